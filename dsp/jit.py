@@ -1,0 +1,43 @@
+"""Compile kernels with numba, treating its cache as a convenience that may be broken."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _TolerantCache(FunctionCache):  # type: ignore[misc]
+    """A power cut can leave an empty index and a full disk refuses a new one: compile anyway."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def _compile(function: F, fastmath: set[str] | bool) -> F:
+    dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    with suppress(RuntimeError):  # raised when no cache folder is writable
+        dispatcher._cache = _TolerantCache(function)
+    return cast(F, dispatcher)
+
+
+def kernel(function: F) -> F:
+    """Compile on first call, release the GIL, and keep IEEE arithmetic."""
+    return _compile(function, False)
+
+
+def vector_kernel(function: F) -> F:
+    """Like ``kernel``, but sums may be reordered so that loops vectorise. NaN still works."""
+    return _compile(function, {"reassoc", "contract", "nsz", "arcp"})

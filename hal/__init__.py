@@ -1,0 +1,1 @@
+"""One driver per part, over three small ports."""

@@ -1,0 +1,68 @@
+"""The ``casedhole`` command."""
+
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from dsp.errors import DataError
+from hal.errors import HardwareError
+from service.cli.output import say
+from service.errors import InputError, ServiceError
+
+# Each module has a ``register(app)`` and imports heavy libraries only inside its commands,
+# so that ``safe`` stays quick and cannot be broken by numba.
+_MODULES = (
+    "demo",
+    "setup",
+    "daemon",
+    "remote",
+    "stores",
+    "logs",
+    "detect",
+    "earth",
+    "sonic",
+    "em",
+    "seismic",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("casedhole"))
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    """The command with all its subcommands."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def casedhole(
+        version: bool = typer.Option(
+            False, "--version", callback=_show_version, is_eager=True, help="Print the version."
+        ),
+    ) -> None:
+        """Measure rock resistivity through steel casing."""
+
+    for name in _MODULES:
+        import_module(f"{__name__}.{name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 2 for bad input, 1 for any other failure."""
+    try:
+        build_app()(args=arguments, prog_name="casedhole")
+    except (InputError, DataError) as error:
+        say(f"error: {error}")
+        sys.exit(2)
+    except (ServiceError, HardwareError) as error:
+        say(f"error: {error}")
+        sys.exit(1)
+    except BrokenPipeError:  # the reader of our output has gone, as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,40 @@
+"""Write a file so that a failure leaves any earlier file of that name whole."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from service.errors import InputError
+
+
+def sync(path: Path) -> None:
+    """Push a file, or a folder's entries, to the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same ending, which takes ``path``'s place on success."""
+    target = path.resolve()
+    scratch = target.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {path}: it is not a regular file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        sync(scratch)
+        scratch.replace(target)
+        sync(target.parent)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

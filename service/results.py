@@ -1,0 +1,60 @@
+"""What the instrument reports: one result per station, and a survey made of them."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from dsp.flags import Flag
+
+
+@dataclass(frozen=True, kw_only=True)
+class StationResult:
+    """One station. A value that cannot be trusted is ``None``, and a flag says why."""
+
+    station: int = 0
+    """The station's number in its store, from 1."""
+    depth_m: float | None = None
+    """Depth of the middle tap; ``None`` in memory mode until depths are merged."""
+    resistivity_ohmm: float | None = None
+    sigma_ohmm: float | None = None
+    """One standard deviation, from the noise of every stage."""
+    lower_bound_ohmm: float | None = None
+    """Given in place of the resistivity when the leak is lost in the noise."""
+    flags: tuple[Flag, ...] = ()
+    casing_resistance_ohm_per_m: float | None = None
+    casing_resistance_sigma_ohm_per_m: float | None = None
+    k_factor: float | None = None
+    k_method: str | None = None
+    difference_v: float | None = None
+    """The compensated difference between the two segments."""
+    difference_sigma_v: float | None = None
+    frequency_hz: float | None = None
+    drive_s: float = 0.0
+    """How long the current flowed."""
+    started_unix_s: float = 0.0
+    duration_s: float = 0.0
+    lost_words: int = 0
+    late_edges: int = 0
+    simulated: bool = False
+
+    def as_row(self) -> dict[str, Any]:
+        """The result as ``--json`` prints it."""
+        return asdict(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """A store's stations in the order measured, with what a log header needs."""
+
+    stations: tuple[StationResult, ...]
+    well: str = ""
+    field: str = ""
+    company: str = ""
+    comment: str = ""
+    spacing_m: float = 0.5
+    current_a: float = 2.0
+    software: str = ""
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any station came from the simulator."""
+        return any(station.simulated for station in self.stations)
