@@ -1,0 +1,91 @@
+"""All the parts on one set of ports, and the one way to switch the current off."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import Self
+
+from hal.ad7714 import AD7714
+from hal.ad8400 import AD8400
+from hal.bridge import make_bridge
+from hal.ports import Ports
+from hal.selector import CurrentPath, Selector
+from hal.wiring import Wiring
+
+HEARTBEAT_INTERVAL_S = 0.04
+CONVERTER_NAMES = ("upper", "lower", "potential")
+
+
+def force_off(ports: Ports, drive_pins: Iterable[int]) -> None:
+    """Pull the drive lines low from any state, needing no SPI, and release the ports."""
+    try:
+        ports.claim_lines(dict.fromkeys(drive_pins, False), ())
+    finally:
+        ports.close()
+
+
+class Board:
+    """The drivers, built with the current off. Leaving the ``with`` block switches it off."""
+
+    def __init__(self, ports: Ports, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self.clock = clock = ports.clock
+        self._ports = ports
+        self._closed = False
+        self._heartbeat_high = False
+        self._heartbeat_due_s = 0.0
+
+        outputs = dict.fromkeys((*wiring.drive_pins, *wiring.selector_pins), False)
+        outputs |= {chip.select_pin: True for chip in wiring.chips if chip.select_pin is not None}
+        inputs = [*(converter.drdy_pin for converter in wiring.converters), wiring.trigger_pin]
+        with ExitStack() as on_failure:
+            on_failure.callback(ports.close)
+            self._lines = lines = ports.claim_lines(outputs, inputs)
+            self.bridges = tuple(make_bridge(bridge, lines, clock) for bridge in wiring.bridges)
+            self.selector = Selector(wiring, lines, clock, self.bridges)
+            self.converters = tuple(
+                AD7714(name, ports.open_spi(converter.spi), lines, converter.drdy_pin, clock)
+                for name, converter in zip(CONVERTER_NAMES, wiring.converters, strict=False)
+            )
+            self.trims = tuple(
+                AD8400(ports.open_spi(chip)) for chip in (wiring.upper_trim, wiring.lower_trim)
+            )
+            on_failure.pop_all()
+
+    def renew_drive(self, now_s: float) -> None:
+        """Keep the external cut-off closed. It opens by itself when these calls stop."""
+        if now_s >= self._heartbeat_due_s:
+            self._heartbeat_due_s = now_s + HEARTBEAT_INTERVAL_S
+            self._heartbeat_high = not self._heartbeat_high
+            self._lines.write(self.wiring.heartbeat_pin, self._heartbeat_high)
+
+    def is_triggered(self) -> bool:
+        """Whether the tool string holds the trigger line high."""
+        return self._lines.read(self.wiring.trigger_pin)
+
+    def current_off(self) -> None:
+        """Switch every bridge off, even if another fails. Safe to repeat."""
+        self._heartbeat_high, self._heartbeat_due_s = False, 0.0
+        with ExitStack() as steps:  # runs last to first, and runs them all
+            steps.callback(self._lines.write, self.wiring.heartbeat_pin, False)
+            for bridge in self.bridges:
+                steps.callback(bridge.off)
+
+    def rest(self) -> None:
+        """Switch off, and disconnect the bridges from the well."""
+        self.current_off()
+        self.selector.select(CurrentPath.DUMMY_LOAD)
+
+    def close(self) -> None:
+        """Rest and release the ports. Safe to repeat."""
+        if not self._closed:
+            self._closed = True
+            try:
+                self.rest()
+            finally:
+                self._ports.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,83 @@
+"""Which pin and chip select goes where. Pins are BCM numbers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hal.ports import SpiAddress
+
+
+@dataclass(frozen=True)
+class ConverterWiring:
+    """One AD7714."""
+
+    spi: SpiAddress
+    drdy_pin: int
+
+
+@dataclass(frozen=True)
+class BridgeWiring:
+    """One four-FET bridge. Both pins are active high, and both low means no current."""
+
+    pins: tuple[int, int]
+    """Direct drive: the positive and the negative diagonal. Flip-flop: enable and clock."""
+    drive: Literal["direct", "flip_flop"] = "direct"
+    dead_time_s: float = 200e-6
+    """Longer than the optocouplers and FETs take to turn off."""
+
+
+SECOND_BRIDGE = BridgeWiring(pins=(20, 21))
+"""The pins kept free for a second bridge."""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The whole board.
+
+    SPI0 has two selects for five chips. The upper converter takes CE0; the others share
+    ``spidev0.1``, whose CE1 stays unconnected, and have GPIO selects. Those sit on pins that
+    boot pulled up (deselected), and everything that can start a current on pins that boot low.
+    """
+
+    upper_converter: ConverterWiring = ConverterWiring(SpiAddress(0, 0), drdy_pin=23)
+    lower_converter: ConverterWiring = ConverterWiring(SpiAddress(0, 1, select_pin=5), drdy_pin=24)
+    potential_converter: ConverterWiring | None = ConverterWiring(
+        SpiAddress(0, 1, select_pin=6), drdy_pin=25
+    )
+    """Without it, the casing potential goes to AIN2 of the lower converter."""
+    upper_trim: SpiAddress = SpiAddress(0, 1, select_pin=3)
+    lower_trim: SpiAddress = SpiAddress(0, 1, select_pin=4)
+    bridge: BridgeWiring = BridgeWiring(pins=(17, 27))
+    second_bridge: BridgeWiring | None = None
+    """With its own isolated supply; it feeds the compensation path while the first measures."""
+    selector_pins: tuple[int, int] = (12, 13)
+    """Connect the bridge between the electrodes (first pin), or the upper electrode to the
+    surface return (second pin). Both high feeds both electrodes; both low, the dummy load."""
+    selector_settle_s: float = 0.02
+    heartbeat_pin: int = 22
+    """Toggles about 20 times a second while the current may flow."""
+    trigger_pin: int = 26
+    """Active high, from the tool string."""
+    converter_clock_hz: float = 2_457_600.0
+    """One oscillator for all converters, so that their words stay aligned."""
+    reference_v: float = 2.5
+
+    @property
+    def converters(self) -> tuple[ConverterWiring, ...]:
+        """Upper, lower and, if fitted, potential."""
+        every = (self.upper_converter, self.lower_converter, self.potential_converter)
+        return tuple(converter for converter in every if converter)
+
+    @property
+    def bridges(self) -> tuple[BridgeWiring, ...]:
+        """The one or two bridges."""
+        return tuple(bridge for bridge in (self.bridge, self.second_bridge) if bridge)
+
+    @property
+    def chips(self) -> tuple[SpiAddress, ...]:
+        """Everything on SPI."""
+        return (*(converter.spi for converter in self.converters), self.upper_trim, self.lower_trim)
+
+    @property
+    def drive_pins(self) -> tuple[int, ...]:
+        """The pins that, all low, switch the current off. Gates come first."""
+        return (*(pin for bridge in self.bridges for pin in bridge.pins), self.heartbeat_pin)
