@@ -1,0 +1,98 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from service.formats.unit_names import scale
+
+_MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "(null)"}
+_MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+_LONGEST_NUMBER = 64
+_NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)((?:[ed][-+]?\d+)?)\s*(\D*)", re.I)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
+    for mark, other in (",.", ".,")
+}
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    if len(cell) > _LONGEST_NUMBER:
+        return None
+    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-"))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is one of the ways of writing that there is no value."""
+    return cell.strip().lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a bare number, with either decimal mark."""
+    match = _parts(cell.strip())
+    return match is not None and not match[3]
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a file's unambiguous numbers show of its decimal mark. It settles ``1,234``."""
+
+    point: bool = False
+    comma: bool = False
+    grouping_point: bool = False
+
+    @classmethod
+    def seen_in(cls, cells: Iterable[str], comma_is_usual: bool = False) -> "Marks":
+        """``comma_is_usual`` decides for the comma when the cells show nothing either way."""
+        numbers = [m[1] for cell in cells if (m := _parts(cell.strip())) and not m[3]]
+        clear = [number for number in numbers if not _EITHER.fullmatch(number)]
+        point = any(n.count(".") == 1 and n.rfind(".") > n.rfind(",") for n in clear)
+        comma = any(n.count(",") == 1 and n.rfind(",") > n.rfind(".") for n in clear)
+        if comma_is_usual and not any("." in number for number in numbers):
+            comma = any("," in number for number in numbers)
+        return cls(point, comma, any("," in n and bool(_GROUPED["."].fullmatch(n)) for n in clear))
+
+    def plain(self, digits: str) -> str:
+        """``digits`` without grouping, and with a decimal point."""
+        if _EITHER.fullmatch(digits):
+            if "," in digits and self.point != self.comma:
+                return digits.replace(",", "" if self.point else ".")
+            if "." in digits and (self.point or not self.comma):
+                return digits
+            if "." in digits and self.grouping_point:
+                return digits.replace(".", "")
+            raise ValueError(
+                "could have decimals or thousands: save the file without thousands separators"
+            )
+        for mark, grouped in _GROUPED.items():
+            if grouped.fullmatch(digits):
+                return digits.replace(mark, "").replace(",", ".")
+        return re.sub("[ ']", "", digits).replace(",", ".")
+
+
+def parse_number(cell: str, marks: Marks, unit: str = "") -> float:
+    """A cell's value in ``unit``, NaN if it has none. A ``ValueError`` ends a sentence on it."""
+    try:
+        value = float(cell) if not marks.comma and "_" not in cell else None
+    except ValueError:
+        value = None
+    if value is None:
+        value = math.nan if is_missing(cell) else _parse_spelled(cell.strip(), marks, unit)
+    if math.isinf(value):
+        raise ValueError("is not a finite number")
+    return value
+
+
+def _parse_spelled(cell: str, marks: Marks, unit: str) -> float:
+    match = _parts(cell)
+    factor = scale(match[3], unit) if match and match[3] else 1.0
+    if match is None or factor is None:
+        raise ValueError("is not a number" + (f" of {unit}" if match and unit else ""))
+    plain = marks.plain(match[1]) + match[2].lower().replace("d", "e")
+    try:
+        return float(plain) * factor
+    except ValueError:
+        raise ValueError("is not a number") from None
