@@ -171,7 +171,8 @@ class AD7714:
     def hold(self) -> None:
         """Stop the filter with FSYNC, and drop any waiting word, which FSYNC would leave."""
         self._write_mode(Mode.NORMAL, hold=True)
-        self._discard_word()
+        if self.is_ready():
+            self.read_word()
 
     def release(self) -> None:
         """Restart the filter. The first word comes three periods later, settled."""
@@ -192,8 +193,6 @@ class AD7714:
             raise ValueError("Mode.NORMAL is not a calibration")
         self._write_mode(mode)
         self._clock.sleep_until(self._clock.now_s() + 2 * DRDY_RISE_S)
-        if not self._lines.read(self._drdy_pin):
-            self._discard_word()  # we may just have slept through the whole calibration
         self.wait(2 * PERIODS_TO_WORD[mode] * self._period_s + TIMEOUT_MARGIN_S)
         if mode is not Mode.BACKGROUND:
             self._mode = Mode.NORMAL  # the chip clears the mode bits when it has finished
@@ -250,10 +249,6 @@ class AD7714:
     def _write_mode(self, mode: Mode, hold: bool = False) -> None:
         self._mode, self._held = mode, hold
         self._write(MODE, self._setup.mode_byte(mode, hold))
-
-    def _discard_word(self) -> None:
-        if self.is_ready():
-            self.read_word()
 
 
 def _likely_cause(registers: bytes) -> str:

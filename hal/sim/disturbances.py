@@ -1,0 +1,54 @@
+"""Everything at a pair of taps that does not depend on the drive."""
+
+import numpy as np
+
+from dsp.arrays import Floats
+from hal.sim.settings import Noise
+from hal.sim.sinc3 import AmplifierNoise, tone_gain
+
+PUMP_RANGE_HZ = (0.3, 8.0)
+STEP_RANGE_S = (6.0, 30.0)  # after set-down, so that it falls within most stations' drive
+
+
+def draw_pump_hz(noise: Noise, rng: np.random.Generator) -> float:
+    """The pump's frequency for one station, which all channels share."""
+    return noise.pump_hz or float(rng.uniform(*PUMP_RANGE_HZ))
+
+
+class Disturbances:
+    """One channel's disturbances at one station, as they leave the converter's filter."""
+
+    def __init__(
+        self, noise: Noise, rng: np.random.Generator, start_s: float, pump_hz: float
+    ) -> None:
+        self._noise = noise
+        self._rng = rng
+        self._start_s = start_s
+        self._offset_v = rng.uniform(-1, 1) * noise.offset_v
+        self._ramp_v_per_s = rng.uniform(-1, 1) * noise.ramp_v_per_s
+        self._settling_v = rng.choice((-1, 1)) * noise.settling_v
+        self._tones = [
+            (amplitude_v, frequency_hz, rng.uniform(0, 2 * np.pi))
+            for amplitude_v, frequency_hz in (
+                (noise.pump_v, pump_hz),
+                (noise.mains_v, noise.mains_hz),
+            )
+            if amplitude_v
+        ]
+        self._amplifier = AmplifierNoise(rng, noise.amplifier_v_per_rthz, noise.corner_hz)
+        self.step_s = start_s + float(rng.uniform(*STEP_RANGE_S))
+        self.step_v = float(rng.choice((-1, 1))) * noise.step_v
+
+    def words_v(self, end_s: Floats, period_s: float) -> Floats:
+        """The values of consecutive words that end at these times, all but the step."""
+        noise, count = self._noise, len(end_s)
+        age_s = np.maximum(end_s - 1.5 * period_s - self._start_s, 0)
+        total_v = self._amplifier.take(count, period_s) + self._offset_v
+        total_v += self._ramp_v_per_s * age_s + self._settling_v * np.exp(-age_s / noise.settling_s)
+        for amplitude_v, frequency_hz, phase in self._tones:
+            gain = tone_gain(frequency_hz, period_s)
+            total_v += amplitude_v * gain * np.sin(2 * np.pi * frequency_hz * age_s + phase)
+        if noise.spike_fraction:
+            hit = self._rng.random(count) < noise.spike_fraction
+            total_v += hit * self._rng.choice((-1, 1), count) * noise.spike_v
+        return total_v

@@ -1,0 +1,130 @@
+"""What can be set in the simulator. Voltages are referred to the taps unless said otherwise."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Size = Annotated[float, Field(ge=0, le=1)]
+Fraction = Annotated[float, Field(ge=0, le=0.5)]
+
+_PROFILES: dict[str, dict[str, Any]] = {
+    "off": {"amplifier_v_per_rthz": 0, "converter": False},
+    "bench": {},
+    "datasheet": {"amplifier_v_per_rthz": 13e-9},
+    "field": {
+        "offset_v": 300e-6,
+        "ramp_v_per_s": 2e-6,
+        "settling_v": 50e-6,
+        "pump_v": 1e-6,
+        "mains_v": 100e-6,
+        "step_v": 5e-6,
+        "spike_fraction": 0.005,
+        "lost_fraction": 0.01,
+    },
+}
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Noise(_Settings):
+    """A profile, and any of its disturbances changed. Each channel draws its own."""
+
+    profile: Literal["off", "bench", "datasheet", "field"] = "bench"
+    amplifier_v_per_rthz: Size = 8.1e-9
+    corner_hz: float = Field(9.2, ge=0, le=1000)
+    converter: bool = True
+    offset_v: Size = 0.0
+    """Contact potential: up to this much, drawn anew at each station, like the ramp."""
+    ramp_v_per_s: Size = 0.0
+    settling_v: Size = 0.0
+    settling_s: float = Field(20.0, gt=0)
+    pump_v: Size = 0.0
+    pump_hz: float | None = Field(None, gt=0, le=1000)
+    """Drawn from 0.3 to 8 Hz at each station when not given."""
+    mains_v: Size = 0.0
+    mains_hz: float = Field(50.0, gt=0, le=1000)
+    step_v: Size = 0.0
+    """One unannounced step at each station."""
+    spike_v: Size = 20e-6
+    spike_fraction: Fraction = 0.0
+    lost_fraction: Fraction = 0.0
+    """How often the host is held up for long enough that a word is overwritten."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_profile(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            value = {"profile": value}
+        if isinstance(value, dict):
+            return _PROFILES.get(str(value.get("profile")), {}) | value
+        return value
+
+
+class Chain(_Settings):
+    """How the analog chain falls short of ideal. Sizes are limits; the seed picks the values."""
+
+    gain_error: Fraction = 0.002
+    gain_drift_per_s: float = Field(0.2e-6, ge=0, le=1e-4)
+    """Reached in opposite directions by the two channels, which is the worst case."""
+    offset_v: Size = 100e-6
+    drift_v_per_s: Size = 20e-9
+    saturation_v: float = Field(10.0, gt=0)
+    """The amplifiers' swing, at their output."""
+    trim_range_v: Size = 600e-6
+    trim_tolerance: Fraction = 0.2
+    tap_error_m: float = Field(0.0005, ge=0, le=0.05)
+    """How far from its place the middle tap lands at each station."""
+    crosstalk_v: tuple[float, float] = (0.0, 0.0)
+    """Picked up from the drive by the upper and the lower channel."""
+
+
+FaultKind = Literal[
+    "drdy_stuck_high",
+    "drdy_stuck_low",
+    "data_stuck_high",
+    "data_stuck_low",
+    "out_of_step",
+    "brown_out",
+    "frozen_word",
+    "stray_mid_scale",
+    "lost_tap",
+    "no_current",
+    "no_reversal",
+    "saturated_amplifier",
+    "offset_beyond_trim",
+    "tool_moves",
+]
+
+
+class Fault(_Settings):
+    """A fault to inject."""
+
+    kind: FaultKind
+    channel: Literal["upper", "lower", "potential"] = "upper"
+    """For ``lost_tap``, ``potential`` is the middle tap."""
+    station: int | None = Field(None, ge=0)
+    """Every station when not given."""
+    at_s: float = Field(0.0, ge=0)
+    """After the tool is set down."""
+    for_s: float | None = Field(None, gt=0)
+    """Until the next station when not given."""
+
+
+class SimSettings(_Settings):
+    """Everything about the simulator except the well."""
+
+    seed: int = Field(0, ge=0)
+    clock: Literal["virtual", "real"] = "virtual"
+    noise: Noise = Noise()
+    chain: Chain = Chain()
+    faults: tuple[Fault, ...] = Field((), max_length=1000)
+    first_depth_m: float = Field(2000.0, ge=0)
+    depth_step_m: float = 0.5
+    """Where the winch puts the tool for stations that come with no depth."""
+    trigger_interval_s: float | None = Field(None, ge=2)
+    """The tool string raises the trigger line for a second at the end of each interval."""
+    pins_file: Path | None = None
+    """Mirrors the output lines, one byte for each, and like real ones outlives the process."""
