@@ -33,7 +33,7 @@ _LETTERS = str.maketrans(
     {"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ł": "l", "Ł": "L", "đ": "d", "Đ": "D"}
     | {"µ": "u", "Ω": "ohm", "°": "deg", "\N{EN DASH}": "-", "\N{EM DASH}": "-", ":": ";"}
 )
-_DEPTH_DECIMALS = 5
+_EVEN = 3e-4  # in the unit of depth: the most that a row may lie off its step
 _LONGEST_FIELD = 200
 
 
@@ -76,7 +76,7 @@ def write_las(
         raise InputError(f"cannot write {path}: a LAS file needs rows, each with a depth")
     unit = "FT" if feet else "M"
     depth = np.asarray(depth_m, dtype=float) / (FOOT_M if feet else 1.0)
-    depths = [f"{value:.{_DEPTH_DECIMALS}f}" for value in depth]
+    depths, step = _grid(depth)
     fields = dict.fromkeys(_WELL_FIELDS, "") | dict(well or {})
     lines = [
         "~Version",
@@ -85,7 +85,7 @@ def write_las(
         "~Well",
         _item("STRT", unit, depths[0], "First depth"),
         _item("STOP", unit, depths[-1], "Last depth"),
-        _item("STEP", unit, f"{_step(depth):.{_DEPTH_DECIMALS}f}", "Step, or 0 if uneven"),
+        _item("STEP", unit, step, "Step, or 0 if uneven"),
         _item("NULL", "", NULL, "Null value"),
         *(_item(name, "", value, _WELL_FIELDS.get(name, "")) for name, value in fields.items()),
         "~Curve",
@@ -107,13 +107,27 @@ def write_las(
             stream.write(" ".join(map(str.rjust, row, widths)) + "\n")
 
 
-def _step(depth: Floats) -> float:
-    """The step, if a reader that counts steps from the first depth finds every row."""
-    if len(depth) < 2:
-        return 0.0
-    step = round(float(depth[-1] - depth[0]) / (len(depth) - 1), _DEPTH_DECIMALS)
-    error = np.abs(depth[0] + step * np.arange(len(depth)) - depth).max()
-    return step if error < 10.0**-_DEPTH_DECIMALS else 0.0
+def _grid(depth: Floats) -> tuple[list[str], str]:
+    """The depths and the step as written. The step is 0 unless counting it finds every row."""
+    step = float(depth[-1] - depth[0]) / max(len(depth) - 1, 1)
+    counts = np.arange(len(depth))
+    if abs(step) < _EVEN or np.abs(depth[0] + step * counts - depth).max() > _EVEN:
+        return [f"{value:.5f}" for value in depth], "0.00000"
+    # The standard wants the first and last depths to be whole steps, which rounding can spoil:
+    # 0.5 m is 1.64041995 ft. Checkers test that in floating point, so it has to hold there too.
+    for decimals in range(5, 10):
+        size = round(step, decimals)
+        snapped = np.round((round(depth[0] / size) + counts) * size, decimals)
+        if np.abs(snapped - depth).max() <= _EVEN and _whole_steps(snapped[[0, -1]], size):
+            return [f"{value:.{decimals}f}" for value in snapped], f"{size:.{decimals}f}"
+    return [f"{value:.5f}" for value in depth], f"{step:.9f}".rstrip("0").ljust(7, "0")
+
+
+def _whole_steps(ends: Floats, step: float) -> bool:
+    def scale(end: float) -> int:
+        return int(10 ** max(len(repr(number).partition(".")[2]) for number in (end, step)))
+
+    return all((end * scale(end)) % (step * scale(end)) == 0 for end in ends.tolist())
 
 
 def _numbers(values: Floats) -> list[str]:

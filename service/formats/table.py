@@ -99,7 +99,7 @@ def parse_table(
     layout = table_layout(text, source, columns)
     positions = _locate(layout, columns, source)
     found = [column for column in columns if column.name in positions]
-    units = _units(layout)
+    units = column_units(layout)
     taken = set(positions.values())
     rest = [i for i, name in enumerate(layout.names) if others and name and i not in taken]
     numeric = [positions[column.name] for column in found if column.kind == "number"]
@@ -186,7 +186,8 @@ def _locate(layout: Layout, columns: Sequence[Column], source: str) -> dict[str,
     return positions
 
 
-def _units(layout: Layout) -> list[str]:
+def column_units(layout: Layout) -> list[str]:
+    """Each column's unit: from the units row or else its name, or empty."""
     row = layout.units + [""] * len(layout.names)
     pairs = zip(layout.names, row, strict=False)
     units = [split_name(name)[1] if is_blank(unit) else unit for name, unit in pairs]

@@ -14,7 +14,7 @@ def _spellings(groups: dict[float, str]) -> dict[str, float]:
 _SCALES = {
     "m": _spellings(
         {
-            1.0: "m meter meters metre metres mtr mtrs metro metros mmd mrkb м метр метер метры",  # noqa: RUF001
+            1.0: "m meter meters metre metres mtr mtrs metro metros mmd mrkb м метр метер метры",
             FOOT_M: "ft f feet foot ' ftus usft ftmd ftkb pies",
             0.0254: 'in inch inches "',
             0.00254: "0.1in 1in/10",

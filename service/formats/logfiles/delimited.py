@@ -1,0 +1,34 @@
+"""A log saved as a table."""
+
+from contextlib import suppress
+
+from service.errors import InputError
+from service.formats.logfiles.columns import RawCurve, RawLog, parse_column
+from service.formats.logfiles.names import DEPTH
+from service.formats.rows import Request, read_rows
+from service.formats.table import Column, column_units, table_layout
+
+
+def read_delimited(text: str, source: str) -> RawLog:
+    """Every named column of a table."""
+    layout = table_layout(text, source, [Column("depth_m", aliases=DEPTH)])
+    units = column_units(layout)
+    named = [position for position, name in enumerate(layout.names) if name]
+    columns = None
+    with suppress(InputError):
+        rows = read_rows(text, layout, Request(source, {i: units[i] for i in named}, (), 2))
+        columns = [(values, "") for values in rows.numbers.T]
+    if columns is None:  # some column holds words
+        rows = read_rows(text, layout, Request(source, {}, named, 2))
+        lines = rows.lines.tolist()
+        columns = [
+            parse_column(cells, lines, layout.marks, units[position])
+            for position, cells in zip(named, zip(*rows.texts, strict=True), strict=True)
+        ]
+    if not len(rows.lines):
+        raise InputError(f"{source} has a header but no rows")
+    frame = [
+        RawCurve(layout.names[position], units[position], "", values, problem)
+        for position, (values, problem) in zip(named, columns, strict=True)
+    ]
+    return RawLog("CSV", [frame])

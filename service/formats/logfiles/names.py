@@ -1,0 +1,29 @@
+"""The usual names of curves. Within a tier none is preferred; an earlier tier beats a later."""
+
+
+def _tiers(*tiers: str) -> tuple[tuple[str, ...], ...]:
+    return tuple(tuple(tier.split()) for tier in tiers)
+
+
+(DEPTH,) = _tiers(
+    "DEPT DEPTH MD TDEP DEPTH_MD MDEPTH MEASURED_DEPTH DEP DPTH DEPTHM DEPTHFT PROF PROFUNDIDAD "
+    "PROFONDEUR TIEFE TEUFE DYBDE DYP ГЛУБИНА"
+)
+
+THROUGH_CASING = _tiers("RCH CHFR RTCH", "RESISTIVITY")
+
+# An interpreted or composite curve comes before the tool's own, and both before conductivity.
+DEEP_RESISTIVITY = _tiers(
+    "RCH",
+    "RT RTRUE TRUE_RESISTIVITY",
+    "RDEP RDEEP RD RESD RESDEEP RES_DEP DRES DEEP_RES DEEP_RESISTIVITY RESISTIVITY_DEEP",
+    "ILD RILD LLD RLLD HLLD HDRS IDPH RLA5 RT_HRLT AT90 AHT90 AIT90 AF90 AHF90 AO90 AHO90 RT90 "
+    "M2R9 M2RX M1R9 RLL3D",
+    "AT60 AHT60 AF60 RT60 RLA4 P40H P34H RACEHM RPCEHM",
+    "RES RESISTIVITY RESIST",
+    "CILD CLLD CDEP CD CT COND CON CIDP CONDUCTIVITY DEEP_CONDUCTIVITY AHFCO90 HDCN",
+)
+CONDUCTIVITY = DEEP_RESISTIVITY[-1]
+
+POROSITY = _tiers("PHIE PHIF PIGE", "PHIT PHI POR PORO POROSITY", "PHIX PHIA PHIND PXND")
+SHALE_VOLUME = _tiers("VSH VSHALE VSH_GR VSHGR", "VCL VCLAY VWCL")
