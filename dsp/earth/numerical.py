@@ -1,0 +1,53 @@
+"""The axisymmetric finite-volume model of a whole well."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from dsp.earth import mesh
+from dsp.earth.parts import Response, Tool, require_within
+from dsp.earth.well import Well
+from dsp.earth.window import Window
+
+_WINDOW_CELLS = 128
+_MAX_CELL_M = 0.25
+_WINDOWS_KEPT = 4
+
+
+class NumericalModel:
+    """Direct current in the pipe, the cement and the rock, with the surface and the return.
+
+    Depth is cut into fixed windows, each meshed and factorised when a station first falls in it,
+    so a result never depends on earlier calls. ``refinement`` divides every cell's size.
+    """
+
+    def __init__(self, well: Well, tool: Tool, refinement: float = 1.0) -> None:
+        require_within("the refinement", refinement, 0.5, 4.0)
+        self.well, self.tool, self._refinement = well, tool, refinement
+        gap_m = tool.source_offset_m - tool.spacing_m
+        self._cell_m = min(_MAX_CELL_M, 0.4 * gap_m)  # no tap may share a cell with a source
+        self._columns_m = mesh.radii_m(well, refinement)
+        self._rings = mesh.ring_properties(well.slices, self._columns_m)
+        self._window = lru_cache(maxsize=_WINDOWS_KEPT)(self._factorise)
+
+    def response(self, depth_m: float) -> Response:
+        """What the tool reads with its middle tap at ``depth_m``."""
+        offset_m = self.tool.source_offset_m
+        self.well.require_pipe(depth_m - offset_m, depth_m + offset_m)
+        window = self._window(math.floor(depth_m / (_WINDOW_CELLS * self._cell_m)))
+        taps_m = depth_m + self.tool.spacing_m * np.array([-1.0, 0.0, 1.0])
+        return Response(
+            window.taps(depth_m - offset_m, taps_m), window.taps(depth_m + offset_m, taps_m)
+        )
+
+    def _factorise(self, number: int) -> Window:
+        well, length_m = self.well, _WINDOW_CELLS * self._cell_m
+        offset_m = self.tool.source_offset_m
+        span_m = (number * length_m - offset_m, (number + 1) * length_m + offset_m)
+        rows_m = mesh.depths_m(well, span_m, self._cell_m, self._columns_m[-1], self._refinement)
+        return_column = None
+        if well.return_distance_m is not None:
+            return_column = int(np.argmin(np.abs(self._columns_m - well.return_distance_m)))
+        network = mesh.network(well.slices, self._rings, rows_m)
+        return Window(network, well.slices, span_m, well.surface, return_column)

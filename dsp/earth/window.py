@@ -1,0 +1,134 @@
+"""One factorised stretch of well, which then answers any station inside it.
+
+The network's matrix is block tridiagonal, one block per row. Eliminating rows from the top and
+from the bottom leaves, for each row, the small matrices that carry a field one row further up or
+down. A station then only walks from its current electrodes to its taps.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from dsp.arrays import Floats
+from dsp.earth.mesh import Network
+from dsp.earth.parts import Taps
+from dsp.earth.well import Slices
+from dsp.errors import DataError
+
+
+class Window:
+    """The fields of sources on the pipe between two depths."""
+
+    def __init__(
+        self,
+        network: Network,
+        slices: Slices,
+        span_m: tuple[float, float],
+        surface: bool,
+        return_column: int | None,
+    ) -> None:
+        rows_m, links_s = network.depths_m, network.vertical_s
+        first = max(int(np.searchsorted(rows_m, span_m[0])) - 1, 0)
+        last = int(np.searchsorted(rows_m, span_m[1], side="right"))
+        blocks = _blocks(network, surface)
+        start = first if return_column is None else 0
+        upward = _carriers(blocks[: last + 1], links_s[:last])
+        downward = _carriers(blocks[start:][::-1], links_s[start:][::-1])[::-1]
+
+        # With the rows on both sides eliminated, each row's own block gives a source's field.
+        blocks[1 : last + 1] -= links_s[:last, :, None] * upward
+        blocks[start:-1] -= links_s[start:, :, None] * downward
+        unit = np.eye(blocks.shape[1])
+        self._own = np.array([_solve(block, unit[0]) for block in blocks[first : last + 1]])
+        self._returned = np.zeros((last + 1, 2))
+        if return_column is not None:
+            # A ring acts on the axis exactly as a point electrode at the same distance does.
+            ring = _walk(_solve(blocks[0], -unit[return_column]), downward[:last])
+            self._returned = ring[:, :2]
+        self._returned = self._returned[first:]
+        self._upward = upward[first:].copy()
+        self._downward = downward[first - start : last - start].copy()
+        self._rows_m = rows_m[first : last + 1]
+        self._pipe_s = network.pipe_s[first:last]
+        self._wall_s = network.radial_s[first:last, :, 0]
+
+        inside = (slices.edges_m > rows_m[first]) & (slices.edges_m < rows_m[last])
+        self._cuts_m = np.union1d(self._rows_m, slices.edges_m[inside])
+        steel_s_m = slices.conductance_s_m[np.searchsorted(slices.edges_m, self._cuts_m[1:])]
+        self._cased_cells = int(np.count_nonzero(self._pipe_s))
+        steps_ohm = np.diff(self._cuts_m) / np.where(steel_s_m > 0, steel_s_m, np.inf)
+        self._along_ohm = np.r_[0.0, np.cumsum(steps_ohm)]
+        self._rows_ohm = np.interp(self._rows_m, self._cuts_m, self._along_ohm)
+
+    def taps(self, source_m: float, taps_m: Floats) -> Taps:
+        """The readings of three taps, all on one side of the source and outside its cell."""
+        depths_m = np.concatenate(([source_m], taps_m))
+        cells = np.minimum(np.searchsorted(self._rows_m[1:], depths_m), self._cased_cells - 1)
+        # Position within a cell is measured in ohms of steel, which is exact across a collar.
+        along_ohm = np.interp(depths_m, self._cuts_m, self._along_ohm) - self._rows_ohm[cells]
+        shares = along_ohm * self._pipe_s[cells]
+        first, field = self._field(int(cells[0]), shares[0], int(cells[1]), int(cells[3]))
+
+        cells, shares = cells[1:], shares[1:]
+        above, below = field[cells - first], field[cells - first + 1]
+        leak_a = self._wall_s[cells, 0] * (above[:, 0] - above[:, 1])
+        leak_a += self._wall_s[cells, 1] * (below[:, 0] - below[:, 1])
+        # Between two rows the leak bends the potential into a parabola. Straight lines would
+        # put all the curvature, which is the signal, on the rows.
+        sag = leak_a / self._pipe_s[cells] * shares * (1 - shares) / 2
+        upper, middle, lower = (above[:, 0] + shares * (below[:, 0] - above[:, 0]) - sag).tolist()
+        return Taps(upper - middle, middle - lower, middle)
+
+    def _field(self, cell: int, share: float, top: int, bottom: int) -> tuple[int, Floats]:
+        """The first row, and the potentials of the pipe and the column beside it from there."""
+        upper, lower = (1 - share) * self._own[cell], share * self._own[cell + 1]
+        if cell < top:
+            first = cell + 1
+            field = _walk(self._downward[cell] @ upper + lower, self._downward[first : bottom + 1])
+        else:
+            first = top
+            field = _walk(self._upward[cell] @ lower + upper, self._upward[top:cell][::-1])[::-1]
+        return first, field[:, :2] + self._returned[first : first + len(field)]
+
+
+def _blocks(network: Network, surface: bool) -> Floats:
+    """Each row's own block of the conductance matrix."""
+    cells, columns = network.vertical_s.shape
+    outward_s = np.zeros((cells + 1, columns))
+    outward_s[:-1] += network.radial_s[:, 0]
+    outward_s[1:] += network.radial_s[:, 1]
+    total_s = outward_s.copy()
+    total_s[:, 1:] += outward_s[:, :-1]
+    total_s[:-1] += network.vertical_s
+    total_s[1:] += network.vertical_s
+    # One more cell leads to ground at the bottom, and at the top unless air lies above.
+    total_s[-1] += network.vertical_s[-1]
+    total_s[0] += 0.0 if surface else network.vertical_s[0]
+    blocks = np.zeros((cells + 1, columns, columns))
+    index = np.arange(columns)
+    blocks[:, index, index] = total_s
+    blocks[:, index[1:], index[:-1]] = blocks[:, index[:-1], index[1:]] = -outward_s[:, :-1]
+    return blocks
+
+
+def _carriers(blocks: Floats, links_s: Floats) -> Floats:
+    """Matrices that give row ``i`` from row ``i + 1`` when no source lies at or before ``i``."""
+    carriers = np.empty((len(links_s), *blocks.shape[1:]))
+    reduced = blocks[0]
+    for row, link_s in enumerate(links_s):
+        carriers[row] = _solve(reduced, np.diag(link_s))
+        reduced = blocks[row + 1] - link_s[:, None] * carriers[row]
+    return carriers
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    _, solution, failed = dposv(matrix, right)
+    if failed:
+        raise DataError("the well's conductivities are too far apart for the numerical model")
+    return np.asarray(solution)
+
+
+def _walk(start: Floats, carriers: Floats) -> Floats:
+    rows = [start]
+    for carrier in carriers:
+        rows.append(carrier @ rows[-1])
+    return np.array(rows)
