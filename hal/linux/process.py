@@ -1,0 +1,56 @@
+"""Scheduling, memory and lifetime of the process that times the bridge."""
+
+import ctypes
+import os
+import resource
+import signal
+
+_MCL_CURRENT = 1
+_MCL_FUTURE = 2
+_PR_SET_PDEATHSIG = 1
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def enter_real_time(priority: int) -> list[str]:
+    """Run this thread under SCHED_FIFO with memory locked; return a warning for each refusal."""
+    return [warning for warning in (_schedule(priority), _lock_memory()) if warning]
+
+
+def _schedule(priority: int) -> str | None:
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+    except OSError as error:
+        return (
+            f"no real-time priority ({error.strerror}), so load can delay the bridge's edges: "
+            f"run under casedhole.service, or allow it with `ulimit -r {priority}`"
+        )
+    return None
+
+
+def _lock_memory() -> str | None:
+    # Under any finite limit a lock that succeeds now makes some later allocation fail.
+    _, limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)
+    if limit != resource.RLIM_INFINITY:
+        cause = f"the limit is {limit // 1024} kB"
+    else:
+        resource.setrlimit(resource.RLIMIT_MEMLOCK, (limit, limit))
+        if _libc.mlockall(_MCL_CURRENT | _MCL_FUTURE) == 0:
+            return None
+        cause = os.strerror(ctypes.get_errno())
+    return (
+        f"memory is not locked ({cause}), so paging can delay the bridge's edges: "
+        "run under casedhole.service, or allow it with `ulimit -l unlimited`"
+    )
+
+
+def die_with_parent(parent_pid: int | None = None) -> None:
+    """Have the kernel send this process SIGTERM when the *thread* that started it ends.
+
+    Give ``parent_pid`` to cover a parent that died while this process was starting.
+    """
+    expected = os.getppid() if parent_pid is None else parent_pid
+    if _libc.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGTERM), 0, 0, 0) != 0:
+        code = ctypes.get_errno()
+        raise OSError(code, os.strerror(code))
+    if os.getppid() != expected:
+        signal.raise_signal(signal.SIGTERM)

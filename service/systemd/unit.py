@@ -1,0 +1,114 @@
+"""Fill the shipped unit in for one installation and one config."""
+
+import pwd
+import re
+import sys
+import sysconfig
+from pathlib import Path
+
+from service.errors import InputError
+from service.formats.atomic import replacing
+from service.shipped import shipped
+
+UNIT = "casedhole.service"
+FILES = (UNIT, "60-casedhole.rules", "casedhole.sysusers")
+SERVICE_USER = "casedhole"
+STATE_DIRECTORY = Path("/var/lib/casedhole")
+
+_HIDDEN_BY_SANDBOX = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
+
+
+def write_unit_files(folder: Path, config_path: Path) -> list[Path]:
+    """Write the unit, the udev rules and the sysusers file into ``folder``; return their paths."""
+    texts = {name: (shipped("systemd") / name).read_text(encoding="utf-8") for name in FILES}
+    config = config_path.parent.resolve() / config_path.name
+    texts[UNIT] = _fill(texts[UNIT], _settings(config))
+    for name, text in texts.items():
+        with replacing(folder / name) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return [folder / name for name in FILES]
+
+
+def _settings(config: Path) -> dict[str, list[str]]:
+    """The lines that take the place of each of the shipped unit's settings."""
+    program, home = _program(), _quoted(config.parent)
+    user = _owner(config.parent) or SERVICE_USER
+    hand_over = [f"ExecStartPre=+/bin/chown -h {user} {_argument(config.parent)}"]
+    return {
+        "RequiresMountsFor": [f"RequiresMountsFor={home}"],
+        "ExecStart": [
+            *(hand_over if _needs_handing_over(config) else []),
+            f"ExecStart={program} run --config {_argument(config)}",
+        ],
+        "ExecStopPost": [f"ExecStopPost={program} safe --config {_argument(config)}"],
+        "User": [f"User={user}"],
+        "ReadWritePaths": [
+            f"ReadWritePaths={home}",
+            *([f"BindPaths={home}"] if _is_hidden(config.parent) else []),
+            *(f"BindReadOnlyPaths={_quoted(path)}" for path in _hidden_code(config.parent)),
+        ],
+    }
+
+
+def _fill(unit: str, settings: dict[str, list[str]]) -> str:
+    groups = (settings.get(line.partition("=")[0], [line]) for line in unit.splitlines())
+    return "".join(f"{line}\n" for group in groups for line in group)
+
+
+def _quoted(path: Path) -> str:
+    text = str(path)
+    if not text.isprintable():
+        raise InputError(f"a systemd unit cannot name {text!r}: use a path of printable characters")
+    if re.fullmatch(r"[\w/.+-]+", text):
+        return text
+    return '"' + re.sub(r'(["\\])', r"\\\1", text).replace("%", "%%") + '"'
+
+
+def _argument(path: Path) -> str:
+    """Variables are expanded in a command's arguments, and nowhere else."""
+    return _quoted(path).replace("$", "$$")
+
+
+def _program() -> str:
+    script = Path(sysconfig.get_path("scripts"), "casedhole")
+    program, arguments = (script, "") if script.is_file() else (Path(sys.executable), " -m service")
+    if re.search(r"""["'\\]""", str(program)):
+        raise InputError(
+            f"systemd cannot run {program}: install casedhole in a folder whose path has no "
+            "quotes or backslashes"
+        )
+    return _quoted(program) + arguments
+
+
+def _owner(folder: Path) -> str | None:
+    """The unprivileged user who owns the folder, and so can already write the store in it."""
+    try:
+        uid = folder.stat().st_uid
+        return pwd.getpwuid(uid).pw_name if uid else None
+    except (OSError, KeyError):
+        return None
+
+
+def _needs_handing_over(config: Path) -> bool:
+    """Root's folder goes to the service's user, but never one that holds anything else."""
+    folder = config.parent
+    if folder == STATE_DIRECTORY or _owner(folder) or len(folder.parts) <= 2:
+        return False
+    return all(entry.name in (config.name, *FILES) for entry in folder.glob("*"))
+
+
+def _is_hidden(path: Path) -> bool:
+    return any(path.is_relative_to(root) for root in _HIDDEN_BY_SANDBOX)
+
+
+def _hidden_code(writable: Path) -> list[Path]:
+    """The folders of this installation that the sandbox must let back in."""
+    places = {Path(sys.prefix), Path(sys.base_prefix), Path(__file__).parents[2]}
+    places |= {place.resolve() for place in places}
+    return sorted(
+        place
+        for place in places
+        if _is_hidden(place)
+        and not place.is_relative_to(writable)
+        and not places.intersection(place.parents)
+    )
