@@ -1,0 +1,122 @@
+"""Command a running daemon from the same machine, through the socket beside its store."""
+
+import json
+import time
+from collections.abc import Callable
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Any
+
+from service.commands import BusyError, State
+from service.control import local
+from service.errors import InputError, ServiceError
+
+Row = dict[str, Any]
+
+POLL_S = 0.1
+_IN_HAND = (State.PREPARING, State.MEASURING, State.STORING)
+_ERRORS: dict[int, type[Exception]] = {
+    HTTPStatus.CONFLICT: BusyError,
+    HTTPStatus.UNPROCESSABLE_ENTITY: InputError,
+}
+
+
+class NoDaemonError(ServiceError):
+    """No daemon is running on that store."""
+
+
+class Client:
+    """The daemon that writes to ``store_path``. Answers are the HTTP API's JSON objects."""
+
+    def __init__(self, store_path: Path, timeout_s: float = 30.0) -> None:
+        self._store_path = store_path
+        self._timeout_s = timeout_s
+
+    def status(self) -> Row:
+        """State, health and the last result."""
+        return self._ask("GET", "status")
+
+    def measure(self, depth_m: float, request_id: str | None = None) -> int:
+        """Start a station and return its ticket. Waits for a daemon that is still starting."""
+        self._status_once(lambda status: status["state"] != State.STARTING)
+        ticket: int = self._ask("POST", "measure", depth_m=depth_m, request_id=request_id)["ticket"]
+        return ticket
+
+    def wait(self, ticket: int, watch: Callable[[Row], None] | None = None) -> Row:
+        """The station's result once it is stored. ``watch`` is shown each status meanwhile."""
+        try:
+            while not (outcome := self._ask("GET", f"tickets/{ticket}"))["done"]:
+                if watch:
+                    watch(self.status())
+                time.sleep(POLL_S)
+        except NoDaemonError:
+            raise NoDaemonError("the daemon ended before it reported the station") from None
+        if outcome["result"] is None:
+            raise ServiceError(f"the station gave no result: {outcome['error']}")
+        result: Row = outcome["result"]
+        return result
+
+    def stop(self) -> Row:
+        """End the station in hand, and return the status once the current is off."""
+        ticket = self._ask("POST", "stop")["ticket"]
+
+        def ended(status: Row) -> bool:
+            working = status["current_on"] or status["state"] in _IN_HAND
+            return not working or status["ticket"] != ticket
+
+        status = self._status_once(ended)
+        if status["current_on"] and status["ticket"] == ticket:
+            raise ServiceError(
+                "the daemon took the command but still reports the current on: "
+                "end it and run `casedhole safe`"
+            )
+        return status
+
+    def resume(self) -> Row:
+        """Go on with a plan or schedule that ``stop`` held."""
+        return self._ask("POST", "resume")
+
+    def _status_once(self, reached: Callable[[Row], bool]) -> Row:
+        deadline = time.monotonic() + self._timeout_s
+        while not reached(status := self.status()) and time.monotonic() < deadline:
+            time.sleep(POLL_S)
+        return status
+
+    def _ask(self, method: str, route: str, **body: Any) -> Row:
+        deadline = time.monotonic() + self._timeout_s
+        code, answer = self._exchange(method, route, body)
+        while code == HTTPStatus.TOO_MANY_REQUESTS and time.monotonic() < deadline:
+            code, answer = self._exchange(method, route, body)
+        if code >= HTTPStatus.BAD_REQUEST:
+            raise _ERRORS.get(code, ServiceError)(answer["error"])
+        return answer
+
+    def _exchange(self, method: str, route: str, body: Row) -> tuple[int, Row]:
+        connection = HTTPConnection("localhost")
+        try:
+            connection.sock = local.connect(self._store_path, self._timeout_s)
+            content = json.dumps(body).encode() if body else None
+            headers = {"Content-Type": "application/json"}
+            connection.request(method, f"/api/v1/{route}", content, headers)
+            response = connection.getresponse()
+            return response.status, json.load(response)
+        except (OSError, HTTPException, ValueError) as error:
+            raise self._explain(error) from error
+        finally:
+            connection.close()
+
+    def _explain(self, error: Exception) -> ServiceError:
+        store = self._store_path
+        if isinstance(error, FileNotFoundError | NotADirectoryError | ConnectionRefusedError):
+            return NoDaemonError(f"no daemon is running on {store}: start one with `casedhole run`")
+        if isinstance(error, ConnectionError):
+            return NoDaemonError(f"the daemon on {store} closed the connection without answering")
+        if isinstance(error, PermissionError):
+            return ServiceError(
+                f"no permission to use {local.socket_path(store)}: "
+                "run this as the daemon's user, as a member of its group, or with sudo"
+            )
+        if isinstance(error, TimeoutError):
+            return ServiceError(f"the daemon on {store} did not answer in {self._timeout_s:g} s")
+        return ServiceError(f"cannot talk to the daemon on {store}: {error}")
