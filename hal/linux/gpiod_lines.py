@@ -123,7 +123,7 @@ class GpiodLines(BoardLines):
         self._request(
             pin,
             direction=line.Direction.INPUT,
-            bias=line.Bias.PULL_UP,
+            bias=line.Bias.PULL_DOWN,
             edge_detection=line.Edge.BOTH,
             event_clock=line.Clock.MONOTONIC,
         )

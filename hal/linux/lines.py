@@ -46,7 +46,7 @@ class BoardLines(ABC):
 
     @abstractmethod
     def _claim_input(self, pin: int) -> None:
-        """Claim with a pull-up, so that an unplugged DRDY never reads as ready."""
+        """Claim with a pull-down, so that an unplugged trigger cannot start a station."""
 
     @abstractmethod
     def _write(self, pin: int, high: bool) -> None: ...

@@ -81,7 +81,7 @@ class RpiGpioLines(BoardLines):
         self._set_up(pin, self._gpio.OUT, initial=int(high))
 
     def _claim_input(self, pin: int) -> None:
-        self._set_up(pin, self._gpio.IN, pull_up_down=self._gpio.PUD_UP)
+        self._set_up(pin, self._gpio.IN, pull_up_down=self._gpio.PUD_DOWN)
 
     def _set_up(self, pin: int, direction: int, **settings: int) -> None:
         try:

@@ -45,7 +45,7 @@ def test_lines_are_written_and_read(pi, gpio):
     """)
     assert shown == [[True, True, False]]
     assert pi.board.log == [(17, False), (17, True), (17, False)]
-    assert pi.kernel.pulls[23] is True  # an unplugged converter is never ready
+    assert pi.kernel.pulls[23] is False  # an unplugged trigger is idle
 
 
 @pytest.mark.parametrize("strict", [False, True], ids=["stock kernel", "strict_gpiod"])
