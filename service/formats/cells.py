@@ -60,9 +60,9 @@ class Marks:
         if _EITHER.fullmatch(digits):
             if "," in digits and self.point != self.comma:
                 return digits.replace(",", "" if self.point else ".")
-            if "." in digits and (self.point or not self.comma):
+            if "." in digits and not self.comma:
                 return digits
-            if "." in digits and self.grouping_point:
+            if "." in digits and self.grouping_point and not self.point:
                 return digits.replace(".", "")
             raise ValueError(
                 "could have decimals or thousands: save the file without thousands separators"

@@ -125,4 +125,5 @@ def _marks(sample: str, separator: str) -> Marks:
     if "," not in sample or (separator == "," and '"' not in sample):
         return Marks(point="." in sample)
     rows = (split(line, separator) for _, _, line in _lines(sample) if not is_comment(line))
-    return Marks.seen_in((cell for row in rows for cell in row), comma_is_usual=separator == ";")
+    marks = Marks.seen_in((cell for row in rows for cell in row), comma_is_usual=separator == ";")
+    return Marks(point=True) if separator == "," and marks.point else marks

@@ -1,0 +1,1 @@
+"""Depths of stations: from a surface record, and when they repeat."""

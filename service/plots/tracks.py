@@ -1,0 +1,166 @@
+"""The parts of a well-log plot: a heading, and tracks that share a downward depth axis."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import AutoMinorLocator, FuncFormatter, MaxNLocator, NullFormatter
+
+from dsp.arrays import Bools, Floats
+from dsp.petro.profile import Profile
+from service.plots.style import GREY, INK, RED, figure_at, plain
+from service.units import FOOT_M
+
+MUTED = "#5b6670"
+
+_MOST_MARKERS = 300
+
+
+@dataclass(frozen=True)
+class DepthScale:
+    """Metres or feet."""
+
+    feet: bool
+
+    @property
+    def unit(self) -> str:
+        return "ft" if self.feet else "m"
+
+    @property
+    def per_m(self) -> float:
+        return 1 / FOOT_M if self.feet else 1.0
+
+    def length(self, metres: float, decimals: int = 1) -> str:
+        return f"{metres * self.per_m:.{decimals}f} {self.unit}"
+
+    def span(self, top_m: float, bottom_m: float) -> str:
+        return f"{top_m * self.per_m:.1f} to {self.length(bottom_m)}"
+
+
+@contextmanager
+def page_at(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
+    """``figure_at``, where a letter that the font lacks is drawn as a box without a warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        with figure_at(path, width_in, height_in) as figure:
+            yield figure
+
+
+def shortened(text: str, letters: int) -> str:
+    """A user's text on one line that fits."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return plain(line if len(line) <= letters else line[: letters - 1] + "…")
+
+
+def draw_heading(panel: SubFigure, title: str, fields: Mapping[str, str], simulated: bool) -> None:
+    """A title over a row of labelled fields. Empty fields are left out."""
+    panel.text(0.012, 0.76, title, size=15, weight="bold", color=INK, va="center")
+    if simulated:
+        box = {"boxstyle": "round,pad=0.35", "facecolor": "#fdf0e6", "edgecolor": RED}
+        label = "SIMULATED DATA"
+        panel.text(0.982, 0.76, label, color=RED, weight="bold", ha="right", va="center", bbox=box)
+    shown = {label: shortened(value, 26) for label, value in fields.items() if value.strip()}
+    widths = np.array([max(len(label), len(value)) + 4 for label, value in shown.items()])
+    room = max(int(widths.sum()), 100)
+    size = min(9.0, 9.0 * 13 * panel.bbox.width / panel.dpi / room)
+    lefts = 0.012 + 0.98 * (np.cumsum(widths) - widths) / room
+    for left, (label, value) in zip(lefts, shown.items(), strict=True):
+        panel.text(left, 0.38, label.upper(), size=0.72 * size, color=MUTED)
+        panel.text(left, 0.17, value, size=size, color=INK)
+
+
+def add_tracks(
+    panel: SubFigure, widths: Sequence[float], depth_m: Floats, scale: DepthScale
+) -> list[Axes]:
+    """Tracks side by side, with their scales on top."""
+    grid = panel.subplots(1, len(widths), sharey=True, width_ratios=widths, squeeze=False)
+    tracks: list[Axes] = list(grid[0])
+    margin_m = max(0.015 * float(np.ptp(depth_m)), 0.3)
+    first = tracks[0]
+    first.set_ylim((depth_m[-1] + margin_m) * scale.per_m, (depth_m[0] - margin_m) * scale.per_m)
+    first.set_ylabel(f"Depth ({scale.unit})")
+    first.yaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10]))
+    first.yaxis.set_minor_locator(AutoMinorLocator())
+    for track in tracks:
+        track.xaxis.tick_top()
+        track.xaxis.set_label_position("top")
+        track.tick_params(axis="y", which="both", left=track is first)
+        track.tick_params(axis="x", labelsize=8)
+    return tracks
+
+
+def logarithmic(track: Axes, label: str, *curves: Floats) -> None:
+    """Give a track a logarithmic scale that ends at 1, 2 or 5 and holds ``curves``."""
+    values = np.concatenate(curves)
+    values = values[np.isfinite(values) & (values > 0)]
+    low, high = (values.min() / 1.3, values.max() * 1.5) if len(values) else (0.2, 200.0)
+    widen = max(1.0, 12 * low / high) ** 0.5
+    ends = np.outer(10.0 ** np.arange(-6, 10), [1, 2, 5]).ravel()
+    first, last = np.clip(np.searchsorted(ends, [low / widen, high * widen]), 1, len(ends) - 1)
+    track.set_xscale("log")
+    track.set_xlim(ends[first - 1], ends[last])
+    track.set_xlabel(label)
+    track.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    track.xaxis.set_minor_formatter(NullFormatter())
+    track.grid(which="minor", axis="x", color="#eef1f3", linewidth=0.5)
+    track.grid(which="major", axis="x", color=GREY, alpha=0.5)
+
+
+def draw_profile(track: Axes, profile: Profile, scale: DepthScale, colour: str, label: str) -> None:
+    """A resistivity with its 95 % band, and arrows at its lower bounds."""
+    depth, ohmm = profile.depth_m * scale.per_m, profile.resistivity_ohmm
+    # The noise is symmetric in conductivity, so the band reaches further to the right.
+    spread = 2 * profile.sigma_ohmm / ohmm
+    low, high = ohmm / (1 + spread), ohmm / np.maximum(1 - spread, 1e-3)
+    draw_curve(track, depth, ohmm, colour, label)
+    if (spread > 0).any():
+        draw_band(track, depth, low, high, colour).set_label("95 % interval")
+    draw_bounds(track, depth, np.where(profile.bounded, profile.lower_bound_ohmm, np.nan), colour)
+
+
+def draw_curve(track: Axes, depth: Floats, values: Floats, colour: str, label: str = "") -> None:
+    """A line with a dot at each station or, in a long log, at those that no line reaches."""
+    every = None if len(depth) <= _MOST_MARKERS else _alone(values).tolist()
+    track.plot(
+        values, depth, color=colour, marker="o", markersize=2.6, markevery=every, label=label
+    )
+
+
+def _alone(values: Floats) -> Bools:
+    missing = np.pad(np.isnan(values), 1, constant_values=True)
+    return missing[:-2] & missing[2:]
+
+
+def draw_band(track: Axes, depth: Floats, low: Floats, high: Floats, colour: str) -> Artist:
+    """An uncertainty band, which is a bar at a station that has no neighbour."""
+    alone = _alone(low) & ~np.isnan(low)
+    track.hlines(depth[alone], low[alone], high[alone], color=colour, alpha=0.25, linewidth=3)
+    return track.fill_betweenx(depth, low, high, color=colour, alpha=0.22, linewidth=0)
+
+
+def draw_bounds(
+    track: Axes, depth: Floats, bounds: Floats, colour: str, upper: bool = False
+) -> None:
+    """Open arrowheads that point to where the value lies."""
+    if not np.isnan(bounds).all():
+        marker, label = ("<", "At most") if upper else (">", "At least (leak below the noise)")
+        style = {"markersize": 4.5, "markerfacecolor": "white", "markeredgewidth": 0.9}
+        track.plot(bounds, depth, marker, color=colour, label=label, **style)  # type: ignore[arg-type]
+
+
+def draw_legend(panel: SubFigure, *tracks: Axes) -> None:
+    """One legend under all the tracks, with each label once."""
+    entries: dict[str, Artist] = {}
+    for track in tracks:
+        handles, labels = track.get_legend_handles_labels()
+        entries = dict(zip(labels, handles, strict=True)) | entries
+    columns = len(entries) if len(entries) <= 4 else 3 + (len(entries) > 6)
+    panel.legend(
+        entries.values(), entries, loc="outside lower center", ncols=max(columns, 1), frameon=False
+    )
