@@ -23,7 +23,7 @@ def require_within(name: str, value: float, least: float, most: float, unit: str
 
 @dataclass(frozen=True)
 class Casing:
-    """Plain steel pipe. The defaults are the thesis's."""
+    """Plain steel pipe. The defaults are the thesis's pipe, with a usual permeability."""
 
     outer_radius_m: float = 0.1
     wall_m: float = 0.01

@@ -1,0 +1,183 @@
+"""What a job will cost before the tool goes in: signal, frequency, gain and time.
+
+See docs/planning.md.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from dsp.detection.planning import BENCH_LEVEL_V_PER_RTHZ, expected_sigma_v
+from dsp.earth import Casing, Tool, cylinder_response, skin_limit_hz
+from dsp.earth.parts import require_within
+from dsp.errors import DataError
+from dsp.resistivity import Algorithm, StageVoltages
+
+__all__ = [
+    "Instrument",
+    "StationPlan",
+    "best_gain",
+    "compensation_v",
+    "drive_frequencies_hz",
+    "headroom_v",
+    "plan_station",
+    "settle_words",
+]
+
+GAINS = (10_000, 20_000)
+REFERENCE_V = 2.5
+TRIM_STEP_V = 4.7e-6
+MAX_FREQUENCY_HZ = 4.0
+OVERHEAD_S = 8.0
+SPARE_RANGE = 0.2  # of the converter's range, kept for drift and worn pipe
+_FILTER_WORDS = 3  # the converter's sinc-cubed filter
+_LEAST_HALF_PERIOD_WORDS = 8
+_UNSETTLED = 1e-4  # of a reversal, left in the first word that is kept
+_SLOWEST_HZ = 0.25
+_LEAST_STAGE_S = 2.0
+_LEAST_STAGE_PERIODS = 4
+
+
+def settle_words(casing: Casing, word_rate_hz: float) -> int:
+    """How many words to drop after each reversal, for the converter's filter and the wall."""
+    require_within("the word rate", word_rate_hz, 1.0, 2000.0, "Hz")
+    tau = casing.settling_time_s * word_rate_hz
+    # The wall's exponential as the filter passes it, in the first word wholly after the edge.
+    left = 2 * (tau * -math.expm1(-1 / tau)) ** 3
+    return _FILTER_WORDS - 1 + max(1, math.ceil(tau * math.log(left / _UNSETTLED)))
+
+
+def drive_frequencies_hz(casing: Casing, word_rate_hz: float) -> tuple[float, ...]:
+    """Every allowed drive, with whole words in a half-period. The first is fastest and quietest."""
+    most_hz = min(MAX_FREQUENCY_HZ, skin_limit_hz(casing, "compensation"))
+    if most_hz < 0.01:
+        raise DataError(f"this casing's skin effect allows only {most_hz:.2g} Hz, too slow to log")
+    least = max(
+        _LEAST_HALF_PERIOD_WORDS,
+        2 * settle_words(casing, word_rate_hz) + 2,
+        math.ceil(word_rate_hz / (2 * most_hz) - 1e-9),
+    )
+    most = max(2 * least, math.floor(word_rate_hz / (2 * _SLOWEST_HZ)))
+    return tuple(word_rate_hz / (2 * words) for words in range(least, most + 1))
+
+
+def compensation_v(casing: Casing, tool: Tool, current_a: float) -> float:
+    """The largest signal that a segment carries: the whole current through nominal pipe."""
+    return current_a * tool.spacing_m / casing.conductance_s_m
+
+
+def headroom_v(
+    signal_v: float,
+    gain: float,
+    trim_step_v: float = TRIM_STEP_V,
+    reference_v: float = REFERENCE_V,
+) -> float:
+    """The input range that is left after the signal and one trim step. Below zero, words clip."""
+    return reference_v / gain - abs(signal_v) - trim_step_v
+
+
+def best_gain(signal_v: float) -> int | None:
+    """The highest gain that leaves a fifth of the range, else the lowest if it does not clip."""
+    roomy = [g for g in GAINS if headroom_v(signal_v, g) >= SPARE_RANGE * REFERENCE_V / g]
+    return max(roomy, default=GAINS[0] if headroom_v(signal_v, GAINS[0]) > 0 else None)
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """How the tool will be run."""
+
+    casing: Casing = field(default_factory=Casing)
+    tool: Tool = field(default_factory=Tool)
+    current_a: float = 2.0
+    algorithm: Algorithm = "compensated"
+    word_rate_hz: float = 60.0
+    frequency_hz: float | None = None
+    """``None`` takes the best that the casing allows."""
+    bridges: int = 1
+    """With two, the stages run at the same time."""
+    noise_v_per_rthz: float = BENCH_LEVEL_V_PER_RTHZ
+    overhead_s: float = OVERHEAD_S
+
+    def __post_init__(self) -> None:
+        require_within("the current", self.current_a, 1e-3, 1000.0, "A")
+        require_within("the number of bridges", self.bridges, 1, 2)
+        require_within("the noise level", self.noise_v_per_rthz, 1e-12, 1e-3, "V/sqrt(Hz)")
+        require_within("the overhead", self.overhead_s, 0.0, 86_400.0, "s")
+        allowed = drive_frequencies_hz(self.casing, self.word_rate_hz)
+        if (asked := self.frequency_hz) is not None and not math.isclose(
+            asked, self.drive_hz, rel_tol=0.005
+        ):
+            raise DataError(
+                f"{asked:g} Hz is not an allowed drive: this casing takes {allowed[-1]:.3g} to "
+                f"{allowed[0]:.3g} Hz, in whole words; the nearest is {self.drive_hz:.4g} Hz"
+            )
+
+    @property
+    def drive_hz(self) -> float:
+        allowed = drive_frequencies_hz(self.casing, self.word_rate_hz)
+        asked = allowed[0] if self.frequency_hz is None else self.frequency_hz
+        return min(allowed, key=lambda hz: abs(hz - asked))
+
+
+@dataclass(frozen=True)
+class StationPlan:
+    """One station in uniform rock. Times are of drive, for both stages, without the overhead."""
+
+    voltages: StageVoltages
+    channel_v_rts: float
+    """One channel's sigma after one second of one stage."""
+    bridges: int
+    least_stage_s: float
+
+    @property
+    def difference_v(self) -> float:
+        v = self.voltages
+        return v.upper_v - v.lower_v * v.comp_upper_v / v.comp_lower_v
+
+    @property
+    def weight(self) -> float:
+        """How much the compensation's noise counts, beside the measurement's."""
+        v = self.voltages
+        return math.hypot(v.upper_v / v.comp_upper_v, v.lower_v / v.comp_lower_v) / math.sqrt(2)
+
+    @property
+    def least_drive_s(self) -> float:
+        return self.least_stage_s * (2 if self.bridges == 1 else 1)
+
+    def stages_s(self, drive_s: float) -> tuple[float, float]:
+        """The compensation's and the measurement's time. One bridge shares it out by weight."""
+        if self.bridges == 2:
+            return drive_s, drive_s
+        share_s = drive_s * self.weight / (1 + self.weight)
+        compensation_s = max(share_s, min(self.least_stage_s, drive_s / 2))
+        return compensation_s, drive_s - compensation_s
+
+    def precision(self, drive_s: float) -> float:
+        """Sigma over the resistivity, after that much drive."""
+        require_within("the drive time", drive_s, 1e-3, 1e30, "s")
+        compensation_s, measurement_s = self.stages_s(drive_s)
+        variance = 2 * (1 / measurement_s + self.weight**2 / compensation_s)
+        return self.channel_v_rts * math.sqrt(variance) / self.difference_v
+
+    def drive_s(self, precision: float) -> float:
+        """The drive that reaches a precision."""
+        require_within("the precision", precision, 1e-5, 1.0)
+        budget = (precision * self.difference_v / self.channel_v_rts) ** 2 / 2
+        weight = self.weight
+        if self.bridges == 2:
+            return max((1 + weight**2) / budget, self.least_drive_s)
+        compensation_s = max(weight * (1 + weight) / budget, self.least_stage_s)
+        return compensation_s + max(1 / (budget - weight**2 / compensation_s), self.least_stage_s)
+
+
+def plan_station(instrument: Instrument, resistivity_ohmm: float) -> StationPlan:
+    """Predict a station from the cylindrical solution and two channels of bench noise."""
+    casing, rate_hz, drive_hz = instrument.casing, instrument.word_rate_hz, instrument.drive_hz
+    response = cylinder_response(resistivity_ohmm, casing, instrument.tool)
+    return StationPlan(
+        StageVoltages.from_response(response, instrument.current_a, instrument.algorithm),
+        expected_sigma_v(
+            drive_hz, 1.0, rate_hz, settle_words(casing, rate_hz), instrument.noise_v_per_rthz
+        ),
+        instrument.bridges,
+        max(_LEAST_STAGE_S, _LEAST_STAGE_PERIODS / drive_hz),
+    )

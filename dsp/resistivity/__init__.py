@@ -1,0 +1,17 @@
+"""From stage voltages to the rock's resistivity. See docs/resistivity.md."""
+
+from dsp.resistivity.kfactor import KFactor, apply_k, self_k
+from dsp.resistivity.reading import Reading, Setup, read_station
+from dsp.resistivity.stages import Algorithm, Resistivity, StageVoltages
+
+__all__ = [
+    "Algorithm",
+    "KFactor",
+    "Reading",
+    "Resistivity",
+    "Setup",
+    "StageVoltages",
+    "apply_k",
+    "read_station",
+    "self_k",
+]

@@ -1,0 +1,129 @@
+"""The K factor, which turns the transverse resistance T into the rock's resistivity."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsp.earth import NumericalModel, Tool, Well
+from dsp.errors import DataError
+from dsp.flags import Flag, ordered
+from dsp.resistivity.reading import Reading, Setup, read_station
+from dsp.resistivity.stages import Algorithm, Resistivity, StageVoltages
+from dsp.resistivity.surroundings import lopsided_k
+
+EVEN_SPLIT = (0.3, 0.75)  # outside these downward shares, no uniform earth stands in for the well
+_DESCRIPTION_MISFIT = 1.25  # in the pipe's potential, which is worth 3 % of K
+_TIE_STATIONS = 3
+_TIE_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class KFactor:
+    """T = ``value`` x resistivity + ``sheath_ohmm``."""
+
+    value: float
+    method: str
+    doubtful: bool = False
+    sheath_ohmm: float = 0.0
+    """The part of T that belongs to cement and invaded rock of known resistivity."""
+    relative_sigma: float = 0.0
+
+
+def apply_k(reading: Reading, k: KFactor | None) -> Resistivity:
+    """Finish a reading. ``k`` is ``None`` for one that gave nothing to calibrate."""
+    result = reading.result
+    if k is None or reading.earth is None:
+        return result
+    doubtful = k.doubtful
+    result = replace(result, k_factor=k.value, k_method=k.method)
+    if (least_ohmm := reading.least_transverse_ohmm) is not None and least_ohmm > k.sheath_ohmm:
+        result = replace(result, lower_bound_ohmm=(least_ohmm - k.sheath_ohmm) / k.value)
+    if (transverse_ohmm := result.transverse_ohmm) is not None:
+        rock_ohmm = (transverse_ohmm - k.sheath_ohmm) / k.value
+        doubtful |= k.sheath_ohmm > 0.8 * transverse_ohmm  # the sheath hides the rock
+        if rock_ohmm > 0:
+            sigma_ohmm = None
+            if reading.relative_sigma is not None:
+                noise_ohmm = reading.relative_sigma * transverse_ohmm / k.value
+                sigma_ohmm = math.hypot(noise_ohmm, k.relative_sigma * rock_ohmm)
+            result = replace(
+                result,
+                resistivity_ohmm=rock_ohmm,
+                sigma_ohmm=sigma_ohmm,
+                k_factor=transverse_ohmm / rock_ohmm if k.sheath_ohmm else k.value,
+            )
+    return replace(result, flags=ordered([*result.flags, *[Flag.K_UNCERTAIN] * doubtful]))
+
+
+def self_k(reading: Reading) -> KFactor | None:
+    """K from one station's own potential, pipe conductance and split of the current."""
+    if reading.earth is None:
+        return None
+    even = EVEN_SPLIT[0] < reading.downward < EVEN_SPLIT[1]
+    doubtful = not even or Flag.NEAR_SHOE in reading.result.flags
+    return KFactor(reading.earth.k_factor + lopsided_k(reading.downward), "self", doubtful)
+
+
+def seen_ohmm(well: Well, depth_m: float, tool: Tool) -> float:
+    """The rock's resistivity at the tool's vertical resolution."""
+    slices, weights = well.weights(depth_m, tool)
+    return float(1 / (weights @ (1 / well.slices.horizontal_ohmm[slices])))
+
+
+def modelled_reading(
+    model: NumericalModel, depth_m: float, algorithm: Algorithm, correct_bypass: bool = True
+) -> Reading:
+    """A station in a modelled well, worked out as a measured one would be."""
+    casing = model.well.casing
+    setup = Setup(model.tool, casing, None, correct_bypass, casing.conductance_s_m)
+    voltages = StageVoltages.from_response(model.response(depth_m), algorithm=algorithm)
+    return read_station(voltages, setup)
+
+
+def described_k(
+    reading: Reading, modelled: Reading, model: NumericalModel, depth_m: float
+) -> KFactor | None:
+    """K from the same station in a description of the well; ``None`` if that gives none."""
+    transverse_ohmm = modelled.result.transverse_ohmm
+    if reading.earth is None or transverse_ohmm is None:
+        return None
+    slices, weights = model.well.weights(depth_m, model.tool)
+    rock_ohmm = model.well.slices.horizontal_ohmm[slices]
+    sheath_ohmm = model.well.slices.sheath_ohmm[slices]
+    value = 1.0
+    for _ in range(50):  # Newton's method on the beds in parallel, each behind its own sheath
+        beds_ohmm = value * rock_ohmm + sheath_ohmm
+        total_ohmm = 1 / (weights @ (1 / beds_ohmm))
+        step = (transverse_ohmm - total_ohmm) / (
+            weights @ (rock_ohmm / beds_ohmm**2) * total_ohmm**2
+        )
+        value = max(value + step, value / 2)
+        if abs(step) < 1e-9:
+            break
+    sheath = transverse_ohmm - value * seen_ohmm(model.well, depth_m, model.tool)
+    misfit = abs(math.log(reading.potential_ohm / modelled.potential_ohm))
+    doubtful = misfit > math.log(_DESCRIPTION_MISFIT) or value < 0.1
+    return KFactor(float(value), "well", doubtful, float(sheath) if sheath_ohmm.any() else 0.0)
+
+
+def tie_scale(
+    results: Sequence[Resistivity], open_hole_ohmm: Sequence[float]
+) -> tuple[float, float, bool]:
+    """The factor on K that makes these results match a log, its relative sigma, and any doubt."""
+    spoilt = {Flag.COLLAR, Flag.POOR_CONTACT}
+    ratios = [
+        math.log(result.resistivity_ohmm / true_ohmm)
+        for result, true_ohmm in zip(results, open_hole_ohmm, strict=True)
+        if result.resistivity_ohmm and true_ohmm > 0 and spoilt.isdisjoint(result.flags)
+    ]
+    if len(ratios) < _TIE_STATIONS:
+        raise DataError(
+            f"a tie needs {_TIE_STATIONS} good stations where the open-hole log has values, "
+            f"but its interval holds {len(ratios)}"
+        )
+    middle = float(np.median(ratios))
+    scatter = 1.4826 * float(np.median(np.abs(np.array(ratios) - middle)))
+    sigma = 1.2533 * scatter / math.sqrt(len(ratios))  # of a median
+    return math.exp(middle), sigma, sigma > _TIE_ERROR

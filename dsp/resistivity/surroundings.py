@@ -1,0 +1,53 @@
+"""The uniform earth that gives the pipe's measured potential, and what follows from it."""
+
+import math
+from dataclasses import dataclass
+
+from dsp.earth import Tool
+from dsp.earth.cylinder import uniform_taps
+
+SLOPE = 0.535  # of log potential against log resistivity, nearly the same for every pipe
+_RANGE_OHMM = (1e-2, 1e6)
+
+
+@dataclass(frozen=True)
+class UniformEarth:
+    """A stand-in for the hundreds of metres of rock that the pipe's current spreads through."""
+
+    resistivity_ohmm: float
+    k_factor: float
+    bypass: float
+    """The share of the compensation current that goes round the taps."""
+
+
+def uniform_earth(
+    potential_ohm: float, conductance_s_m: float, radius_m: float, tool: Tool
+) -> UniformEarth | None:
+    """The rock that raises an endless pipe by ``potential_ohm``, or ``None`` if no rock does."""
+    resistivity_ohmm = 3 * conductance_s_m * potential_ohm**2  # the line's answer, with K = 4/3
+    for _ in range(60):
+        if not _RANGE_OHMM[0] <= resistivity_ohmm <= _RANGE_OHMM[1]:
+            break
+        taps = uniform_taps(resistivity_ohmm, conductance_s_m, radius_m, tool)
+        if taps.potential_ohm <= 0:
+            break
+        misfit = math.log(potential_ohm / taps.potential_ohm)
+        if abs(misfit) < 1e-8:
+            segment_s = conductance_s_m / tool.spacing_m
+            leak = (taps.upper_ohm - taps.lower_ohm) * segment_s
+            k_factor = taps.potential_ohm * tool.spacing_m / leak / resistivity_ohmm
+            bypass = 1 - (taps.upper_ohm + taps.lower_ohm) * segment_s
+            return UniformEarth(resistivity_ohmm, k_factor, bypass)
+        resistivity_ohmm *= math.exp(misfit / SLOPE)
+    return None
+
+
+def lopsided_k(downward: float) -> float:
+    """What to add to K when the share ``downward`` of the current, not half, goes down the pipe.
+
+    K is ln(decay length / radius) / 2 pi plus a constant. Each half of the pipe has its own decay
+    length, inversely as its share of the current, and counts by that share. This is exact at an
+    even split, and also where one half takes nothing because the surface mirrors the other.
+    """
+    shares = [share for share in (downward, 1 - downward) if share > 0]
+    return -sum(share * math.log(2 * share) for share in shares) / (2 * math.pi)

@@ -1,0 +1,150 @@
+"""K from a whole log of the tool's own readings.
+
+One station cannot tell a conductive bed nearby from moderate rock all round, and their K differs
+by up to a fifth. A log can: it gives the beds, and the pipe's potential and the split of the
+current then give the rock above and below it. The numerical model of that well gives K.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.earth import Bed, NumericalModel, Well
+from dsp.earth.well import MAX_OHMM, MIN_OHMM
+from dsp.errors import DataError
+from dsp.resistivity.kfactor import EVEN_SPLIT, KFactor, modelled_reading, seen_ohmm, self_k
+from dsp.resistivity.reading import Reading, Setup, read_station
+from dsp.resistivity.stages import Algorithm, StageVoltages
+from dsp.resistivity.surroundings import SLOPE
+
+Station = tuple[float | None, StageVoltages]
+
+_NEIGHBOURS = 50  # on each side
+_SAME_WELL = 0.1  # neighbours' potentials differ by less; a collar or wear hardly moves them
+_LEAST_STATIONS = 5
+_GAP_M = 10.0  # stations further apart than this belong to separate intervals
+_ROUNDS = 8
+_SETTLED = 1e-3
+_MARGIN_M = 2.0  # the first and the last bed are taken to go on this far
+_MISFIT = 0.05  # in log potential, which is worth under 1 % of K
+
+
+def read_survey(stations: Sequence[Station], setup: Setup) -> list[Reading]:
+    """Read every station, with the median pipe of its neighbours in place of the nominal one."""
+    first = [read_station(voltages, setup, depth_m) for depth_m, voltages in stations]
+    order = [index for index, reading in enumerate(first) if reading.earth]
+    order.sort(key=lambda index: stations[index][0] or 0.0)
+    potentials = np.log([first[index].potential_ohm for index in order])
+    ohm_per_m = np.array([first[index].result.casing_resistance_ohm_per_m for index in order])
+    readings = list(first)
+    for place, index in enumerate(order):
+        near = slice(max(place - _NEIGHBOURS, 0), place + _NEIGHBOURS + 1)
+        alike = np.abs(potentials[near] - potentials[place]) < _SAME_WELL
+        local = replace(setup, surveyed_s_m=1 / float(np.median(ohm_per_m[near][alike])))
+        readings[index] = read_station(stations[index][1], local, stations[index][0])
+    return readings
+
+
+def survey_k(
+    stations: Sequence[Station], readings: Sequence[Reading], setup: Setup
+) -> list[KFactor | None]:
+    """K for each station. Where no layered well explains an interval, each keeps its own K."""
+    factors = [self_k(reading) for reading in readings]
+    points = [
+        _Point(index, depth_m, voltages.algorithm, reading, own)
+        for index, ((depth_m, voltages), reading, own) in enumerate(
+            zip(stations, readings, factors, strict=True)
+        )
+        if depth_m is not None and own and _transverse_ohmm(reading)
+    ]
+    for interval in _intervals(sorted(points, key=lambda point: point.depth_m)):
+        try:
+            values = _fitted_k(interval, setup)
+        except DataError:  # such as a station below the stated shoe
+            continue
+        for point, value in zip(interval, values or (), strict=False):
+            # A shoe that nobody mentioned looks like resistive rock below, but has another K.
+            doubtful = setup.shoe_depth_m is None and interval[-1].reading.downward < EVEN_SPLIT[0]
+            factors[point.index] = KFactor(value, "survey", doubtful and point.own.doubtful)
+    return factors
+
+
+@dataclass(frozen=True)
+class _Point:
+    index: int
+    depth_m: float
+    algorithm: Algorithm
+    reading: Reading
+    own: KFactor
+
+
+def _transverse_ohmm(reading: Reading) -> float | None:
+    return reading.result.transverse_ohmm or reading.least_transverse_ohmm
+
+
+def _intervals(points: list[_Point]) -> list[list[_Point]]:
+    """Runs of stations that lie close together in what may be one well."""
+    runs = [points[:1]]
+    for above, point in pairwise(points):
+        jump = abs(math.log(point.reading.potential_ohm / above.reading.potential_ohm))
+        if point.depth_m - above.depth_m > _GAP_M or jump > _SAME_WELL:
+            runs.append([])
+        runs[-1].append(point)
+    return [run for run in runs if len({point.depth_m for point in run}) >= _LEAST_STATIONS]
+
+
+def _fitted_k(points: list[_Point], setup: Setup) -> list[float] | None:
+    """Rebuild the beds and the rock beyond them until the model reads as the tool did."""
+    depths_m = np.array([point.depth_m for point in points])
+    transverse_ohmm = np.array([_transverse_ohmm(point.reading) for point in points])
+    k = np.array([point.own.value for point in points])
+    ends = (points[0], points[-1])
+    wanted = _log_halves_ohm(*(point.reading for point in ends))
+    conductance_s_m = float(np.median([point.reading.conductance_s_m for point in points]))
+    scale = conductance_s_m / setup.casing.conductance_s_m
+    casing = replace(setup.casing, conductivity_s_per_m=setup.casing.conductivity_s_per_m * scale)
+    beyond_ohmm = np.exp(2 * wanted) * conductance_s_m / k.mean()  # a line's impedance, inverted
+    for _ in range(_ROUNDS):
+        beds = _beds(depths_m, transverse_ohmm / k, beyond_ohmm)
+        well = Well(casing, beds, shoe_depth_m=setup.shoe_depth_m, surface=False)
+        model = NumericalModel(well, setup.tool)
+        top = modelled_reading(model, ends[0].depth_m, ends[0].algorithm)
+        previous, (k, potentials_ohm) = k, np.array([_modelled(model, p) for p in points]).T
+        bottom = modelled_reading(model, ends[1].depth_m, ends[1].algorithm)
+        if not (top.earth and bottom.earth and k.min() > 0):
+            return None
+        misfit = wanted - _log_halves_ohm(top, bottom)
+        beyond_ohmm = np.clip(beyond_ohmm * np.exp(misfit / SLOPE), MIN_OHMM, MAX_OHMM)
+        if np.abs(k / previous - 1).max() < _SETTLED:
+            break
+    measured_ohm = np.array([point.reading.potential_ohm for point in points])
+    return k.tolist() if np.abs(np.log(potentials_ohm / measured_ohm)).max() < _MISFIT else None
+
+
+def _log_halves_ohm(top: Reading, bottom: Reading) -> Floats:
+    """The resistance to earth of the pipe above one station and below another."""
+    shares = np.maximum([1 - top.downward, bottom.downward], 0.005)
+    return np.asarray(np.log([top.potential_ohm, bottom.potential_ohm] / shares))
+
+
+def _beds(depths_m: Floats, rock_ohmm: Floats, beyond_ohmm: Floats) -> tuple[Bed, ...]:
+    """A bed round each depth, between two half-spaces."""
+    centres_m, group = np.unique(np.round(depths_m, 2), return_inverse=True)
+    mean_ohmm = np.bincount(group) / np.bincount(group, 1 / rock_ohmm)
+    top_m, bottom_m = centres_m[0] - _MARGIN_M, centres_m[-1] + _MARGIN_M
+    tops_m = np.r_[top_m - 1, top_m, (centres_m[:-1] + centres_m[1:]) / 2, bottom_m]
+    values_ohmm = np.clip(np.r_[beyond_ohmm[0], mean_ohmm, beyond_ohmm[1]], MIN_OHMM, MAX_OHMM)
+    return tuple(map(Bed, tops_m.tolist(), values_ohmm.tolist()))
+
+
+def _modelled(model: NumericalModel, point: _Point) -> tuple[float, float]:
+    """K and the potential at a station in a well of plain pipe."""
+    response, spacing_m = model.response(point.depth_m), model.tool.spacing_m
+    taps = response.upper_source if point.algorithm == "compensated" else response.sum_of_fields
+    leak = (taps.upper_ohm - taps.lower_ohm) * model.well.casing.conductance_s_m / spacing_m
+    rock_ohmm = seen_ohmm(model.well, point.depth_m, model.tool)
+    return taps.potential_ohm * spacing_m / (leak * rock_ohmm), taps.potential_ohm

@@ -1,0 +1,235 @@
+"""A well, its casing and the tool, as YAML describes them."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from service.config.base import Length, RelativePath, Section, SettingError
+
+if TYPE_CHECKING:
+    from dsp.earth import Bed, Casing, Collar, Tool, Well
+
+DEEPEST_M = 15_000.0
+MAX_LISTED = 20_000
+
+Depth = Annotated[Length, Field(ge=-1e5, le=1e5)]
+Ohmm = Annotated[float, Field(ge=1e-3, le=1e6)]
+
+
+def require_below(top_m: float | None, bottom_m: float | None) -> None:
+    """Refuse an interval that is upside down."""
+    if top_m is not None and bottom_m is not None and bottom_m <= top_m:
+        raise SettingError("bottom_m", f"must be deeper than the top, {top_m:g} m")
+
+
+class CasingSettings(Section):
+    """The nominal pipe."""
+
+    outer_radius_m: Annotated[Length, Field(ge=0.01, le=1.0)] = 0.1
+    wall_m: Annotated[Length, Field(ge=1e-4)] = 0.01
+    conductivity_s_per_m: float = Field(1.53e6, ge=1e4, le=1e8)
+    relative_permeability: float = Field(100.0, ge=1.0, le=1e4)
+
+    @model_validator(mode="after")
+    def _hollow(self) -> Self:
+        if self.wall_m >= self.outer_radius_m:
+            raise SettingError("wall_m", f"must be less than the radius, {self.outer_radius_m:g} m")
+        return self
+
+    def to_casing(self) -> Casing:
+        from dsp.earth import Casing
+
+        return Casing(
+            self.outer_radius_m, self.wall_m, self.conductivity_s_per_m, self.relative_permeability
+        )
+
+
+class ToolSettings(Section):
+    """Where the electrodes are, from the middle tap."""
+
+    spacing_m: Annotated[Length, Field(ge=0.05, le=10.0)] = 0.5
+    source_offset_m: Annotated[Length, Field(ge=0.1, le=50.0)] = 2.0
+
+    @model_validator(mode="after")
+    def _taps_between_sources(self) -> Self:
+        if self.source_offset_m < self.spacing_m + 0.05 - 1e-9:
+            message = f"must exceed the tap spacing, {self.spacing_m:g} m, by 0.05 m or more"
+            raise SettingError("source_offset_m", message)
+        return self
+
+    def to_tool(self) -> Tool:
+        from dsp.earth import Tool
+
+        return Tool(self.spacing_m, self.source_offset_m)
+
+
+class InvasionSettings(Section):
+    """Rock of another resistivity, out to a radius from the axis."""
+
+    radius_m: Annotated[Length, Field(ge=0.01, le=1000.0)]
+    resistivity_ohmm: Ohmm
+
+
+class BedSettings(Section):
+    """Rock from its top down to the next bed. The first also fills everything above it."""
+
+    top_m: Depth | None = None
+    resistivity_ohmm: Ohmm
+    vertical_resistivity_ohmm: Ohmm | None = None
+    invasion: InvasionSettings | None = None
+
+
+class LogSettings(Section):
+    """An open-hole log. Without ``curve``, its deep resistivity."""
+
+    file: RelativePath
+    curve: str | None = None
+
+
+class CollarSettings(Section):
+    """One collar, or with ``every_m`` a string of them, upward and downward from this one."""
+
+    depth_m: Depth
+    length_m: Annotated[Length, Field(ge=0.001, le=10.0)] = 0.25
+    conductance_ratio: float = Field(2.0, ge=0.001, le=100.0)
+    every_m: Annotated[Length, Field(ge=2.0)] | None = None
+
+    def depths_m(self, shoe_m: float) -> list[float]:
+        if self.every_m is None:
+            return [self.depth_m]
+        first_m = self.depth_m % self.every_m
+        count = math.ceil((shoe_m - first_m) / self.every_m)
+        return [first_m + joint * self.every_m for joint in range(count)]
+
+
+class ThinningSettings(Section):
+    """Pipe that has lost a fraction of its cross-section."""
+
+    top_m: Depth
+    bottom_m: Depth
+    metal_loss: float = Field(ge=0.0, le=0.99)
+
+    @model_validator(mode="after")
+    def _upright(self) -> Self:
+        require_below(self.top_m, self.bottom_m)
+        return self
+
+
+class CementSettings(Section):
+    """A sheath round the pipe, along all of it unless an end is given."""
+
+    thickness_m: Annotated[Length, Field(ge=0.001, le=1.0)] = 0.03
+    resistivity_ohmm: Ohmm
+    top_m: Depth | None = None
+    bottom_m: Depth | None = None
+
+    @model_validator(mode="after")
+    def _upright(self) -> Self:
+        require_below(self.top_m, self.bottom_m)
+        return self
+
+
+class WellDescription(Section):
+    """A cased well. With neither ``beds`` nor ``log``, the rock is 10 ohm-m throughout."""
+
+    casing: CasingSettings = CasingSettings()
+    beds: tuple[BedSettings, ...] = Field((), max_length=MAX_LISTED)
+    log: LogSettings | None = None
+    collars: tuple[CollarSettings, ...] = Field((), max_length=MAX_LISTED)
+    thinned: tuple[ThinningSettings, ...] = Field((), max_length=MAX_LISTED)
+    cement: CementSettings | None = None
+    shoe_depth_m: Annotated[Length, Field(ge=1.0, le=1e5)] | None = None
+    surface: bool = True
+    return_distance_m: Annotated[Length, Field(ge=5.0, le=1e5)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.beds and self.log:
+            raise SettingError("log", "give the rock as beds or as a log, not both")
+        if self.return_distance_m is not None and not self.surface:
+            raise SettingError("return_distance_m", "needs `surface: true`")
+        if sum(collar.every_m is not None for collar in self.collars) > 1:
+            raise SettingError("collars", "only one collar may repeat with every_m")
+        above_m = -math.inf
+        for number, bed in enumerate(self.beds):
+            if bed.top_m is None and number:
+                raise SettingError(f"beds.{number}.top_m", "every bed but the first needs a top")
+            if bed.top_m is not None and bed.top_m <= above_m:
+                message = f"beds go from the top down, but the one before starts at {above_m:g} m"
+                raise SettingError(f"beds.{number}.top_m", message)
+            if bed.invasion and bed.invasion.radius_m <= self.casing.outer_radius_m:
+                message = "is measured from the well's axis, so it must exceed the casing's radius"
+                raise SettingError(f"beds.{number}.invasion.radius_m", message)
+            above_m = -math.inf if bed.top_m is None else bed.top_m
+        return self
+
+    def to_well(self) -> Well:
+        """The well for the models. This reads the log, if there is one."""
+        from dsp.earth import Cement, Thinning, Well
+
+        cement = self.cement and Cement(
+            self.cement.thickness_m,
+            self.cement.resistivity_ohmm,
+            -math.inf if self.cement.top_m is None else self.cement.top_m,
+            math.inf if self.cement.bottom_m is None else self.cement.bottom_m,
+        )
+        return Well(
+            casing=self.casing.to_casing(),
+            beds=self._beds(),
+            collars=self._collars(),
+            thinned=tuple(Thinning(t.top_m, t.bottom_m, t.metal_loss) for t in self.thinned),
+            cement=cement,
+            shoe_depth_m=self.shoe_depth_m,
+            surface=self.surface,
+            return_distance_m=self.return_distance_m,
+        )
+
+    def _beds(self) -> tuple[Bed, ...]:
+        from dsp.earth import Bed, Invasion, Well, beds_from_log
+        from service.formats.logs import read_resistivity
+
+        if self.log:
+            log = read_resistivity(self.log.file, self.log.curve)
+            return beds_from_log(log.depth_m, log.resistivity_ohmm)
+        beds = tuple(
+            Bed(
+                -1e5 if bed.top_m is None else bed.top_m,
+                bed.resistivity_ohmm,
+                bed.vertical_resistivity_ohmm,
+                bed.invasion and Invasion(bed.invasion.radius_m, bed.invasion.resistivity_ohmm),
+            )
+            for bed in self.beds
+        )
+        return beds or Well().beds
+
+    def _collars(self) -> tuple[Collar, ...]:
+        from dsp.earth import Collar
+
+        return tuple(
+            Collar(depth_m, collar.length_m, collar.conductance_ratio)
+            for collar in self.collars
+            for depth_m in collar.depths_m(self.shoe_depth_m or DEEPEST_M)
+        )
+
+
+class SurveySettings(Section):
+    """Where and how ``casedhole model`` logs the well."""
+
+    top_m: Depth | None = None
+    bottom_m: Depth | None = None
+    step_m: Annotated[Length, Field(gt=0.0)] | None = None
+    current_a: float = Field(2.0, gt=0.0, le=1000.0)
+    solver: Literal["numerical", "line"] = "numerical"
+    algorithm: Literal["compensated", "sum_of_fields"] = "compensated"
+    source_depth_m: Depth | None = None
+    """Holds the measurement's electrode still while the taps move, as the thesis's figures do."""
+
+
+class WellFile(WellDescription):
+    """A description in a file of its own, which may also say how ``model`` is to log it."""
+
+    tool: ToolSettings = ToolSettings()
+    survey: SurveySettings = SurveySettings()
