@@ -1,5 +1,134 @@
+"""``em`` and ``em-example``: electromagnetic waveform matching."""
+
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
 import typer
+
+from service.cli.options import JsonFlag, quantity
+from service.cli.output import print_rows, say
+from service.errors import InputError
+
+
+class Waveform(StrEnum):
+    SWEEP = "sweep"
+    PULSE = "pulse"
+    PSEUDO_RANDOM = "pseudo-random"
+
+
+class Target(StrEnum):
+    SHEET = "sheet"
+    STEEP = "steep"
+    METAL = "metal"
+
+
+_EXAMPLES = {
+    Target.SHEET: ("1.6 S of overburden, with a 12.8 S sheet 20 m under its middle", ""),
+    Target.STEEP: (
+        "1.6 S of overburden, with a vertical 12.8 S plate 20 m under its middle",
+        "--channel horizontal:1.6,3.2 --channel steep:6.4,12.8,25.6,51.2@20m --overburden 1.6",
+    ),
+    Target.METAL: ("a steel ball and then an aluminium one", "--metal"),
+}
+
+
+def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    for output in (path for path in outputs if path and path.exists()):
+        if any(path and path.exists() and path.samefile(output) for path in inputs):
+            raise InputError(f"the results would overwrite {output}: choose another name")
+
+
+def em(
+    file: Annotated[Path, typer.Argument(help="Columns time_s, current_a, voltage_v.")],
+    height: Annotated[float, quantity("length", help="Of the coils above the ground.")],
+    offset: Annotated[float, quantity("length", help="Between the coils, along the line.")],
+    drop: Annotated[
+        float, quantity("length", help="Of a towed receiver below the transmitter.")
+    ] = 0.0,
+    cycles: Annotated[int, typer.Option(help="Cycles averaged for each row.")] = 32,
+    repetition: Annotated[
+        float | None, quantity("frequency", help="Cycles a second; by default from the current.")
+    ] = None,
+    channel: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND:S,S@DEPTH",
+            help="References: horizontal, steep or sphere, as in steep:6.4,12.8@30m. Repeatable.",
+        ),
+    ] = None,
+    overburden: Annotated[
+        float | None, typer.Option(help="Conductance in S that delays the buried channels.")
+    ] = None,
+    measured: Annotated[
+        list[Path] | None,
+        typer.Option(help="A record over a known target, as one more channel. Repeatable."),
+    ] = None,
+    carrier: Annotated[
+        Path | None, typer.Option(help="A record of the carrier's own response, made high up.")
+    ] = None,
+    carrier_decay: Annotated[
+        float | None, quantity("time", help="Decay time of the carrier's own eddy currents.")
+    ] = None,
+    off_time: Annotated[
+        bool, typer.Option("--off-time", help="Fit only the time between pulses.")
+    ] = False,
+    metal: Annotated[
+        bool, typer.Option("--metal", help="Tell ferrous from non-ferrous objects.")
+    ] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the profiles: .png, .pdf, .svg.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write every column to a .csv file.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Match a receiver coil's waveform against the responses of conductors."""
+    from dsp.em import Geometry, Loop, Options, match_record
+    from dsp.em.references import Reference
+    from service.em import brief_row, full_row, parse_channels, read_reference
+    from service.formats.coils import read_coils
+    from service.formats.table import write_csv
+
+    if out and out.suffix.lower() != ".csv":
+        raise InputError(f"cannot write {out}: its name must end in .csv")
+    _protect([file, carrier, *(measured or [])], [out, plot])
+    geometry = Geometry(height, offset, drop)
+    references = parse_channels(channel or [], overburden)
+    if measured:
+        references = references or list(Options(metal=metal).channels)
+        references += [read_reference(path, geometry) for path in measured]
+    eddies: list[Reference] = [] if carrier_decay is None else [Loop(carrier_decay)]
+    eddies += [read_reference(carrier, geometry)] if carrier else []
+    options = Options(cycles, references, eddies, off_time, metal, repetition)
+    profile = match_record(read_coils(file), geometry, options)
+    if out:
+        write_csv(out, (full_row(profile, match, metal) for match in profile.matches))
+    if plot:
+        from service.plots.em import draw_profile
+
+        draw_profile(plot, profile, file.name, metal)
+    row = full_row if as_json else brief_row
+    print_rows((row(profile, match, metal) for match in profile.matches), as_json)
+
+
+def em_example(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write line.csv.")],
+    waveform: Annotated[Waveform, typer.Option(help="What is transmitted.")] = Waveform.SWEEP,
+    target: Annotated[Target, typer.Option(help="What lies under the line.")] = Target.SHEET,
+    seed: Annotated[int, typer.Option(min=0, help="Of the noise and the swing.")] = 0,
+) -> None:
+    """Write a synthetic record for `em`, and print the command that matches it."""
+    from dsp.em.example import SCENES, synthesize
+    from service.formats.coils import write_coils
+
+    scene, path = SCENES[target], folder / "line.csv"
+    write_coils(path, synthesize(scene, waveform, seed))
+    story, options = _EXAMPLES[target]
+    say(f"wrote {path}: a synthetic line over {story}. Try:")
+    place = f"--height {scene.geometry.height_m:g} --offset {scene.geometry.offset_m:g} {options}"
+    picture = str(folder / "profiles.png")
+    print(shlex.join(["casedhole", "em", str(path), *place.split(), "--plot", picture]))
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    app.command("em")(em)
+    app.command("em-example")(em_example)
