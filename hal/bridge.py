@@ -44,6 +44,10 @@ class Bridge(ABC):
         """Wait until the FETs last switched off have stopped conducting."""
         self._clock.sleep_until(self._dead_at_s)
 
+    def found_inverted(self) -> bool:
+        """Learn that the current ran the wrong way, and return whether that is now mended."""
+        return False  # with direct drive, only the wiring can be at fault
+
     @abstractmethod
     def _switch_on(self, polarity: int) -> None: ...
 
@@ -59,10 +63,14 @@ class DirectBridge(Bridge):
 class FlipFlopBridge(Bridge):
     """A toggling D flip-flop picks the diagonal, and an enable line gates both.
 
-    The flip-flop powers up either way, so the sign is consistent but may be inverted.
+    The flip-flop powers up either way and cannot be read, so its sign is learnt from the taps.
     """
 
     _latched = 1
+
+    def found_inverted(self) -> bool:
+        self._latched = -self._latched
+        return True
 
     def _switch_on(self, polarity: int) -> None:
         enable_pin, clock_pin = self._pins

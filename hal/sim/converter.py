@@ -171,7 +171,8 @@ class SimConverter:
         value = self._modulate(self._input_v(self._first_s + index * self._interval_s))
         value -= (self._scales[ZERO_SCALE][pair] - DEFAULT_ZERO_SCALE) / HALF_RANGE
         value *= self._scales[FULL_SCALE][pair] / DEFAULT_FULL_SCALE
-        code = round(HALF_RANGE * (2 * value if self._bytes[FILTER_HIGH] & 0x80 else 1 + value))
+        exact = HALF_RANGE * (2 * value if self._bytes[FILTER_HIGH] & 0x80 else 1 + value)
+        code = int(exact) + (index & 1)  # even without noise, a modulator's last bit toggles
         self._word = 0 if code < 0 else 0xFFFFFF if code > 0xFFFFFF else code
 
     def _read_word(self, now_s: float) -> bytes:

@@ -23,6 +23,8 @@ _PROFILES: dict[str, dict[str, Any]] = {
         "lost_fraction": 0.01,
     },
 }
+# Other programs rewrite YAML's `off` as `false`.
+_SPELLINGS = {"false": "off", "no": "off", "true": "bench", "on": "bench", "yes": "bench"}
 
 
 class _Settings(BaseModel):
@@ -56,11 +58,12 @@ class Noise(_Settings):
     @model_validator(mode="before")
     @classmethod
     def _start_from_profile(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            value = {"profile": value}
-        if isinstance(value, dict):
-            return _PROFILES.get(str(value.get("profile")), {}) | value
-        return value
+        given = value if isinstance(value, dict) else {"profile": value}
+        if isinstance(value, cls) or "profile" not in given:
+            return value
+        name = str(given["profile"]).lower()
+        name = _SPELLINGS.get(name, name)
+        return _PROFILES.get(name, {}) | given | {"profile": name}
 
 
 class Chain(_Settings):

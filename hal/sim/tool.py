@@ -6,9 +6,9 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from dsp.earth import Response
 
 from dsp.arrays import Floats
+from dsp.earth import Response
 from hal.selector import CurrentPath
 from hal.sim.analog import Amplifier, AnalogChannel
 from hal.sim.converter import Input, SimConverter

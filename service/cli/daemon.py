@@ -1,5 +1,100 @@
+"""``run`` and ``safe``."""
+
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
+
+from service.cli.options import ConfigFile, JsonFlag
+from service.cli.output import print_json, progress, say
+from service.results import StationResult
+
+if TYPE_CHECKING:
+    from service.daemon.supervisor import Listener
+
+log = logging.getLogger("service")
+
+USUAL_CONFIGS = (Path("config.yaml"), Path("/var/lib/casedhole/config.yaml"))
+
+
+def describe(result: StationResult) -> str:
+    """A result in one line."""
+    if result.resistivity_ohmm is not None:
+        value = f"{result.resistivity_ohmm:.4g} +/- {result.sigma_ohmm or 0:.2g} ohm-m"
+    elif result.lower_bound_ohmm is not None:
+        value = f"above {result.lower_bound_ohmm:.3g} ohm-m"
+    else:
+        value = "no value"
+    depth = "" if result.depth_m is None else f" at {result.depth_m:.2f} m"
+    flags = f" [{' '.join(result.flags)}]" if result.flags else ""
+    return f"station {result.station}{depth}: {value}{flags}"
+
+
+def exit_quietly_on_signals() -> None:
+    """Cover the time before the daemon has handlers of its own, when no current can flow."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+
+@contextmanager
+def reporting(as_json: bool) -> Iterator["Listener"]:
+    """Show each stored station: as JSON if asked, and on a progress bar or in the log."""
+    with ExitStack() as stack:
+        advance: Callable[[], None] | None = None
+
+        def listener(result: StationResult, stations_left: int) -> None:
+            nonlocal advance
+            if as_json:
+                print_json(result.as_row())
+            if advance is None and stations_left and sys.stderr.isatty():
+                advance = stack.enter_context(progress("logging", stations_left + 1))
+            if advance:
+                advance()
+            else:
+                log.info("%s", describe(result))
+
+        yield listener
+
+
+def run(config: ConfigFile, as_json: JsonFlag = False) -> None:
+    """The daemon: measure the planned stations, or wait for commands."""
+    exit_quietly_on_signals()
+    from service.daemon import run_daemon
+    from service.systemd import configure_logging
+
+    configure_logging()
+    with reporting(as_json) as listener:
+        run_daemon(config, listener)
+    log.info("ended; the current is off")
+
+
+def safe(
+    config: Annotated[
+        Path | None,
+        typer.Option(help="Without it: ./config.yaml, the service's, or the default wiring."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Switch the current off, whatever state the daemon is in."""
+    from service.safe import drives_of, make_safe, usual_drives
+
+    drives = drives_of(config) if config else usual_drives(USUAL_CONFIGS)
+    outcomes: list[str] = []
+    with ExitStack() as attempts:  # one that fails must not keep the others on
+        for drive in drives:
+            attempts.callback(lambda drive=drive: outcomes.append(make_safe(drive)))  # type: ignore[misc]
+    how = "; ".join(dict.fromkeys(outcomes)) or "this machine has no GPIO, so none can flow"
+    simulated = bool(drives) and all(drive.simulator for drive in drives)
+    if as_json:
+        print_json({"current_on": False, "simulated": simulated, "detail": how})
+    say(f"the {'simulated ' * simulated}current is off: {how}")
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    for command in (run, safe):
+        app.command()(command)

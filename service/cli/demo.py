@@ -1,5 +1,44 @@
+"""``demo``."""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
+
+from service.cli.daemon import exit_quietly_on_signals, reporting
+from service.cli.options import JsonFlag, quantity
+from service.cli.output import say
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("demo"),
+    seed: Annotated[int, typer.Option(min=0, help="Of the simulator's noise.")] = 0,
+    earth: Annotated[Path | None, typer.Option(help="Take the rock from this log.")] = None,
+    curve: Annotated[str | None, typer.Option(help="Its curve; else the deep resistivity.")] = None,
+    top: Annotated[float | None, quantity("length", help="The first station.")] = None,
+    bottom: Annotated[float | None, quantity("length", help="The last station.")] = None,
+    step: Annotated[float, quantity("length", help="Between stations.")] = 0.5,
+    as_json: JsonFlag = False,
+) -> None:
+    """Log a simulated well through the real service, and draw it beside the truth."""
+    exit_quietly_on_signals()
+    from service.config.physics import CheckedConfig
+    from service.daemon import run_daemon
+    from service.demo import CONFIG, Choices, config_text, draw, prepare
+    from service.formats.yamlfile import parse_yaml
+    from service.systemd import configure_logging
+
+    configure_logging()
+    text, curve_taken = config_text(Choices(seed, earth, curve, top, bottom, step))
+    parse_yaml(text, out / CONFIG, CheckedConfig)  # before anything is written
+    if curve_taken:
+        say(curve_taken)
+    if aside := prepare(out, text):
+        say(f"the earlier demo is now in {aside}")
+    with reporting(as_json) as listener:
+        left = run_daemon(out / CONFIG, listener, links=False)
+    say(f"stopped with {left} stations to go: run it again to resume" if left else draw(out))
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    app.command()(demo)

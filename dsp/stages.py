@@ -1,0 +1,150 @@
+"""Both segments' amplitudes in one stage, fitted so that the noise they share drops out.
+
+The result hangs on a difference of nanovolts between two signals of 100 uV. Ripple on the current
+and the casing's settling are common to both, so the channels are fitted as their mean and their
+difference, and the covariance between them comes out of that.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from dsp.arrays import Bools, Floats
+from dsp.detection import Amplitude, fit_amplitude
+from dsp.flags import Flag, ordered
+from dsp.resistivity import Algorithm, StageVoltages
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The two amplitudes and their covariance. NaN if the record gives none."""
+
+    upper_v: float
+    lower_v: float
+    upper_variance_v2: float
+    lower_variance_v2: float
+    covariance_v2: float
+    flags: tuple[Flag, ...] = ()
+
+    @classmethod
+    def from_modes(cls, common: Amplitude, difference: Amplitude, ratio: float = 1.0) -> Self:
+        """From the amplitudes of (upper + ratio lower) / 2 and of upper - ratio lower."""
+        shared_v2, own_v2 = common.sigma_v**2, difference.sigma_v**2 / 4
+        return cls(
+            common.amplitude_v + difference.amplitude_v / 2,
+            (common.amplitude_v - difference.amplitude_v / 2) / ratio,
+            shared_v2 + own_v2,
+            (shared_v2 + own_v2) / ratio**2,
+            (shared_v2 - own_v2) / ratio,
+            ordered(common.flags + difference.flags),
+        )
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether the record gave amplitudes."""
+        return math.isfinite(self.upper_v + self.lower_v + self.covariance_v2)
+
+
+@dataclass(frozen=True)
+class Words:
+    """One stage's words."""
+
+    time_s: Floats
+    polarity: Floats
+    taps_v: Floats
+    """Two columns: the upper and the lower segment."""
+    usable: Bools
+    step_times_s: Sequence[float] = ()
+    other_polarity: Floats | None = None
+    """Of the other stage's bridge, when both run at once."""
+
+
+def fit_channel(words: Words, voltage_v: Floats, reference: str = "square") -> Amplitude:
+    """The amplitude of any voltage that was read along with these words."""
+    if np.unique(words.polarity[words.usable]).size < 2:
+        return Amplitude(math.nan, math.nan, (Flag.FEW_PERIODS,))
+    return fit_amplitude(
+        words.time_s,
+        words.polarity,
+        voltage_v,
+        settle_s=0.0,
+        usable=words.usable,
+        step_times_s=words.step_times_s,
+        reference=reference,
+        nuisance=None if words.other_polarity is None else words.other_polarity[:, np.newaxis],
+    )
+
+
+def fit_pair(words: Words, ratio: float = 1.0, reference: str = "square") -> Pair:
+    """Fit one stage. ``ratio`` is roughly the upper segment's resistance over the lower's."""
+    upper_v, lower_v = words.taps_v[:, 0], ratio * words.taps_v[:, 1]
+    common = fit_channel(words, (upper_v + lower_v) / 2, reference)
+    return Pair.from_modes(common, fit_channel(words, upper_v - lower_v, reference), ratio)
+
+
+def stage_voltages(
+    compensation: Pair,
+    measurement: Pair,
+    potential: Amplitude,
+    current_a: float,
+    algorithm: Algorithm,
+) -> StageVoltages | None:
+    """A station's voltages, or ``None`` if any is missing."""
+    complete = math.isfinite(potential.amplitude_v + potential.sigma_v)
+    if not (complete and compensation.is_finite and measurement.is_finite):
+        return None
+    if not (compensation.upper_v and compensation.lower_v):
+        return None
+    return StageVoltages(
+        current_a,
+        compensation.upper_v,
+        compensation.lower_v,
+        current_a,
+        measurement.upper_v,
+        measurement.lower_v,
+        potential.amplitude_v,
+        comp_upper_sigma_v=math.sqrt(compensation.upper_variance_v2),
+        comp_lower_sigma_v=math.sqrt(compensation.lower_variance_v2),
+        comp_covariance_v2=compensation.covariance_v2,
+        upper_sigma_v=math.sqrt(measurement.upper_variance_v2),
+        lower_sigma_v=math.sqrt(measurement.lower_variance_v2),
+        covariance_v2=measurement.covariance_v2,
+        potential_sigma_v=potential.sigma_v,
+        algorithm=algorithm,
+    )
+
+
+@dataclass(frozen=True)
+class Crosstalk:
+    """What a zero test found on both channels."""
+
+    measurement: Pair
+    compensation: Pair | None = None
+    """From the second bridge. With one bridge, both stages pick up the same."""
+
+    def removed_from(self, v: StageVoltages) -> StageVoltages:
+        """The voltages less the crosstalk, whose own uncertainty they take on."""
+        first, second = self.measurement, self.compensation or self.measurement
+        # An error common to both stages partly cancels in their ratio; it is charged to one.
+        through = v.upper_v / v.comp_upper_v
+        share, comp_share = (1.0, 1.0) if self.compensation else ((1 - through) ** 2, 0.0)
+
+        def widened(sigma_v: float, variance_v2: float) -> float:
+            return math.sqrt(sigma_v**2 + variance_v2)
+
+        return replace(
+            v,
+            upper_v=v.upper_v - first.upper_v,
+            lower_v=v.lower_v - first.lower_v,
+            comp_upper_v=v.comp_upper_v - second.upper_v,
+            comp_lower_v=v.comp_lower_v - second.lower_v,
+            upper_sigma_v=widened(v.upper_sigma_v, share * first.upper_variance_v2),
+            lower_sigma_v=widened(v.lower_sigma_v, share * first.lower_variance_v2),
+            covariance_v2=v.covariance_v2 + share * first.covariance_v2,
+            comp_upper_sigma_v=widened(v.comp_upper_sigma_v, comp_share * second.upper_variance_v2),
+            comp_lower_sigma_v=widened(v.comp_lower_sigma_v, comp_share * second.lower_variance_v2),
+            comp_covariance_v2=v.comp_covariance_v2 + comp_share * second.covariance_v2,
+        )

@@ -1,0 +1,88 @@
+"""How a station's drive time is divided between its stages."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from hal.selector import CurrentPath
+from service.acquisition.driver import Burst
+from service.acquisition.timing import CHECK_PERIODS, converter_setup, half_period_words
+from service.config.model import Config
+from service.recording import Stage
+
+FIRST_BRIDGE = ((1, 0), (-1, 0))
+SECOND_BRIDGE = ((0, 1), (0, -1))
+# Square waves an octave apart are orthogonal, and the slower one's edges fall on the faster's,
+# so that the second bridge costs no further words.
+BOTH_BRIDGES = ((1, 1), (-1, 1), (1, -1), (-1, -1))
+
+LEAST_WEIGHT = 0.125  # the compensation must still show the casing and any movement
+LEAST_UNITS = 2
+LONGEST_CYCLE_S = 16.0  # short beside thermal drift
+POTENTIAL_PERIODS = 6
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """The bursts of one station, at one frequency."""
+
+    measurement_path: CurrentPath
+    two_bridges: bool
+    half_words: int
+    period_s: float
+
+    @classmethod
+    def of(cls, config: Config, frequency_hz: float) -> Self:
+        """For a config's algorithm and bridges."""
+        summed = config.station.algorithm == "sum_of_fields"
+        return cls(
+            measurement_path=CurrentPath.SUM_OF_FIELDS if summed else CurrentPath.MEASUREMENT,
+            two_bridges=config.board.wiring.second_bridge is not None,
+            half_words=half_period_words(config, frequency_hz),
+            period_s=converter_setup(config).period_s,
+        )
+
+    def compensation_check(self) -> Burst:
+        """Two periods through the compensation path."""
+        if self.two_bridges:
+            return self._burst(Stage.CHECK, self.measurement_path, SECOND_BRIDGE, CHECK_PERIODS)
+        return self._burst(Stage.CHECK, CurrentPath.COMPENSATION, FIRST_BRIDGE, CHECK_PERIODS)
+
+    def measurement_check(self) -> Burst:
+        """Two periods through the measurement path."""
+        return self._burst(Stage.CHECK, self.measurement_path, FIRST_BRIDGE, CHECK_PERIODS)
+
+    def potential(self) -> Burst:
+        """For a board on which the casing potential shares a converter."""
+        return self._burst(Stage.POTENTIAL, self.measurement_path, FIRST_BRIDGE, POTENTIAL_PERIODS)
+
+    def zero(self, duration_s: float) -> Burst:
+        """The usual drive, into the dummy load."""
+        pattern = BOTH_BRIDGES if self.two_bridges else FIRST_BRIDGE
+        periods = int(duration_s / (len(pattern) * self.half_words * self.period_s))
+        return self._burst(Stage.ZERO, CurrentPath.DUMMY_LOAD, pattern, max(periods, 1))
+
+    def cycle(self, weight: float, wanted_s: float, left_s: float) -> list[Burst]:
+        """One cycle of about ``wanted_s`` and at most ``left_s``; empty if none fits.
+
+        The compensation's noise enters the result times ``weight``, so it gets that share of the
+        measurement's time, half before it and half after. Both stages are then centred on the
+        same instant in every cycle, and a steady drift in gain cancels wherever the station ends.
+        """
+        measuring = round(2 / min(max(weight, LEAST_WEIGHT), 1.0))
+        unit_s = (2 if self.two_bridges else 2 + measuring) * 2 * self.half_words * self.period_s
+        wanted = max(-int(-min(wanted_s, LONGEST_CYCLE_S) // unit_s), LEAST_UNITS)
+        units = min(wanted, int(left_s / unit_s + 1e-6))
+        if units < LEAST_UNITS:
+            return []
+        if self.two_bridges:
+            return [self._burst(Stage.BOTH, self.measurement_path, BOTH_BRIDGES, units)]
+        side = self._burst(Stage.COMPENSATION, CurrentPath.COMPENSATION, FIRST_BRIDGE, units)
+        middle = self._burst(
+            Stage.MEASUREMENT, self.measurement_path, FIRST_BRIDGE, measuring * units
+        )
+        return [side, middle, side]
+
+    def _burst(
+        self, stage: Stage, path: CurrentPath, pattern: tuple[tuple[int, int], ...], periods: int
+    ) -> Burst:
+        return Burst(stage, path, pattern, periods, self.half_words)

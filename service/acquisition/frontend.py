@@ -1,0 +1,161 @@
+"""The converters as one instrument: started together, and read one frame at a time."""
+
+from dataclasses import replace
+from operator import eq
+
+from hal.ad7714 import (
+    MID_SCALE,
+    UPDATE_CLOCKS,
+    Calibration,
+    Channel,
+    Setup,
+    is_over_range,
+)
+from hal.board import Board
+from hal.errors import ConverterError
+from service.acquisition.guard import Guard
+from service.acquisition.timing import converter_setup, output_limit_v
+from service.config.model import Config
+from service.recording import ABSENT, LOWER
+
+MAX_SKEW_S = 1e-3  # between the converters' words
+MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's
+SYNC_ATTEMPTS = 20
+FROZEN_WORDS = 6  # noise makes even one repeat unlikely
+MAX_UNREADABLE = 60
+Frame = tuple[int, ...]
+
+
+class FrontEnd:
+    """Reads frames, and knows when each one's filter window ended."""
+
+    def __init__(self, board: Board, config: Config, guard: Guard) -> None:
+        self._board = board
+        self._converters = board.converters
+        self._clock = board.clock
+        self._guard = guard
+        setup = converter_setup(config)
+        self._setups = (setup, setup, replace(setup, gain=1))
+        self._saved: list[tuple[int, Setup, Calibration]] = []
+        self.period_s = setup.period_s
+        volts_per_code = board.wiring.reference_v / MID_SCALE
+        tap_volts = volts_per_code / config.channel_gain
+        self.volts_per_code = (tap_volts, tap_volts, volts_per_code)
+        self.limit_codes = int(output_limit_v(config) * setup.gain / volts_per_code)
+        self._read_window_s = self.period_s - UPDATE_CLOCKS / setup.clock_hz - MAX_SKEW_S
+        self._last: Frame = ()
+        self._repeats = [0] * len(self._converters)
+        self._on_potential = False
+        self._fresh = True
+        self.index = 0
+        """Counts word periods, lost ones too."""
+        self.time_s = 0.0
+        self.seen_s = 0.0
+        """When DRDY was seen to fall, which may be later than ``time_s``."""
+
+    @property
+    def has_potential_converter(self) -> bool:
+        """Whether the casing potential is converted along with the taps."""
+        return len(self._converters) == 3
+
+    def calibrate(self) -> None:
+        """Set up and self-calibrate every channel in use, then start."""
+        channels = list(enumerate(self._setups[: len(self._converters)]))
+        if not self.has_potential_converter:
+            channels.insert(0, (LOWER, self._potential_setup()))
+        self._saved = []
+        for index, setup in channels:
+            self._guard.check()
+            converter = self._converters[index]
+            converter.configure(setup)
+            converter.calibrate()
+            self._saved.append((index, setup, converter.read_calibration()))
+        self._on_potential = False
+        self.synchronise()
+
+    def restore(self) -> None:
+        """Recover from a fault with the station's own calibration, so that no gain moves."""
+        for index, setup, calibration in self._saved:
+            self._converters[index].configure(setup)
+            self._converters[index].write_calibration(calibration)
+        self._on_potential = False
+        self.synchronise()
+
+    def watch_potential(self, wanted: bool) -> None:
+        """Turn the lower converter to the casing potential, or back to its taps."""
+        if wanted != self._on_potential:
+            self._converters[LOWER].hold()
+            self._converters[LOWER].configure(
+                self._potential_setup() if wanted else self._setups[LOWER]
+            )
+            self._on_potential = wanted
+            self.synchronise()
+
+    def synchronise(self) -> None:
+        """Restart the filters together."""
+        for _ in range(SYNC_ATTEMPTS):
+            for converter in self._converters:
+                converter.hold()
+            self._converters[0].release()
+            first_s = self._clock.now_s()
+            for converter in self._converters[1:]:
+                converter.release()
+            if self._clock.now_s() - first_s < MAX_SKEW_S:
+                self._fresh = True
+                self._repeats = [0] * len(self._converters)
+                return
+        raise ConverterError("the converters could not be started together: SPI is too slow")
+
+    def read(self) -> Frame:
+        """The next frame that could be read safely, as upper, lower and potential codes."""
+        for _ in range(MAX_UNREADABLE):
+            self._guard.check()
+            # All must be ready before any is read, or they could end up a word apart for good.
+            self._advance(max([converter.wait() for converter in self._converters]))
+            codes = tuple([converter.read_word() for converter in self._converters])
+            if self._in_window():
+                if any(map(eq, codes, self._last)):
+                    self._count_repeats(codes)
+                else:
+                    self._repeats = [0] * len(codes)
+                self._last = codes
+                if len(codes) == 3:
+                    return codes
+                return (codes[0], ABSENT, codes[1]) if self._on_potential else (*codes, ABSENT)
+        raise ConverterError("words cannot be read in time: check board.wiring.converter_clock_hz")
+
+    def verify(self) -> None:
+        """Raise unless every converter is still as it was set up. Call just after ``read``."""
+        for converter in self._converters:
+            converter.verify()
+            if converter.is_ready() and self._in_window():
+                raise ConverterError(f"{converter.name} converter: DRDY is stuck low")
+
+    def _potential_setup(self) -> Setup:
+        return replace(self._setups[LOWER], channel=Channel.AIN2_AIN6, gain=1)
+
+    def _in_window(self) -> bool:
+        """Whether the registers still hold the words of ``time_s``."""
+        return self._clock.now_s() < self.time_s + self._read_window_s
+
+    def _advance(self, seen_s: float) -> None:
+        """Place a frame on the converters' own grid.
+
+        DRDY can only be seen late, never early, so the grid follows the earliest sightings.
+        That keeps the computer's jitter out of the words' times.
+        """
+        elapsed_s = seen_s - self.time_s
+        words = 1 if self._fresh else max(1, int(elapsed_s / self.period_s + 0.01))
+        latest_s = self.time_s + words * self.period_s * (1 + MAX_CLOCK_ERROR)
+        self.time_s = seen_s if self._fresh or seen_s < latest_s else latest_s
+        self.seen_s = seen_s
+        self.index += words
+        self._fresh = False
+
+    def _count_repeats(self, codes: Frame) -> None:
+        for index, (code, last) in enumerate(zip(codes, self._last, strict=True)):
+            repeated = code == last and not is_over_range(code)
+            self._repeats[index] = self._repeats[index] + 1 if repeated else 0
+            if self._repeats[index] >= FROZEN_WORDS:
+                name = self._converters[index].name
+                raise ConverterError(f"{name} converter: frozen on the word {code:#08x}")

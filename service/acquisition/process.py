@@ -1,0 +1,151 @@
+"""The supervisor's hold on the acquisition process."""
+
+import ctypes
+import mmap
+import os
+import pickle
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe, wait
+from typing import Any
+
+from service.acquisition.guard import Vitals
+from service.acquisition.messages import LiveUpdate, Reply, Request
+from service.config.model import Config
+from service.errors import ServiceError
+from service.safe import Drive
+
+POLL_S = 0.05
+SILENCE_WHILE_OFF_S = 20.0  # with no current flowing there is no hurry
+START_TIMEOUT_S = 280.0  # a small board compiles slowly
+EXIT_TIMEOUT_S = 2.0
+MAX_UPDATE_BYTES = 1 << 18
+
+
+class AcquisitionLostError(ServiceError):
+    """The process died or froze. It is gone now, and the current is off."""
+
+
+class AcquisitionProcess:
+    """Starts the process, renews its lease, and cuts the current if it falls silent."""
+
+    def __init__(self, config: Config, drive: Drive) -> None:
+        self._config = config
+        self._drive = drive
+        self._memory_fd = os.memfd_create("casedhole-vitals")
+        os.ftruncate(self._memory_fd, ctypes.sizeof(Vitals))
+        self.vitals = Vitals.from_buffer(mmap.mmap(self._memory_fd, 0))
+        self._live, self._live_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._process: subprocess.Popen[bytes] | None = None
+        self._link: Connection[Any, Any]
+        self._started_s: float | None = None
+        self._replied_s = 0.0
+
+    @property
+    def now_s(self) -> float:
+        """The board's clock. A virtual one stands still between requests."""
+        return time.monotonic() if self._config.real_time else self._replied_s
+
+    def launch(self) -> None:
+        """Start the process without waiting for it. Call from the main thread only."""
+        self._drive.switch_off()  # a crash may have left the current on
+        self._link, link_end = Pipe()
+        descriptors = (link_end.fileno(), self._live_end.fileno(), self._memory_fd)
+        module = [sys.executable, "-P", "-m", "service.acquisition.worker"]
+        with link_end:
+            self._process = subprocess.Popen(
+                [*module, *map(str, (os.getpid(), *descriptors))],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=descriptors,
+                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,  # the terminal's signals are for the supervisor
+            )
+        self._started_s = time.monotonic()
+        self._send((self._config, self.now_s))
+
+    def await_ready(self, meanwhile: Callable[[], None]) -> None:
+        """Wait until the board is open and the kernels are compiled."""
+        reply = self._await_reply(meanwhile)
+        self._started_s = None
+        if reply.error:
+            raise reply.error
+
+    def ask(self, request: Request, meanwhile: Callable[[], None]) -> Reply:
+        """Send a request and wait, calling ``meanwhile`` as long as the process is healthy."""
+        self.vitals.progress = 0.0
+        self.tend()
+        self._send(request)
+        return self._await_reply(meanwhile)
+
+    def tend(self) -> None:
+        """Renew the lease, and raise if the process has died or frozen."""
+        vitals, now_s = self.vitals, time.monotonic()
+        vitals.lease_until_s = now_s + self._config.safety.lease_s
+        if self._started_s is not None:
+            if now_s > self._started_s + START_TIMEOUT_S:
+                raise self._lose("did not start")
+        elif self._process and self._process.poll() is not None:
+            raise self._lose("died")
+        else:
+            patience_s = self._config.safety.lease_s + SILENCE_WHILE_OFF_S * (not vitals.current_on)
+            if now_s > vitals.beat_s + patience_s:
+                raise self._lose("froze")
+
+    def updates(self) -> Iterator[LiveUpdate]:
+        """The live updates that are waiting."""
+        with suppress(BlockingIOError):
+            while True:
+                yield pickle.loads(self._live.recv(MAX_UPDATE_BYTES, socket.MSG_DONTWAIT))
+
+    def end(self, patience_s: float = EXIT_TIMEOUT_S) -> None:
+        """End the process and switch the current off, whatever state it is in. Safe to repeat."""
+        process, self._process = self._process, None
+        if process is None:
+            return
+        self._link.close()
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0 if self._started_s else patience_s)
+        process.kill()
+        with suppress(subprocess.TimeoutExpired):  # it may be stuck inside a device driver
+            process.wait(EXIT_TIMEOUT_S)
+        self._drive.switch_off()
+        self.vitals.current_on = False
+
+    def close(self) -> None:
+        """End the process for good."""
+        self.vitals.stop = True
+        try:
+            self.end()
+        finally:
+            self._live.close()
+            self._live_end.close()
+            os.close(self._memory_fd)
+
+    def _send(self, message: object) -> None:
+        try:
+            self._link.send(message)
+        except OSError:
+            raise self._lose("died") from None
+
+    def _await_reply(self, meanwhile: Callable[[], None]) -> Reply:
+        while not wait([self._link], POLL_S):
+            self.tend()
+            meanwhile()
+        try:
+            reply: Reply = self._link.recv()
+        except (EOFError, OSError):
+            raise self._lose("died") from None
+        self._replied_s = reply.now_s
+        self.vitals.beat_s = time.monotonic()
+        meanwhile()
+        return reply
+
+    def _lose(self, how: str) -> AcquisitionLostError:
+        self.end(patience_s=0)
+        return AcquisitionLostError(f"the acquisition process {how}; the current is off")

@@ -1,0 +1,49 @@
+"""Opening the back end that the config names. There is never a fall back from one to the other."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hal.board import Board
+from hal.linux import LinuxPorts, MonotonicClock, enter_real_time
+from service.config.model import Config
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Rig:
+    """A board, and the winch that only the simulator lets us work."""
+
+    board: Board
+    set_down: Callable[[float | None, int], None] = lambda depth_m, station: None
+
+
+def open_rig(config: Config, virtual_start_s: float = 0.0) -> Rig:
+    """Claim the lines with the current off, and open every chip."""
+    wiring = config.board.wiring
+    if not config.simulated:
+        return Rig(Board(LinuxPorts(config.board.gpio, config.board.gpio_chip), wiring))
+
+    from dsp.earth import LineModel, NumericalModel
+    from hal.sim import SimPorts, VirtualClock, World
+
+    description = config.simulated_well()
+    model = NumericalModel if config.simulator.model == "numerical" else LineModel
+    world = World(
+        model=model(description.to_well(), config.tool.to_tool()),
+        settling_time_s=description.casing.to_casing().settling_time_s,
+        current_a=config.drive.current_a,
+        amplifier_gain=config.amplifier.gain,
+        spacing_m=config.tool.spacing_m,
+    )
+    clock = MonotonicClock() if config.real_time else VirtualClock(virtual_start_s)
+    ports = SimPorts(config.simulator, wiring, world, clock)
+    return Rig(Board(ports, wiring), ports.set_down)
+
+
+def take_priority(config: Config) -> None:
+    """Ask for real-time scheduling and locked memory, and warn of whichever is refused."""
+    if config.real_time and config.board.priority:
+        for warning in enter_real_time(config.board.priority):
+            log.warning(warning)

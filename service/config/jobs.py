@@ -1,0 +1,65 @@
+"""Work that the daemon does unasked: a plan of depths, or a memory-mode schedule."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from service.commands import MAX_DEPTH_M
+from service.config.base import Length, Section, SettingError
+
+MAX_STATIONS = 100_000
+MAX_WAIT_S = 90 * 86_400.0
+
+Depth = Annotated[Length, Field(ge=0, le=MAX_DEPTH_M)]
+
+
+class PlanSettings(Section):
+    """Stations at known depths: a range, or a list."""
+
+    top_m: Depth | None = None
+    bottom_m: Depth | None = None
+    step_m: Length = Field(0.5, ge=0.001)
+    depths_m: tuple[Depth, ...] = Field((), max_length=MAX_STATIONS)
+    pause_s: float = Field(0.0, ge=0, le=MAX_WAIT_S)
+    """Before each station, for the winch to move the tool."""
+    trigger: bool = False
+    """Wait for the trigger line before each station."""
+
+    @model_validator(mode="after")
+    def _range_or_list(self) -> Self:
+        if self.depths_m:
+            if (self.top_m, self.bottom_m) != (None, None):
+                raise SettingError("depths_m", "give either this list or top_m and bottom_m")
+        elif self.top_m is None or self.bottom_m is None:
+            raise SettingError("", "give top_m and bottom_m, or a list in depths_m")
+        elif self.bottom_m < self.top_m:
+            raise SettingError("bottom_m", f"is above top_m ({self.top_m:g} m)")
+        elif (self.bottom_m - self.top_m) / self.step_m >= MAX_STATIONS:
+            raise SettingError("step_m", f"gives more than {MAX_STATIONS} stations")
+        return self
+
+    def depths(self) -> list[float]:
+        """Every depth, in the order to measure."""
+        if self.top_m is None or self.bottom_m is None:
+            return list(self.depths_m)
+        steps = math.floor((self.bottom_m - self.top_m) / self.step_m + 1e-6)
+        return [round(self.top_m + step * self.step_m, 6) for step in range(steps + 1)]
+
+
+class MemorySettings(Section):
+    """Stations with no link and no depth, by the clock or on the trigger line."""
+
+    start_delay_s: float = Field(0.0, ge=0, le=MAX_WAIT_S)
+    interval_s: float | None = Field(None, gt=0, le=MAX_WAIT_S)
+    """From the start of one station to the start of the next."""
+    trigger: bool = False
+    stations: int = Field(ge=1, le=MAX_STATIONS)
+    battery_clock: bool = False
+    """Whether the board keeps the time of day through a power cut."""
+
+    @model_validator(mode="after")
+    def _clock_or_trigger(self) -> Self:
+        if self.trigger == (self.interval_s is not None):
+            raise SettingError("interval_s", "give either an interval or `trigger: true`")
+        return self

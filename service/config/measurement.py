@@ -1,0 +1,106 @@
+"""The settings that a result depends on. A store keeps them, so that it can be reprocessed."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from hal.ad7714 import GAINS
+from service.config.base import Length, Section, SettingError
+from service.config.kfactor import KFactorSettings
+from service.config.well import CasingSettings, ToolSettings
+
+Text = Annotated[str, Field(max_length=2000)]
+Reference = Literal["square", "trimmed", "sine", "sine14", "sine30", "sine130"]
+
+
+def _auto(value: Any) -> Any:
+    return None if isinstance(value, str) and value.lower() == "auto" else value
+
+
+def _converter_gain(gain: int) -> int:
+    if gain not in GAINS:
+        raise ValueError(f"should be one of {', '.join(map(str, GAINS))}, not {gain}")
+    return gain
+
+
+class WellSettings(Section):
+    """The log's header, and what is known of the well."""
+
+    name: Text = ""
+    field: Text = ""
+    company: Text = ""
+    comment: Text = ""
+    shoe_depth_m: Length | None = Field(None, gt=0)
+
+
+class DriveSettings(Section):
+    """The current."""
+
+    current_a: float = Field(2.0, ge=0.01, le=10)
+    """What the regulator is set to. The instrument does not measure it."""
+    frequency_hz: Annotated[float | None, BeforeValidator(_auto)] = Field(None, ge=0.1, le=10)
+    """Chosen at each station when ``auto``."""
+
+
+class AmplifierSettings(Section):
+    """The two channels between the taps and the converters."""
+
+    gain: float = Field(10_000.0, ge=100, le=100_000)
+    output_limit_v: float = Field(2.45, gt=0, le=15)
+    """Words beyond this, or beyond the converter's range, count as clipped."""
+
+
+class ConverterSettings(Section):
+    """The AD7714s. The one for the casing potential always runs at a gain of 1."""
+
+    word_rate_hz: float = Field(60.0, ge=25, le=100)
+    gain: Annotated[int, AfterValidator(_converter_gain)] = 1
+
+
+class StationSettings(Section):
+    """How a station is measured, and when it is good enough."""
+
+    algorithm: Literal["compensated", "sum_of_fields"] = "compensated"
+    reference: Reference = "square"
+    precision: float | None = Field(0.03, gt=0, le=0.5)
+    """Sigma as a fraction of the resistivity."""
+    precision_v: float | None = Field(None, gt=0, le=1e-5)
+    """Sigma of the compensated difference. Whichever precision is met first ends the station."""
+    min_drive_s: float = Field(12.0, ge=0, le=1800)
+    max_drive_s: float = Field(120.0, gt=0, le=1800)
+    listen_s: float = Field(4.0, ge=1, le=60)
+    zero_test_s: float = Field(0.0, ge=0, le=1800)
+    """How long to measure crosstalk for, at start-up, if the store has no zero test yet."""
+
+    @model_validator(mode="after")
+    def _times_agree(self) -> Self:
+        if self.min_drive_s > self.max_drive_s:
+            key = "min_drive_s" if "min_drive_s" in self.model_fields_set else "max_drive_s"
+            raise SettingError(
+                key,
+                f"min_drive_s ({self.min_drive_s:g} s) exceeds max_drive_s "
+                f"({self.max_drive_s:g} s)",
+            )
+        if 0 < self.zero_test_s < 10:
+            raise SettingError("zero_test_s", "under 10 s adds more noise than it removes")
+        return self
+
+
+class MeasurementSettings(Section):
+    """The part of a config that processing needs. It reads stored settings, ignoring the rest."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    well: WellSettings = WellSettings()
+    casing: CasingSettings = CasingSettings()
+    tool: ToolSettings = ToolSettings()
+    drive: DriveSettings = DriveSettings()
+    amplifier: AmplifierSettings = AmplifierSettings()
+    converter: ConverterSettings = ConverterSettings()
+    station: StationSettings = StationSettings()
+    k_factor: KFactorSettings = KFactorSettings()
+
+    @property
+    def channel_gain(self) -> float:
+        """From the taps to the modulator."""
+        return self.amplifier.gain * self.converter.gain

@@ -1,0 +1,106 @@
+"""The whole configuration file."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from hal.sim import SimSettings
+from service.config.base import RelativePath, Section, SettingError
+from service.config.board import BoardSettings
+from service.config.control import ControlSettings
+from service.config.jobs import MemorySettings, PlanSettings
+from service.config.measurement import MeasurementSettings
+from service.config.well import WellDescription
+
+Backend = Literal["sim", "board"]
+
+PREPARATION_S = 3.0  # calibrating, trimming, moving the selector and storing
+ON_TIME_MARGIN = 1.05  # between the drive asked for and the limit that cuts it off
+
+
+class SafetySettings(Section):
+    """Limits that hold whatever a station asks for."""
+
+    max_on_s: float = Field(600.0, gt=0, le=2000)
+    """The longest drive in one station."""
+    max_duty: float = Field(0.8, ge=0.01, le=1)
+    """The largest share of the time from one station to the next with the current on."""
+    lease_s: float = Field(2.0, ge=0.2, le=30)
+    """How long either process may be silent before the other switches the current off."""
+
+
+class SimulatorSettings(SimSettings):
+    """The simulator and its well."""
+
+    model: Literal["numerical", "line"] = "numerical"
+    well: WellDescription = WellDescription()
+    """Its casing is the config's, unless it describes its own."""
+    pins_file: RelativePath | None = None
+
+
+class Config(MeasurementSettings):
+    """Every setting. Only ``backend`` has no default, so that nothing is simulated by accident."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    backend: Backend
+    store: RelativePath = Field(Path("log.sqlite"), validate_default=True)
+    plan: PlanSettings | None = None
+    memory: MemorySettings | None = None
+    when_done: Literal["exit", "wait"] = "exit"
+    """What ``run`` does once the plan or the schedule is complete."""
+    safety: SafetySettings = SafetySettings()
+    board: BoardSettings = BoardSettings()
+    simulator: SimulatorSettings = SimulatorSettings()
+    control: ControlSettings = ControlSettings()
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the simulator stands in for the board."""
+        return self.backend == "sim"
+
+    @property
+    def real_time(self) -> bool:
+        """Whether a second of the instrument's time takes a second."""
+        return not self.simulated or self.simulator.clock == "real"
+
+    @property
+    def longest_station_s(self) -> float:
+        """From the start of a station that runs to its limit until the next may start."""
+        station = self.station
+        working_s = ON_TIME_MARGIN * station.max_drive_s + station.listen_s + PREPARATION_S
+        return max(working_s, station.max_drive_s / self.safety.max_duty)
+
+    def simulated_well(self) -> WellDescription:
+        """The well that the simulator logs."""
+        well = self.simulator.well
+        if "casing" in well.model_fields_set:
+            return well
+        return well.model_copy(update={"casing": self.casing})
+
+    @model_validator(mode="after")
+    def _blocks_agree(self) -> Self:
+        if self.plan and self.memory:
+            raise SettingError("memory", "give either a plan or a memory-mode schedule, not both")
+        for key in ("max_drive_s", "zero_test_s"):
+            if getattr(self.station, key) * ON_TIME_MARGIN > self.safety.max_on_s:
+                written = key in self.station.model_fields_set
+                raise SettingError(
+                    f"station.{key}" if written else "safety.max_on_s",
+                    f"station.{key} must be at least 5 % under safety.max_on_s "
+                    f"({self.safety.max_on_s:g} s)",
+                )
+        if self.memory and (self.memory.interval_s or 1e9) < self.longest_station_s:
+            raise SettingError(
+                "memory.interval_s",
+                f"a station can take {self.longest_station_s:.0f} s with its rest: "
+                "lengthen the interval or shorten station.max_drive_s",
+            )
+        job = self.plan or self.memory
+        if self.simulated and job and job.trigger and not self.simulator.trigger_interval_s:
+            raise SettingError(
+                "plan.trigger" if self.plan else "memory.trigger",
+                "the simulator raises the trigger line only with simulator.trigger_interval_s set",
+            )
+        return self

@@ -1,0 +1,102 @@
+"""Checks of a config against the physics: the skin effect and the amplifiers' headroom."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from dsp.earth import skin_limit_hz
+from dsp.errors import DataError
+from dsp.planning import SPARE_RANGE, compensation_v, drive_frequencies_hz, headroom_v
+from service.acquisition import timing
+from service.config.base import SettingError
+from service.config.model import Config
+
+MEASUREMENT_SHARE = 0.5  # of the current that passes the taps, far from the pipe's ends
+
+
+def signal_v(config: Config) -> float:
+    """The largest signal that a segment of nominal pipe carries."""
+    one_v = compensation_v(config.casing.to_casing(), config.tool.to_tool(), config.drive.current_a)
+    both = config.board.wiring.second_bridge and config.station.algorithm == "compensated"
+    return one_v * (1 + MEASUREMENT_SHARE * bool(both))
+
+
+def spare_range(config: Config) -> float:
+    """The share of the input range that the signal and one trim step leave."""
+    limit_v = timing.output_limit_v(config)
+    gain = config.amplifier.gain
+    return headroom_v(signal_v(config), gain, reference_v=limit_v) * gain / limit_v
+
+
+def warnings(config: Config) -> list[str]:
+    """What is allowed but unwise."""
+    found = []
+    if (spare := spare_range(config)) < SPARE_RANGE:
+        found.append(
+            f"amplifier.gain: the signal leaves only {spare:.0%} of the range, "
+            "so drift or worn pipe will clip it"
+        )
+    if not config.simulated and not config.station.zero_test_s:
+        found.append("station.zero_test_s: without a zero test, crosstalk stays in the results")
+    if not config.simulated and config.plan and not (config.plan.pause_s or config.plan.trigger):
+        found.append("plan.pause_s: the winch has no time to move the tool between stations")
+    return found
+
+
+class CheckedConfig(Config):
+    """A config with which a station can be measured."""
+
+    @model_validator(mode="after")
+    def _can_measure(self) -> Self:
+        try:
+            self._check_frequency()
+        except DataError as error:
+            raise SettingError("casing", str(error)) from None
+        if not timing.candidate_frequencies_hz(self):
+            raise SettingError(
+                "station.max_drive_s",
+                f"is shorter than the {timing.LEAST_PERIODS} periods that a station needs",
+            )
+        if spare_range(self) <= 0:
+            written = [("amplifier", "gain"), ("converter", "gain"), ("drive", "current_a")]
+            keys = [
+                ".".join(key) for key in written if key[1] in vars(self)[key[0]].model_fields_set
+            ]
+            raise SettingError(
+                (*keys, "casing")[0],
+                f"this casing gives {signal_v(self) * 1e6:.0f} uV, which with one trim step "
+                f"overfills the range of {timing.output_limit_v(self):.2f} V at a gain of "
+                f"{self.amplifier.gain:g}: lower amplifier.gain or drive.current_a",
+            )
+        return self
+
+    def _check_frequency(self) -> None:
+        casing = self.casing.to_casing()
+        allowed_hz = drive_frequencies_hz(casing, timing.word_rate_hz(self))
+        if (asked_hz := self.drive.frequency_hz) is None:
+            return
+        if asked_hz > (limit_hz := skin_limit_hz(casing, "compensation")):
+            raise SettingError(
+                "drive.frequency_hz",
+                f"the skin effect in this casing allows at most {limit_hz:.3g} Hz",
+            )
+        nearest_hz = min(allowed_hz, key=lambda hz: abs(hz - asked_hz))
+        if not math.isclose(asked_hz, nearest_hz, rel_tol=0.005):
+            raise SettingError(
+                "drive.frequency_hz",
+                f"half a period must be a whole number of words, from {min(allowed_hz):.3g} to "
+                f"{max(allowed_hz):.3g} Hz: the nearest is {nearest_hz:.4g} Hz",
+            )
+
+
+def check_files(config: Config) -> None:
+    """Read every log that the config names, so that a bad one is found before the job."""
+    if config.simulated:
+        config.simulated_well().to_well()
+    if config.k_factor.well:
+        config.k_factor.well.to_well()
+    if tie := config.k_factor.tie:
+        from service.formats.logs import read_resistivity
+
+        read_resistivity(tie.file, tie.curve)

@@ -1,0 +1,123 @@
+"""The demo's folder: its config, and the log drawn beside the truth."""
+
+import json
+import re
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from service.config import load_config
+from service.config.jobs import MAX_STATIONS
+from service.daemon.keeper import locked
+from service.errors import InputError
+from service.formats.atomic import replacing
+from service.shipped import shipped
+from service.store import read_survey
+
+CONFIG, STORE, LOGS = "config.yaml", "log.sqlite", ("log.las", "log.png")
+DEFAULT_STATIONS = 60
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the command line may change."""
+
+    seed: int = 0
+    earth: Path | None = None
+    curve: str | None = None
+    top_m: float | None = None
+    bottom_m: float | None = None
+    step_m: float = 0.5
+
+
+def _quoted(text: object) -> str:
+    return json.dumps(str(text), ensure_ascii=False)  # a JSON string is a YAML string
+
+
+def _interval(choices: Choices, usual_m: tuple[float, float]) -> tuple[float, float]:
+    top_m, bottom_m, span_m = choices.top_m, choices.bottom_m, usual_m[1] - usual_m[0]
+    if top_m is None:
+        top_m = usual_m[0] if bottom_m is None else max(bottom_m - span_m, 0)
+    if bottom_m is None:
+        bottom_m = top_m + span_m
+    if not 0 <= top_m <= bottom_m:
+        raise InputError(f"--top ({top_m:g} m) must be between the surface and --bottom")
+    if not max(0.001, (bottom_m - top_m) / MAX_STATIONS) <= choices.step_m:
+        raise InputError(f"--step must be 1 mm or more, and give at most {MAX_STATIONS} stations")
+    return top_m, bottom_m
+
+
+def config_text(choices: Choices) -> tuple[str, str | None]:
+    """The demo's config, and which curve it took from a real log."""
+    text = (shipped("config") / "demo.yaml").read_text()
+    text = text.replace("seed: 0", f"seed: {choices.seed}")
+    usual_m, description = (2000.0, 2024.0), None
+    if choices.earth:
+        from service.formats.logs import read_resistivity
+
+        log = read_resistivity(choices.earth, choices.curve)
+        known_m = log.depth_m[np.isfinite(log.resistivity_ohmm)]
+        middle_m = round(float(np.median(known_m)))
+        half_m = min(DEFAULT_STATIONS * choices.step_m / 2, np.ptp(known_m) // 2)
+        top_m, bottom_m = _interval(choices, (middle_m - half_m, middle_m + half_m))
+        if top_m < known_m[0] - choices.step_m or bottom_m > known_m[-1] + choices.step_m:
+            raise InputError(
+                f"{choices.earth}: {log.curve} has values from {known_m[0]:.1f} to "
+                f"{known_m[-1]:.1f} m, which does not cover {top_m:g} to {bottom_m:g} m"
+            )
+        earth = f"{{file: {_quoted(choices.earth.resolve())}, curve: {_quoted(log.curve)}}}"
+        text = text[: text.index("    beds:")] + f"    log: {earth}\n"
+        text = text.replace("name: Demo", f"name: {_quoted(log.well or choices.earth.stem)}")
+        description = log.description
+    elif choices.curve:
+        raise InputError("--curve names a curve of the log given with --earth")
+    else:
+        top_m, bottom_m = _interval(choices, usual_m)
+    plan = (
+        f"plan: {{top_m: {top_m:.10g}, bottom_m: {bottom_m:.10g}, step_m: {choices.step_m:.10g}}}"
+    )
+    return re.sub(r"(?m)^plan: .*$", plan, text), description
+
+
+def prepare(folder: Path, text: str) -> Path | None:
+    """Write the config. An earlier, different demo is moved to a subfolder, which is returned."""
+    config = folder / CONFIG
+    old = config.read_bytes() if config.is_file() else None
+    if old == text.encode():
+        return None
+    aside = None
+    if any((folder / name).exists() for name in (CONFIG, STORE, *LOGS)):
+        if old is None or old.splitlines()[:1] != text.encode().splitlines()[:1]:
+            raise InputError(f"{folder} holds a config or a log that is not the demo's")
+        aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+        with locked(folder / STORE):
+            aside.mkdir()
+            for name in (f"{STORE}-wal", f"{STORE}-shm", STORE, *LOGS, CONFIG):
+                if (folder / name).exists():
+                    (folder / name).rename(aside / name)
+    with replacing(config) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    return aside
+
+
+def draw(folder: Path) -> str:
+    """Write the log beside the truth, which nothing else above the drivers may see."""
+    from service.export import export_survey
+
+    well = load_config(folder / CONFIG).simulated_well().to_well()
+    truth = np.vectorize(well.resistivity_at, otypes=[float])
+    survey = read_survey(folder / STORE)
+    if not survey.stations:
+        return "no station was stored"
+    for name in LOGS:
+        export_survey(survey, folder / name, truth=truth)
+    errors = [  # a station with no value counts as wholly wrong
+        abs((station.resistivity_ohmm or np.inf) / truth(station.depth_m) - 1)
+        for station in survey.stations
+    ]
+    median = float(np.median(errors))
+    score = f"median error {median:.1%}" if np.isfinite(median) else "most are beyond its range"
+    files = ", ".join(str(folder / name) for name in LOGS)
+    return f"{len(errors)} simulated stations, {score}; wrote {files}"

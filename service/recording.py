@@ -1,0 +1,117 @@
+"""The raw record of a station, from which its result can always be recomputed."""
+
+import io
+import json
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Bools, Floats
+from dsp.flags import Flag
+from hal.ad7714 import MID_SCALE
+
+UPPER, LOWER, POTENTIAL = range(3)
+ABSENT = -1  # in place of a code, for a channel that was not being converted
+LATE_EDGE_S = 2e-3  # later than this after its deadline, an edge is counted as late
+
+
+def settle_time_s(words: int, period_s: float) -> float:
+    """How long after an edge a word must end. Half a period more covers the edge's delay."""
+    return (words + 0.5) * period_s
+
+
+class Stage(StrEnum):
+    """What a burst of words is for."""
+
+    LISTEN = "listen"  # the current is off
+    CHECK = "check"  # two periods, to see that the current flows and reverses
+    COMPENSATION = "compensation"
+    MEASUREMENT = "measurement"
+    BOTH = "both"  # the first bridge measures while the second compensates
+    POTENTIAL = "potential"  # on the lower converter's second channel
+    ZERO = "zero"  # into the dummy load
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """One row per frame: the words that the converters finished together.
+
+    Times are seconds from the start of the station, by the monotonic clock.
+    """
+
+    time_s: Floats
+    """When the frame's filter window ended."""
+    codes: NDArray[np.int32]
+    """Upper, lower and potential, as the converters gave them."""
+    polarity: NDArray[np.int8]
+    """The state of the first and the second bridge."""
+    burst: NDArray[np.int32]
+    """An index into ``stages``."""
+    suspect: Bools
+    """Read just before a converter was found faulty."""
+    edges_s: Floats
+    """For each edge: when it was due, when switching began, and when it ended."""
+    trims: Floats
+    """For each move of a trim: its time, its channel and the new position."""
+    stages: tuple[Stage, ...]
+    period_s: float
+    settle_words: int
+    frequency_hz: float | None
+    volts_per_code: tuple[float, float, float]
+    """Referred to the taps."""
+    limit_codes: int
+    """Amplified words further than this from mid-scale are clipped."""
+    flags: tuple[Flag, ...]
+    """What acquisition saw for itself."""
+    note: str
+    """Why the station ended early, if it did."""
+    lost_words: int
+    drive_s: float
+    duration_s: float
+
+    @property
+    def lateness_s(self) -> Floats:
+        """How long after its deadline each edge began."""
+        return self.edges_s[:, 1] - self.edges_s[:, 0]
+
+    @property
+    def late_edges(self) -> int:
+        """How many edges were late."""
+        return int(np.count_nonzero(self.lateness_s > LATE_EDGE_S))
+
+    def volts(self) -> Floats:
+        """The three channels at the taps, NaN where absent."""
+        volts = (self.codes - MID_SCALE) * np.array(self.volts_per_code)
+        return np.where(self.codes == ABSENT, np.nan, volts)
+
+    def rows_of(self, *stages: Stage) -> Bools:
+        """Which frames belong to these stages."""
+        bursts = [index for index, stage in enumerate(self.stages) if stage in stages]
+        return np.isin(self.burst, bursts)
+
+    def to_bytes(self) -> bytes:
+        """A NumPy ``.npz`` archive: the arrays by name, and the rest as JSON in ``header``."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays: dict[str, Any] = {
+            name: np.asfortranarray(value)  # column by column compresses better
+            for name, value in values.items()
+            if isinstance(value, np.ndarray)
+        }
+        header = json.dumps({name: values[name] for name in values if name not in arrays})
+        file = io.BytesIO()
+        np.savez_compressed(file, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+        return file.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """The inverse of ``to_bytes``."""
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            values: dict[str, Any] = {name: np.ascontiguousarray(archive[name]) for name in archive}
+        values |= json.loads(values.pop("header").tobytes())
+        values["stages"] = tuple(map(Stage, values["stages"]))
+        values["flags"] = tuple(map(Flag, values["flags"]))
+        values["volts_per_code"] = tuple(values["volts_per_code"])
+        return cls(**values)

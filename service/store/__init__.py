@@ -1,0 +1,18 @@
+"""The SQLite store: raw words, results and the settings of every run. See docs/store.md."""
+
+from service.store.connection import is_store
+from service.store.integrity import Report, salvage, verify
+from service.store.reading import Entry, Reader, read_survey
+from service.store.writing import Writer, assign_depths
+
+__all__ = [
+    "Entry",
+    "Reader",
+    "Report",
+    "Writer",
+    "assign_depths",
+    "is_store",
+    "read_survey",
+    "salvage",
+    "verify",
+]

@@ -1,0 +1,136 @@
+"""Opening and creating the database file."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from service.errors import InputError
+from service.formats.atomic import replacing
+from service.store import schema
+
+SQLITE_MAGIC = b"SQLite format 3\0"
+SIDE_FILES = ("-wal", "-shm")
+BUSY_TIMEOUT_S = 10.0
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+class DamagedStoreError(InputError):
+    """SQLite cannot make sense of the file."""
+
+
+def is_store(path: Path) -> bool:
+    """Whether the file looks like an SQLite database, whatever it is called."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(SQLITE_MAGIC)) == SQLITE_MAGIC
+    except OSError:
+        return False
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the error is the file's fault, and not the disk's or another user's."""
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+    return code & 0xFF in (*_DAMAGE, sqlite3.SQLITE_ERROR)  # the last: a table has gone
+
+
+def side_file(path: Path, ending: str) -> Path:
+    """One of the files that SQLite keeps beside a database."""
+    return path.with_name(path.name + ending)
+
+
+def set_aside(path: Path, reason: str) -> Path:
+    """Rename a database and its side files to a name that is not taken."""
+    number = 1
+    while any(
+        side_file(path, f".{reason}-{number}{ending}").exists() for ending in ("", *SIDE_FILES)
+    ):
+        number += 1
+    aside = side_file(path, f".{reason}-{number}")
+    for ending in (*SIDE_FILES, ""):
+        if side_file(path, ending).exists():
+            side_file(path, ending).rename(side_file(aside, ending))
+    return aside
+
+
+def create(path: Path) -> None:
+    """Make an empty store, which appears whole or not at all."""
+    if side_file(path, "-wal").exists():  # SQLite would replay it into the new file
+        set_aside(path, "orphaned")
+    with replacing(path) as scratch, closing(sqlite3.connect(scratch)) as connection:
+        connection.execute("PRAGMA journal_mode = MEMORY")
+        schema.upgrade(connection)
+        connection.execute("PRAGMA journal_mode = WAL")  # readers and the writer never wait
+
+
+def open_raw(path: Path, options: str = "mode=rw") -> sqlite3.Connection:
+    """A connection with no checks. SQLite falls back to reading where it may not write."""
+    connection = sqlite3.connect(
+        f"{path.absolute().as_uri()}?{options}", BUSY_TIMEOUT_S, isolation_level=None, uri=True
+    )
+    connection.row_factory = sqlite3.Row
+    connection.text_factory = lambda data: data.decode(errors="replace")
+    return connection
+
+
+def _check_identity(connection: sqlite3.Connection, path: Path) -> sqlite3.Connection:
+    try:
+        (application,) = connection.execute("PRAGMA application_id").fetchone()
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if application != schema.APPLICATION_ID:
+            raise InputError(f"{path} is an SQLite database, but not a casedhole store")
+        if version > schema.VERSION:
+            raise InputError(
+                f"{path} has schema version {version}, from a newer casedhole; this one reads "
+                f"up to version {schema.VERSION}"
+            )
+        connection.execute("PRAGMA synchronous = FULL")
+        schema.upgrade(connection)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """Open an existing store, at the present schema."""
+    if not path.is_file():
+        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty, not a casedhole store")
+    with explaining(path):
+        try:
+            return _check_identity(open_raw(path), path)
+        except sqlite3.OperationalError as error:
+            log = side_file(path, "-wal")
+            locked = error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
+            if locked or is_damage(error) or (log.exists() and log.stat().st_size):
+                raise
+            # In a read-only folder SQLite cannot make its side files.
+            return _check_identity(open_raw(path, "immutable=1"), path)
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors into messages that name the store."""
+    try:
+        yield
+    except (sqlite3.Error, UnicodeDecodeError) as error:  # the message itself may be garbled
+        if isinstance(error, sqlite3.Error) and not is_damage(error):
+            raise InputError(f"cannot use {path}: {error}") from error
+        raise DamagedStoreError(
+            f"{path} is damaged, or not a casedhole store ({error}): "
+            "`casedhole verify STORE --salvage NEW` copies out what is whole"
+        ) from error
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    """Commit the block durably, or none of it."""
+    connection.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        connection.execute("COMMIT")
+    finally:
+        if connection.in_transaction:
+            connection.execute("ROLLBACK")

@@ -1,0 +1,77 @@
+"""Rows that carry their own checksum, since SQLite does not notice a changed byte."""
+
+import hashlib
+import math
+import sqlite3
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from dsp.flags import Flag
+from service.results import StationResult
+
+Row = dict[str, Any]
+
+
+class DamagedError(Exception):
+    """A row is missing, unreadable or not as it was written."""
+
+
+def _checksum(row: Mapping[str, Any]) -> str:
+    """Nulls are left out, so a later schema can add a column without touching old rows."""
+    digest = hashlib.sha256()
+    for name, value in sorted(row.items()):
+        if value is not None and name != "checksum":
+            if isinstance(value, int | float):
+                value = repr(value + 0.0)  # SQLite may hand a whole number back as either type
+            data = value.encode(errors="replace") if isinstance(value, str) else value
+            digest.update(f"{name} {len(data)} ".encode() + data)
+    return digest.hexdigest()[:32]
+
+
+def _is_whole(row: Row) -> bool:
+    return bool(row["checksum"] == _checksum(row))
+
+
+def put(connection: sqlite3.Connection, table: str, row: Mapping[str, Any]) -> None:
+    """Write a row, in place of any with its id."""
+    values = {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in row.items()
+    }
+    values["checksum"] = _checksum(values)
+    marks = ", ".join("?" * len(values))
+    connection.execute(
+        f"INSERT OR REPLACE INTO {table} ({', '.join(values)}) VALUES ({marks})", [*values.values()]
+    )
+
+
+def get(connection: sqlite3.Connection, table: str, row_id: int) -> Row:
+    """One whole row."""
+    try:
+        found = connection.execute(f"SELECT * FROM {table} WHERE id = ?", [row_id]).fetchone()
+    except sqlite3.DatabaseError as error:
+        raise DamagedError(f"its row in {table} is unreadable") from error
+    if found is None:
+        raise DamagedError(f"its row in {table} is missing")
+    if not _is_whole(row := dict(found)):
+        raise DamagedError(f"its row in {table} fails its checksum")
+    return row
+
+
+def whole_rows(connection: sqlite3.Connection, table: str) -> Iterator[Row]:
+    """Every whole row, in order."""
+    return filter(_is_whole, map(dict, connection.execute(f"SELECT * FROM {table} ORDER BY id")))
+
+
+def result_to_row(result: StationResult, run: int) -> Row:
+    """A result as the ``results`` table holds it."""
+    row = asdict(result)
+    return {"id": row.pop("station"), "run": run} | row | {"flags": " ".join(result.flags)}
+
+
+def row_to_result(row: Row) -> StationResult:
+    """The inverse of ``result_to_row``."""
+    values = {name: value for name, value in row.items() if name not in ("id", "run", "checksum")}
+    values |= {"flags": tuple(map(Flag, row["flags"].split())), "simulated": bool(row["simulated"])}
+    return StationResult(station=row["id"], **values)
