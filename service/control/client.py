@@ -22,6 +22,10 @@ _ERRORS: dict[int, type[Exception]] = {
 }
 
 
+def _working(status: Row) -> bool:
+    return bool(status["current_on"]) or status["state"] in _IN_HAND
+
+
 class NoDaemonError(ServiceError):
     """No daemon is running on that store."""
 
@@ -38,8 +42,7 @@ class Client:
         return self._ask("GET", "status")
 
     def measure(self, depth_m: float, request_id: str | None = None) -> int:
-        """Start a station and return its ticket. Waits for a daemon that is still starting."""
-        self._status_once(lambda status: status["state"] != State.STARTING)
+        """Start a station and return its ticket."""
         ticket: int = self._ask("POST", "measure", depth_m=depth_m, request_id=request_id)["ticket"]
         return ticket
 
@@ -59,14 +62,12 @@ class Client:
 
     def stop(self) -> Row:
         """End the station in hand, and return the status once the current is off."""
-        ticket = self._ask("POST", "stop")["ticket"]
-
-        def ended(status: Row) -> bool:
-            working = status["current_on"] or status["state"] in _IN_HAND
-            return not working or status["ticket"] != ticket
-
-        status = self._status_once(ended)
-        if status["current_on"] and status["ticket"] == ticket:
+        status = self._ask("POST", "stop")
+        ticket, deadline = status["ticket"], time.monotonic() + self._timeout_s
+        while status["ticket"] == ticket and _working(status) and time.monotonic() < deadline:
+            time.sleep(POLL_S)
+            status = self.status()
+        if status["ticket"] == ticket and status["current_on"]:
             raise ServiceError(
                 "the daemon took the command but still reports the current on: "
                 "end it and run `casedhole safe`"
@@ -76,12 +77,6 @@ class Client:
     def resume(self) -> Row:
         """Go on with a plan or schedule that ``stop`` held."""
         return self._ask("POST", "resume")
-
-    def _status_once(self, reached: Callable[[Row], bool]) -> Row:
-        deadline = time.monotonic() + self._timeout_s
-        while not reached(status := self.status()) and time.monotonic() < deadline:
-            time.sleep(POLL_S)
-        return status
 
     def _ask(self, method: str, route: str, **body: Any) -> Row:
         deadline = time.monotonic() + self._timeout_s

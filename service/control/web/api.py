@@ -53,7 +53,7 @@ def build_app(commands: Commands, addresses: Addresses) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     described = HTTPBearer(auto_error=False, description="Needed if the daemon has a token file.")
-    for routes in (_command_routes(commands, addresses), _log_routes(Archive(commands))):
+    for routes in (_command_routes(commands, addresses), _data_routes(commands)):
         app.include_router(
             routes, prefix="/api/v1", responses=_FAILURES, dependencies=[Depends(described)]
         )
@@ -70,11 +70,6 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
     async def status() -> Json:
         """State, health and the last result."""
         return Json(DaemonStatus(**vars(commands.status()), links=addresses()))
-
-    @routes.get("/live", response_model=Live)
-    async def live() -> Json:
-        """The last few seconds of both channels, and the estimates so far."""
-        return Json(commands.live())
 
     @routes.post("/measure", response_model=Ticket, status_code=202)
     async def measure(order: Order) -> Json:
@@ -105,10 +100,15 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
     return routes
 
 
-def _log_routes(archive: Archive) -> APIRouter:
-    """These read the disk, so they are plain functions, which FastAPI runs in worker threads."""
-    routes = APIRouter()
+def _data_routes(commands: Commands) -> APIRouter:
+    """These compute or read the disk, so they are plain functions, run in worker threads."""
+    routes, archive = APIRouter(), Archive(commands)
     contents: dict[str, Any] = {"content": {kind: {} for kind in MEDIA_TYPES.values()}}
+
+    @routes.get("/live", response_model=Live)
+    def live() -> Json:
+        """The last few seconds of both channels, and the estimates so far."""
+        return Json(commands.live())
 
     @routes.get("/log", response_model=Survey)
     def log(skip: Annotated[int, Query(ge=0, description="Stations already held.")] = 0) -> Json:

@@ -8,7 +8,7 @@ const MARKS = { // classes, and the shape around a point
   good: ["mark good", "m-3,0a3,3 0 1 0 6,0a3,3 0 1 0 -6,0"],
   flagged: ["mark flagged", "m0,-5l5,5l-5,5l-5,-5z"],
   bound: ["trace flagged", "m0,-4.5l8,4.5l-8,4.5z"],
-  void: ["trace void", "m4,-4l8,8m0,-8l-8,8"],
+  void: ["trace void", "m-4,-4l8,8m0,-8l-8,8"],
 };
 
 const shown = (station) => station.resistivity_ohmm ?? station.lower_bound_ohmm;
@@ -28,10 +28,13 @@ export function drawLog(svg, stations, unit, depthM) {
   if (!byDepth) y.ticks = y.ticks.filter((tick) => Number.isInteger(tick) && tick > 0);
   const row = (station) => y(place(station));
   const split = box.left + 0.74 * (box.right - box.left);
-  yAxis(svg, box, y);
+  const tracks = [{ ...box, right: split - 14 }, { ...box, left: split + 14 }];
+  yAxis(svg, tracks[0], y);
+  path(svg, "grid", y.ticks.map((tick) => `M${point(tracks[1].left, y(tick))}H${box.right}`));
+  path(svg, "grid", tracks.map(({ left, right }) => `M${left},${box.top}H${right}V${box.bottom}H${left}Z`));
   label(svg, box.left - 7, 16, "end", byDepth ? unit : "No.");
-  drawResistivity(svg, { ...box, right: split - 14 }, placed, row);
-  drawCasing(svg, { ...box, left: split + 14 }, placed, row);
+  drawResistivity(svg, tracks[0], placed, row);
+  drawCasing(svg, tracks[1], placed, row);
   path(svg, "cursor", cursor.map((at) => `M${point(box.left, y(at))}H${box.right}`));
   if (placed.length <= MOST_TIPS) for (const station of placed) addTip(svg, station, row(station), unit);
 }
@@ -60,7 +63,7 @@ function drawCasing(svg, box, stations, row) {
   const known = values.filter((value) => value !== null);
   label(svg, box.right + 8, 16, "end", "Casing, µΩ/m", "name casing");
   if (!known.length) return;
-  const x = linear(extent(known, 0.15, 0.2 * Math.abs(known[0]) || 1), box.left, box.right, 60);
+  const x = linear(extent(known, 0.25, 0.2 * Math.abs(known[0]) || 1), box.left, box.right, 60);
   const points = stations.map((station, index) => values[index] === null ? null : [x(values[index]), row(station)]);
   xAxis(svg, box, x, box.top - 8);
   path(svg, "thin casing", through(points));

@@ -10,10 +10,13 @@ const POLL_MS = { busy: 250, quiet: 600 };
 const NOTHING_LIVE = { ticket: 0, stage: "", time_s: [], upper_v: [], lower_v: [], polarity: [], estimates: [] };
 
 const view = {
-  status: null, live: NOTHING_LIVE, failure: null, stations: [],
+  status: null, live: NOTHING_LIVE, failure: null, stations: [], heardMs: null,
   unit: localStorage.getItem("unit") === "ft" ? "ft" : "m",
 };
-const fetched = { heardMs: null, ticket: null, stations: null, loading: false };
+// What need not be asked for again: two by the ticket of an ended station, one by their count.
+const fetched = { outcome: null, live: null, stations: null };
+const forget = () => Object.assign(fetched, { outcome: null, live: null, stations: null });
+const ended = (status) => inHand(status) ? null : status.ticket;
 
 function showLink(link) {
   document.body.dataset.link = link;
@@ -23,7 +26,7 @@ function showLink(link) {
   $("measure").disabled = link !== "live" || inHand(view.status);
   light("link", ...{ live: ["good", "Connected"], lost: ["bad", "No connection"], locked: ["hot", "Locked"] }[link]);
   if (link === "live") return;
-  Object.assign(fetched, { ticket: null, stations: null }); // it may come back as another daemon
+  forget(); // it may come back as another daemon
   document.title = `${link === "lost" ? "connection lost" : "locked"} · casedhole`;
   $("problems").hidden = true;
   write("state", "unknown");
@@ -43,21 +46,35 @@ function drawStations() {
   showTable(view.stations, view.unit);
 }
 
-/** Runs beside the polling, which a slow disk must not hold up. */
-async function loadStations(count) {
-  const held = fetched.stations !== null && count > fetched.stations ? view.stations : [];
-  fetched.loading = true;
-  try {
-    view.stations = held.concat((await api.get(`log?skip=${held.length}`, 60000)).stations);
-    fetched.stations = count;
-    write("log-message", "");
-    drawStations();
-  } catch (error) {
-    if (error instanceof api.Refused) write("log-message", `Cannot read the log: ${error.message}`);
-  } finally {
-    fetched.loading = false;
-  }
+/** One `load` at a time, beside the polling, which a slow answer must not hold up. */
+function beside(load) {
+  let loading = false;
+  return async (status) => {
+    if (loading) return;
+    loading = true;
+    await load(status).catch((error) => console.warn(error)); // the next poll tries again
+    loading = false;
+  };
 }
+
+const loadStations = beside(async ({ stations: count }) => {
+  const held = fetched.stations !== null && count > fetched.stations ? view.stations : [];
+  const log = await api.get(`log?skip=${held.length}`, 60000).catch((error) => {
+    if (error instanceof api.Refused) write("log-message", `Cannot read the log: ${error.message}`);
+    throw error;
+  });
+  view.stations = held.concat(log.stations);
+  fetched.stations = count;
+  write("log-message", "");
+  drawStations();
+});
+
+const loadLive = beside(async (status) => {
+  view.live = await api.get("live", 60000);
+  fetched.live = ended(status);
+  drawLive();
+  showReading(view);
+});
 
 async function failureOf(ticket) {
   if (!ticket) return null;
@@ -68,21 +85,17 @@ async function failureOf(ticket) {
 async function refresh() {
   const before = view.status;
   const status = await api.get("status");
-  if (before && status.uptime_s < before.uptime_s) Object.assign(fetched, { ticket: null, stations: null });
-  const moving = inHand(status) || fetched.ticket !== status.ticket;
-  if (moving) {
-    view.live = await api.get("live");
-    view.failure = inHand(status) ? null : await failureOf(status.ticket);
-    fetched.ticket = inHand(status) ? null : status.ticket;
-  }
+  if (before && status.uptime_s < before.uptime_s) forget();
+  if (!inHand(status) && fetched.outcome !== status.ticket) view.failure = await failureOf(status.ticket);
+  fetched.outcome = ended(status);
   view.status = status;
-  fetched.heardMs = performance.now();
+  view.heardMs = performance.now();
   showLink("live");
   showStatus(status);
   showReading(view);
-  if (moving) drawLive();
   if (before?.depth_m !== status.depth_m) drawStations();
-  if (fetched.stations !== status.stations && !fetched.loading) loadStations(status.stations);
+  if (inHand(status) || fetched.live !== status.ticket) loadLive(status);
+  if (fetched.stations !== status.stations) loadStations(status);
 }
 
 async function poll() {
@@ -90,7 +103,7 @@ async function poll() {
   try {
     await refresh();
   } catch (error) {
-    const age = fetched.heardMs && ` What you see is ${span((performance.now() - fetched.heardMs) / 1000)} old.`;
+    const age = view.heardMs && ` What you see is ${span((performance.now() - view.heardMs) / 1000)} old.`;
     const why = error instanceof api.Refused ? ` (${error.message})` : "";
     write("lost", `Connection lost${why}.${age ?? ""} A station in hand goes on, and the current may be on.`);
     write("refused", shown && shown === api.token.get() ? "That token was refused." : "");

@@ -6,7 +6,9 @@ const PARTS = ["acquisition", "converter", "analog", "store", "timing", "clock"]
 const MOST_ROWS = 500;
 
 export const $ = (id) => document.getElementById(id);
-export const inHand = (status) => ["preparing", "measuring", "storing"].includes(status.state);
+// A station that waits its turn has a depth but no state of its own; one in memory mode, the reverse.
+export const inHand = (status) =>
+  status.depth_m !== null || ["preparing", "measuring", "storing"].includes(status.state);
 
 function make(tag, ...children) {
   const node = document.createElement(tag);
