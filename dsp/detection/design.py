@@ -1,0 +1,126 @@
+"""The columns that describe one block of a record, and least squares on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.linalg import cho_solve, cholesky
+
+from dsp.arrays import Bools, Floats, Ints
+from dsp.detection.record import Record
+
+LATEST = 0.7  # of a half-period: the words after this are taken as settled
+FILTER_WORDS = 4  # the converter's filter forgets a step within these
+EARLY_BINS = 2  # words before an edge, which move if the polarity is logged late
+_BIN_STARTS = np.array([0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 21, 29, 40])
+_MOST_DEGREE = 16
+_RIDGE = 1e-12  # keeps empty and repeated columns harmless
+
+
+def settling_bins(half_words: float) -> Ints:
+    """Where each bin of words after an edge starts. The last runs to the next edge."""
+    return _BIN_STARTS[_BIN_STARTS <= LATEST * int(half_words)]  # noqa: SIM300
+
+
+def tone_columns(time_s: Floats, frequency_hz: float) -> Floats:
+    """Cosine and sine, then both times a ramp, which take up an error in the frequency."""
+    centred = time_s - (time_s[0] + time_s[-1]) / 2
+    angle, ramp = 2 * np.pi * frequency_hz * centred, centred / (time_s[-1] - time_s[0])
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return np.stack([cosine, sine, ramp * cosine, ramp * sine], axis=1)
+
+
+def frequency_error(coefficients: Floats) -> float:
+    """The radians that a tone gains on its ``tone_columns`` over the block."""
+    a, b, c, d = coefficients.tolist()
+    power = a * a + b * b
+    return min(max((b * c - a * d) / power, -2.0), 2.0) if power else 0.0
+
+
+def factor(gram: Floats) -> Floats:
+    """The lower Cholesky factor of normal equations that may be singular."""
+    diagonal = np.diag(gram)
+    lifted = gram + np.diag(np.where(diagonal > 0, _RIDGE * diagonal, 1.0))
+    return np.asarray(cholesky(lifted, lower=True, check_finite=False))
+
+
+class LeastSquares:
+    """Ordinary least squares on fixed columns."""
+
+    def __init__(self, columns: Floats) -> None:
+        self.columns = columns
+        self.lower = factor(columns.T @ columns)
+
+    def solve(self, values: Floats) -> Floats:
+        """The coefficients."""
+        return np.asarray(
+            cho_solve((self.lower, True), self.columns.T @ values, check_finite=False)
+        )
+
+    def remove(self, values: Floats) -> Floats:
+        """What the columns cannot explain."""
+        return values - self.columns @ self.solve(values)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The columns of a block that do not depend on what is found in it."""
+
+    block: Record
+
+    @cached_property
+    def periods(self) -> float:
+        """How many periods the block holds."""
+        return len(self.block) * self.block.word_s * self.block.frequency_hz
+
+    @cached_property
+    def signal(self) -> Floats:
+        """The polarity, then the departure from it in each bin after an edge and before one."""
+        block, starts = self.block, settling_bins(self.block.half_words)
+        columns = np.zeros((len(block), starts.size + EARLY_BINS))
+        columns[:, 0] = block.polarity
+        rows = np.flatnonzero(block.since < starts[-1])
+        columns[rows, np.searchsorted(starts, block.since[rows], side="right")] = block.swing[rows]
+        if block.half_words >= 12:
+            rows = np.flatnonzero(block.until < EARLY_BINS)
+            columns[rows, starts.size + block.until[rows]] = block.next_swing[rows]
+        return columns
+
+    @cached_property
+    def sharp_signal(self) -> Floats:
+        """The polarity, and those of the first few words after an edge that are there to fit.
+
+        The later bins would swallow a tone near a harmonic before it could be found.
+        """
+        block = self.block
+        places = min(FILTER_WORDS, settling_bins(block.half_words)[-1])
+        used = (block.present & block.allowed) @ np.abs(self.signal[:, 1 : 1 + places]) > 0
+        return self.signal[:, [0, *(1 + np.flatnonzero(used))]]
+
+    @cached_property
+    def drive_tone(self) -> Floats:
+        """A sinusoid locked to the drive."""
+        block = self.block
+        angle = np.pi * block.since / block.half_words
+        return block.polarity[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+
+    @cached_property
+    def gain_drift(self) -> Floats:
+        """A steady change of amplitude over the block, about its mean."""
+        time_s = self.block.time_s
+        return (self.block.polarity * (time_s - time_s.mean()) / np.ptp(time_s))[:, None]
+
+    @cached_property
+    def drift(self) -> Floats:
+        """Legendre polynomials from the first degree up, kept well below the drive."""
+        time_s = self.block.time_s
+        degree = min(_MOST_DEGREE, 4 + int(self.periods / 3))
+        return np.asarray(legvander(2 * (time_s - time_s[0]) / np.ptp(time_s) - 1, degree)[:, 1:])
+
+    def disturbances(self, jump: Bools, tones_hz: list[float]) -> Floats:
+        """Four columns for each tone, an offset for each piece, and the caller's own."""
+        piece = np.cumsum(jump) - jump[0]
+        offsets = piece[:, None] == np.arange(piece[-1] + 1)
+        tones = [tone_columns(self.block.time_s, tone_hz) for tone_hz in tones_hz]
+        return np.hstack([*tones, offsets, self.block.nuisance], dtype=float)

@@ -1,0 +1,202 @@
+"""Find what does not belong in a block: wild words at the edges, spikes, steps and tones.
+
+Each round is an unweighted fit. The grossest fault is dealt with first, because it hides the
+others, and words are judged afresh in every round, so one dropped by mistake comes back.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from dsp.arrays import Bools, Floats, Ints
+from dsp.detection.design import EARLY_BINS, LATEST, Design, LeastSquares, frequency_error
+from dsp.detection.planning import alias_hz
+from dsp.detection.record import LEAST_WORDS
+from dsp.detection.result import Tone
+from dsp.detection.tones import ToneSearch
+
+_MOST_ROUNDS = 16
+_MOST_STEPS = 12
+_MOST_TONES = 10
+_SPIKE = 5.5  # all in standard deviations
+_BESIDE_SPIKE = 2.5
+_STEP = 6.0
+_WILD = 3.5
+_STEP_WORDS = 4
+_FLOOR = 1e-5  # of the amplitude: a noise-free record is given this much, to keep sums in range
+
+
+def spread(values: Floats) -> float:
+    """The standard deviation about zero, from the smallest four fifths of the values."""
+    rank = int(0.8 * (values.size - 1))
+    return float(np.partition(np.abs(values), rank)[rank]) / 1.2816
+
+
+def _spikes(residual: Floats, floor_v: float) -> Bools:
+    away = np.abs(residual - median_filter(residual, 7, mode="mirror"))
+    scale = max(spread(away), spread(np.diff(residual)) / math.sqrt(2), floor_v)
+    spikes = away > _SPIKE * scale
+    shoulder = away > _BESIDE_SPIKE * scale  # the converter's filter spreads a spike over words
+    spikes[1:] |= spikes[:-1] & shoulder[1:]
+    spikes[:-1] |= spikes[1:] & shoulder[:-1]
+    return spikes
+
+
+def _steps(residual: Floats, floor_v: float) -> Ints:
+    """The index of the first word after each of the largest steps."""
+    total, width = np.concatenate([[0.0], np.cumsum(residual)]), _STEP_WORDS
+    rise = np.abs(total[2 * width :] - 2 * total[width:-width] + total[: -2 * width]) / width
+    least = max(_STEP * max(spread(rise), floor_v), 0.3 * rise.max())
+    if rise.max() <= least:
+        return np.zeros(0, np.int64)
+    peaks = np.flatnonzero((rise > least) & (rise == maximum_filter1d(rise, 2 * width + 1)))
+    return np.asarray(peaks[np.argsort(-rise[peaks])[:4]] + width)
+
+
+def _wild_words(place: Ints, wild: Bools, reach: int) -> int:
+    """How many places from an edge it takes to cover those where words are often wild."""
+    seen, often = (np.bincount(at, minlength=reach)[:reach] for at in (place, place[wild]))
+    places = np.flatnonzero(often > np.maximum(0.2 * seen, np.minimum(2, 0.6 * seen)))
+    return int(places[-1]) + 1 if places.size else 0
+
+
+class Screen:
+    """What has been found in a block so far. ``run`` fills it in."""
+
+    def __init__(self, design: Design, mains_hz: tuple[float, ...]) -> None:
+        block = design.block
+        self.design = design
+        self.jump = block.jump.copy()
+        self.good = block.present & block.allowed
+        self.spikes = np.zeros(len(block), bool)
+        self.voltage_v = block.voltage_v - block.voltage_v[self.good.argmax()]
+        self.residual = self.voltage_v
+        self.tones_hz: list[float] = []
+        self.steps = 0
+        self.floor_v = 0.0
+        self._mains_hz = mains_hz
+        self._open = self.good.copy()  # may be used, unless wild or a spike
+        self._tones = np.zeros((0, 4))  # each one's coefficients
+        self._tail_words = 0
+
+    def run(self) -> bool:
+        """Screen the block. False if too few words are left to fit."""
+        design = self.design
+        steady = np.hstack([design.sharp_signal, design.gain_drift, design.drift])
+        columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            fitted = self.good
+            if np.count_nonzero(fitted) < max(LEAST_WORDS, columns.shape[1] + 6):
+                return False
+            fit, voltage_v = LeastSquares(columns[fitted]), self.voltage_v[fitted]
+            coefficients = fit.solve(voltage_v)
+            self.residual = self.voltage_v - columns @ coefficients
+            signal = coefficients[: design.sharp_signal.shape[1]]
+            signal_v = abs(float(signal[0]))
+            self.floor_v = max(_FLOOR * signal_v, 1e-9 * np.abs(voltage_v).max(), 1e-100)
+            self._tones = coefficients[steady.shape[1] :][: 4 * len(self.tones_hz)].reshape(-1, 4)
+            if not rounds_left:
+                break
+            if self._judge_words(signal):
+                continue
+            search = ToneSearch(design.block, fitted, fit, self._mains_hz, signal_v, self.floor_v)
+            stepped = self._add_steps(self.residual[self.good], self.good)
+            if self._retune() or stepped or self._add_tones(search):
+                columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
+            elif not self._drop_tail():
+                break
+        self._prune_tones()
+        return np.count_nonzero(self.good) >= max(LEAST_WORDS, columns.shape[1] + 6)
+
+    def tones(self) -> tuple[Tone, ...]:
+        """The tones found, strongest first."""
+        rate_hz = 1 / self.design.block.word_s
+        found = sorted(zip(self._tones_v().tolist(), self.tones_hz, strict=True), reverse=True)
+        return tuple(Tone(alias_hz(hz, rate_hz), volts) for volts, hz in found)
+
+    def noise_v(self) -> float:
+        """The scatter of a word about the fit."""
+        return max(spread(self.residual[self.good]), self.floor_v)
+
+    def _tones_v(self) -> Floats:
+        return np.asarray(np.hypot(self._tones[:, 0], self._tones[:, 1]))
+
+    def _judge_words(self, signal: Floats) -> bool:
+        """Choose the good words anew. True if that changes the fit enough to need another."""
+        block, before = self.design.block, self.good
+        departure = self.residual + self.design.sharp_signal[:, 1:] @ signal[1:]
+        wild = np.abs(departure) > _WILD * self.noise_v()
+        seen = self._open & ~block.opening
+        after = _wild_words(block.since[seen], wild[seen], int(LATEST * block.half_words))
+        after = max(after, self._tail_words)
+        seen &= block.since >= after
+        reach = min(EARLY_BINS, int(block.half_words / 6))
+        early = _wild_words(block.until[seen], wild[seen], reach)
+        tame = self._open & (block.since >= after) & (block.until >= early)
+        self.spikes = np.zeros(len(block), bool)
+        if np.count_nonzero(tame) >= LEAST_WORDS:
+            self.spikes[tame] = _spikes(self.residual[tame], self.floor_v)
+        self.good = tame & ~self.spikes
+        kept = self.residual[before & self.good]
+        moved = np.concatenate([self.residual[before & self.spikes], departure[before & ~tame]])
+        regained = np.count_nonzero(self.good & ~before) > 0.02 * before.size
+        return bool(regained or moved @ moved > 0.3 * (kept @ kept) or kept.size < LEAST_WORDS)
+
+    def _drop_tail(self) -> bool:
+        """Leave out a slow tail that stands clear of the noise, which it had passed for."""
+        block, residual = self.design.block, self.residual[self.good]
+        since, swing = block.since[self.good], block.swing[self.good]
+        late = since >= int(LATEST * block.half_words)
+        if self.design.periods < 2 or late.all() or not np.any(swing[late]):
+            return False
+        repeating = block.repeating(residual, self.good)
+        level = repeating[late] @ swing[late] / (swing[late] @ swing[late])
+        scale = max(spread(residual - repeating), self.floor_v)
+        moving = since[~late & (np.abs(repeating - level * swing) > _WILD * scale)]
+        if not moving.size:
+            return False
+        self._tail_words = int(moving.max()) + 1
+        self.good = self.good & (block.since >= self._tail_words)
+        return True
+
+    def _add_steps(self, residual: Floats, at: Bools) -> bool:
+        slots = np.flatnonzero(at)
+        found = _steps(residual, self.floor_v)[: _MOST_STEPS - self.steps]
+        for index in found:
+            self.jump[slots[index]] = True
+            self._open[slots[index - 2] : slots[index + 1] + 1] = False  # the filter smears it
+        self.good = self.good & self._open
+        self.steps += found.size
+        return bool(found.size)
+
+    def _retune(self) -> bool:
+        """Correct the frequencies. True if the old errors left more than the noise hides."""
+        errors = np.array([frequency_error(tone) for tone in self._tones])
+        if not errors.size or np.max(self._tones_v() * errors**2 / 24) < 0.1 * self.noise_v():
+            return False
+        shift_hz = errors / (2 * np.pi * np.ptp(self.design.block.time_s))
+        self.tones_hz = np.abs(self.tones_hz + shift_hz).tolist()
+        return True
+
+    def _add_tones(self, search: ToneSearch) -> bool:
+        residual, known = np.where(self.good, self.residual, 0.0)[search.good], len(self.tones_hz)
+        span_s = np.ptp(self.design.block.time_s)
+        while len(self.tones_hz) < min(_MOST_TONES, residual.size // 16):
+            found = search.strongest(residual)
+            if found is None or any(abs(found[0] - hz) * span_s < 0.5 for hz in self.tones_hz):
+                break
+            tone_hz, rest = found
+            self.tones_hz.append(tone_hz)
+            # A step that the tone hid would pass for more tones, and so would a strong tone's own
+            # remains: both need a new fit first.
+            if self._add_steps(rest, search.good) or rest @ rest < 0.05 * (residual @ residual):
+                break
+            residual = rest
+        return len(self.tones_hz) > known
+
+    def _prune_tones(self) -> None:
+        """Forget tones that were only echoes of a fault found later."""
+        if self.tones_hz:
+            real = self._tones_v() > 3 * self.noise_v() * math.sqrt(2 / np.count_nonzero(self.good))
+            self.tones_hz, self._tones = np.array(self.tones_hz)[real].tolist(), self._tones[real]
