@@ -33,8 +33,8 @@ _FILTER_WORDS = 3  # the converter's sinc-cubed filter
 _LEAST_HALF_PERIOD_WORDS = 8
 _UNSETTLED = 1e-4  # of a reversal, left in the first word that is kept
 _SLOWEST_HZ = 0.25
-_LEAST_STAGE_S = 2.0
-_LEAST_STAGE_PERIODS = 4
+_LEAST_SHARE = 0.125
+_OPENING_PERIODS = 4
 
 
 def settle_words(casing: Casing, word_rate_hz: float) -> int:
@@ -117,67 +117,52 @@ class Instrument:
         asked = allowed[0] if self.frequency_hz is None else self.frequency_hz
         return min(allowed, key=lambda hz: abs(hz - asked))
 
+    @property
+    def peak_v(self) -> float:
+        """The largest signal at an amplifier. Two bridges add the measurement's half current."""
+        both = self.bridges == 2 and self.algorithm == "compensated"
+        return compensation_v(self.casing, self.tool, self.current_a) * (1.5 if both else 1.0)
+
 
 @dataclass(frozen=True)
 class StationPlan:
-    """One station in uniform rock. Times are of drive, for both stages, without the overhead."""
+    """One station in uniform rock. Drive is the time that current flows, without the overhead."""
 
     voltages: StageVoltages
-    channel_v_rts: float
-    """One channel's sigma after one second of one stage."""
-    bridges: int
-    least_stage_s: float
+    noise_v_rts: float
+    """The difference's sigma after one second of both stages."""
+    opening_s: float
+    """Drive that goes on checking the current paths, and gives no precision."""
 
     @property
     def difference_v(self) -> float:
         v = self.voltages
         return v.upper_v - v.lower_v * v.comp_upper_v / v.comp_lower_v
 
-    @property
-    def weight(self) -> float:
-        """How much the compensation's noise counts, beside the measurement's."""
-        v = self.voltages
-        return math.hypot(v.upper_v / v.comp_upper_v, v.lower_v / v.comp_lower_v) / math.sqrt(2)
-
-    @property
-    def least_drive_s(self) -> float:
-        return self.least_stage_s * (2 if self.bridges == 1 else 1)
-
-    def stages_s(self, drive_s: float) -> tuple[float, float]:
-        """The compensation's and the measurement's time. One bridge shares it out by weight."""
-        if self.bridges == 2:
-            return drive_s, drive_s
-        share_s = drive_s * self.weight / (1 + self.weight)
-        compensation_s = max(share_s, min(self.least_stage_s, drive_s / 2))
-        return compensation_s, drive_s - compensation_s
-
     def precision(self, drive_s: float) -> float:
         """Sigma over the resistivity, after that much drive."""
-        require_within("the drive time", drive_s, 1e-3, 1e30, "s")
-        compensation_s, measurement_s = self.stages_s(drive_s)
-        variance = 2 * (1 / measurement_s + self.weight**2 / compensation_s)
-        return self.channel_v_rts * math.sqrt(variance) / self.difference_v
+        useful_s = drive_s - self.opening_s
+        return self.noise_v_rts / self.difference_v / useful_s**0.5 if useful_s > 0 else math.inf
 
     def drive_s(self, precision: float) -> float:
         """The drive that reaches a precision."""
-        require_within("the precision", precision, 1e-5, 1.0)
-        budget = (precision * self.difference_v / self.channel_v_rts) ** 2 / 2
-        weight = self.weight
-        if self.bridges == 2:
-            return max((1 + weight**2) / budget, self.least_drive_s)
-        compensation_s = max(weight * (1 + weight) / budget, self.least_stage_s)
-        return compensation_s + max(1 / (budget - weight**2 / compensation_s), self.least_stage_s)
+        require_within("the precision", precision, 1e-6, 1.0)
+        return self.opening_s + (self.noise_v_rts / self.difference_v / precision) ** 2
 
 
 def plan_station(instrument: Instrument, resistivity_ohmm: float) -> StationPlan:
     """Predict a station from the cylindrical solution and two channels of bench noise."""
     casing, rate_hz, drive_hz = instrument.casing, instrument.word_rate_hz, instrument.drive_hz
     response = cylinder_response(resistivity_ohmm, casing, instrument.tool)
-    return StationPlan(
-        StageVoltages.from_response(response, instrument.current_a, instrument.algorithm),
-        expected_sigma_v(
-            drive_hz, 1.0, rate_hz, settle_words(casing, rate_hz), instrument.noise_v_per_rthz
-        ),
-        instrument.bridges,
-        max(_LEAST_STAGE_S, _LEAST_STAGE_PERIODS / drive_hz),
-    )
+    v = StageVoltages.from_response(response, instrument.current_a, instrument.algorithm)
+    # The compensation's noise enters the result times this: about a half, or next to nothing.
+    weight = math.hypot(v.upper_v / v.comp_upper_v, v.lower_v / v.comp_lower_v) / math.sqrt(2)
+    dropped, level = settle_words(casing, rate_hz), instrument.noise_v_per_rthz
+    measurement = expected_sigma_v(drive_hz, 1.0, rate_hz, dropped, level)
+    if instrument.bridges == 2:  # an octave lower, and it loses the words at both drives' edges
+        compensation = expected_sigma_v(drive_hz / 2, 1.0, rate_hz, 2 * dropped, level)
+        variance = measurement**2 + (weight * compensation) ** 2
+    else:
+        share = max(weight, _LEAST_SHARE)  # the compensation's time over the measurement's
+        variance = measurement**2 * (1 + share) * (1 + weight**2 / share)
+    return StationPlan(v, math.sqrt(2 * variance), _OPENING_PERIODS / drive_hz)

@@ -17,13 +17,11 @@ from dsp.resistivity.kfactor import (
     tie_scale,
 )
 from dsp.resistivity.reading import read_station
-from dsp.resistivity.survey import read_survey, survey_k
+from dsp.resistivity.survey import Station, read_survey, survey_k
 from service.config.kfactor import KFactorSettings, TieSettings
 from service.formats.logs import read_resistivity
 
 __all__ = ["KFactorSettings", "Solver"]
-
-Station = tuple[float | None, StageVoltages]
 
 
 class Solver:
@@ -43,7 +41,7 @@ class Solver:
         casing_known: bool = True,
     ) -> None:
         self._settings, self._casing_known = settings, casing_known
-        self._model = settings.well and NumericalModel(settings.well.to_well(), tool)
+        self._model = NumericalModel(settings.well.to_well(), tool) if settings.well else None
         if shoe_depth_m is None and settings.well:
             shoe_depth_m = settings.well.shoe_depth_m
         self._setup = Setup(tool, casing, shoe_depth_m, settings.correct_bypass)

@@ -100,7 +100,8 @@ def ring_properties(slices: Slices, columns_m: Floats) -> tuple[Floats, Floats]:
     widths = np.diff(log_radii)
 
     def share_inside(radius_m: Floats) -> Floats:
-        return np.clip((np.log(radius_m)[:, None] - log_radii[:-1]) / widths, 0.0, 1.0)
+        shares: Floats = (np.log(radius_m)[:, None] - log_radii[:-1]) / widths
+        return shares.clip(0.0, 1.0)
 
     cement = share_inside(slices.cement_radius_m)
     rock = 1 - share_inside(slices.invaded_radius_m)

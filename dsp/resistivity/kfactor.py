@@ -99,13 +99,13 @@ def described_k(
         step = (transverse_ohmm - total_ohmm) / (
             weights @ (rock_ohmm / beds_ohmm**2) * total_ohmm**2
         )
-        value = max(value + step, value / 2)
+        value = max(value + float(step), value / 2)
         if abs(step) < 1e-9:
             break
     sheath = transverse_ohmm - value * seen_ohmm(model.well, depth_m, model.tool)
     misfit = abs(math.log(reading.potential_ohm / modelled.potential_ohm))
     doubtful = misfit > math.log(_DESCRIPTION_MISFIT) or value < 0.1
-    return KFactor(float(value), "well", doubtful, float(sheath) if sheath_ohmm.any() else 0.0)
+    return KFactor(value, "well", doubtful, float(sheath) if sheath_ohmm.any() else 0.0)
 
 
 def tie_scale(

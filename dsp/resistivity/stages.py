@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
-from dsp.earth import Response
+from dsp.earth import Response, Taps
 from dsp.errors import DataError
 from dsp.flags import Flag
 
@@ -52,8 +52,14 @@ class StageVoltages:
         cls, response: Response, current_a: float = 1.0, algorithm: Algorithm = "compensated"
     ) -> "StageVoltages":
         """What a perfect instrument would read in a modelled well."""
-        comp = response.compensation
         taps = response.upper_source if algorithm == "compensated" else response.sum_of_fields
+        return cls.from_taps(response.compensation, taps, current_a, algorithm)
+
+    @classmethod
+    def from_taps(
+        cls, comp: Taps, taps: Taps, current_a: float, algorithm: Algorithm = "compensated"
+    ) -> "StageVoltages":
+        """The same, from each stage's own readings per ampere."""
         return cls(
             current_a,
             current_a * comp.upper_ohm,

@@ -25,6 +25,7 @@ Station = tuple[float | None, StageVoltages]
 
 _NEIGHBOURS = 50  # on each side
 _SAME_WELL = 0.1  # neighbours' potentials differ by less; a collar or wear hardly moves them
+_SOUND_PIPE = 0.4  # quantile of resistance: collars lower it at a few stations, wear raises it
 _LEAST_STATIONS = 5
 _GAP_M = 10.0  # stations further apart than this belong to separate intervals
 _ROUNDS = 8
@@ -34,7 +35,7 @@ _MISFIT = 0.05  # in log potential, which is worth under 1 % of K
 
 
 def read_survey(stations: Sequence[Station], setup: Setup) -> list[Reading]:
-    """Read every station, with the median pipe of its neighbours in place of the nominal one."""
+    """Read every station, with the usual pipe of its neighbours in place of the nominal one."""
     first = [read_station(voltages, setup, depth_m) for depth_m, voltages in stations]
     order = [index for index, reading in enumerate(first) if reading.earth]
     order.sort(key=lambda index: stations[index][0] or 0.0)
@@ -44,7 +45,8 @@ def read_survey(stations: Sequence[Station], setup: Setup) -> list[Reading]:
     for place, index in enumerate(order):
         near = slice(max(place - _NEIGHBOURS, 0), place + _NEIGHBOURS + 1)
         alike = np.abs(potentials[near] - potentials[place]) < _SAME_WELL
-        local = replace(setup, surveyed_s_m=1 / float(np.median(ohm_per_m[near][alike])))
+        usual = np.quantile(ohm_per_m[near][alike], _SOUND_PIPE, method="nearest")
+        local = replace(setup, surveyed_s_m=1 / float(usual))
         readings[index] = read_station(stations[index][1], local, stations[index][0])
     return readings
 

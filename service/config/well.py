@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from service.config.base import Length, RelativePath, Section, SettingError
 
 if TYPE_CHECKING:
-    from dsp.earth import Bed, Casing, Collar, Tool, Well
+    from dsp.earth import Bed, Casing, Cement, Collar, Tool, Well
 
 DEEPEST_M = 15_000.0
 MAX_LISTED = 20_000
@@ -131,6 +131,13 @@ class CementSettings(Section):
         require_below(self.top_m, self.bottom_m)
         return self
 
+    def to_cement(self) -> Cement:
+        from dsp.earth import Cement
+
+        top_m = -math.inf if self.top_m is None else self.top_m
+        bottom_m = math.inf if self.bottom_m is None else self.bottom_m
+        return Cement(self.thickness_m, self.resistivity_ohmm, top_m, bottom_m)
+
 
 class WellDescription(Section):
     """A cased well. With neither ``beds`` nor ``log``, the rock is 10 ohm-m throughout."""
@@ -168,20 +175,14 @@ class WellDescription(Section):
 
     def to_well(self) -> Well:
         """The well for the models. This reads the log, if there is one."""
-        from dsp.earth import Cement, Thinning, Well
+        from dsp.earth import Thinning, Well
 
-        cement = self.cement and Cement(
-            self.cement.thickness_m,
-            self.cement.resistivity_ohmm,
-            -math.inf if self.cement.top_m is None else self.cement.top_m,
-            math.inf if self.cement.bottom_m is None else self.cement.bottom_m,
-        )
         return Well(
             casing=self.casing.to_casing(),
             beds=self._beds(),
             collars=self._collars(),
             thinned=tuple(Thinning(t.top_m, t.bottom_m, t.metal_loss) for t in self.thinned),
-            cement=cement,
+            cement=self.cement.to_cement() if self.cement else None,
             shoe_depth_m=self.shoe_depth_m,
             surface=self.surface,
             return_distance_m=self.return_distance_m,
@@ -199,7 +200,7 @@ class WellDescription(Section):
                 -1e5 if bed.top_m is None else bed.top_m,
                 bed.resistivity_ohmm,
                 bed.vertical_resistivity_ohmm,
-                bed.invasion and Invasion(bed.invasion.radius_m, bed.invasion.resistivity_ohmm),
+                Invasion(**bed.invasion.model_dump()) if bed.invasion else None,
             )
             for bed in self.beds
         )
@@ -227,9 +228,24 @@ class SurveySettings(Section):
     source_depth_m: Depth | None = None
     """Holds the measurement's electrode still while the taps move, as the thesis's figures do."""
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.source_depth_m is not None and (self.solver, self.algorithm) != (
+            "line",
+            "compensated",
+        ):
+            raise SettingError(
+                "source_depth_m", "needs the line solver and the compensated algorithm"
+            )
+        return self
+
 
 class WellFile(WellDescription):
     """A description in a file of its own, which may also say how ``model`` is to log it."""
 
     tool: ToolSettings = ToolSettings()
     survey: SurveySettings = SurveySettings()
+
+    def description(self) -> WellDescription:
+        """The well alone."""
+        return WellDescription(**{key: getattr(self, key) for key in WellDescription.model_fields})
