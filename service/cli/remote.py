@@ -1,5 +1,6 @@
 """``status``, ``measure``, ``stop`` and ``resume``: talk to the running daemon."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,13 +22,20 @@ def _client(config: Path) -> "Client":
     return Client(load_config(config).store)
 
 
+def _figures(value: float, sigma: float | None) -> str:
+    """Both cut at the sigma's second digit."""
+    if not sigma:
+        return f"{value:.4g}"
+    decimals = max(0, 1 - math.floor(math.log10(sigma)))
+    return f"{value:.{decimals}f} +/- {sigma:.{decimals}f}"
+
+
 def _reading(result: dict[str, Any]) -> str:
     """A station's result in one line."""
     if result["resistivity_ohmm"] is not None:
-        sigma = "" if result["sigma_ohmm"] is None else f" +/- {result['sigma_ohmm']:.2g}"
-        text = f"{result['resistivity_ohmm']:.5g}{sigma} ohm.m"
+        text = f"{_figures(result['resistivity_ohmm'], result['sigma_ohmm'])} ohm-m"
     elif result["lower_bound_ohmm"] is not None:
-        text = f"above {result['lower_bound_ohmm']:.3g} ohm.m"
+        text = f"above {result['lower_bound_ohmm']:.3g} ohm-m"
     else:
         text = "no value"
     if result["depth_m"] is not None:

@@ -7,6 +7,7 @@ import pytest
 from service.config.control import ControlSettings
 from service.control import Client, serving
 from tests.control.fake import FakeCommands
+from tests.control.wire import PATIENCE_S
 
 
 @pytest.fixture
@@ -49,3 +50,24 @@ def no_errors_logged(caplog):
     yield
     records = caplog.get_records("call") + caplog.records
     assert [record.getMessage() for record in records if record.levelno >= logging.ERROR] == []
+
+
+@pytest.fixture(scope="module")
+def browser(system_tool):
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=system_tool("chromium"))
+
+
+@pytest.fixture
+def page(browser):
+    """A tab in which a script error, or anything the page's own policy blocks, fails the test."""
+    tab, errors = browser.new_page(), []
+    tab.set_default_timeout(1000 * PATIENCE_S)
+    tab.on("pageerror", errors.append)
+    tab.on("console", lambda line: line.type == "error" and errors.append(line.text))
+    yield tab
+    tab.close()
+    assert [error for error in errors if "Failed to load resource" not in str(error)] == []

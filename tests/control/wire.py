@@ -10,9 +10,9 @@ import tty
 PATIENCE_S = 60
 
 
-def eventually(probe):
+def eventually(probe, patience_s=PATIENCE_S):
     """The first true value of ``probe``, on however slow a machine."""
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + patience_s
     while not (value := probe()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
