@@ -15,23 +15,14 @@ from hal.ports import Clock, Lines, Spi, SpiAddress
 class LinuxPorts:
     """``hal.ports.Ports`` on spidev and RPi.GPIO or gpiod. Nothing is opened until it is needed.
 
-    ``gpio_chip`` is a label, device name or path, for gpiod only. ``force`` is for switching the
-    current off: RPi.GPIO then drives pins that another casedhole process holds. The kernel gives
-    gpiod no such way.
+    ``gpio_chip`` is a label, device name or path, for gpiod only.
     """
 
-    def __init__(
-        self,
-        gpio: Literal["rpi_gpio", "gpiod"],
-        gpio_chip: str | None = None,
-        *,
-        force: bool = False,
-    ) -> None:
+    def __init__(self, gpio: Literal["rpi_gpio", "gpiod"], gpio_chip: str | None = None) -> None:
         if gpio not in ("rpi_gpio", "gpiod"):
             raise ValueError(f"gpio must be rpi_gpio or gpiod, not {gpio!r}")
         self._gpio = gpio
         self._gpio_chip = gpio_chip
-        self._force = force
         self._clock = MonotonicClock()
         self._lines: BoardLines | None = None
         self._buses: dict[int, SpiBus] = {}
@@ -46,7 +37,7 @@ class LinuxPorts:
         lines = (
             GpiodLines(self.clock, self._gpio_chip)
             if self._gpio == "gpiod"
-            else RpiGpioLines(self.clock, self._force)
+            else RpiGpioLines(self.clock)
         )
         try:
             lines.claim(outputs, inputs)

@@ -37,10 +37,9 @@ def _load_library() -> Any:
 class RpiGpioLines(BoardLines):
     """The kernel keeps no owner for mapped pins, so byte n of the device is locked for pin n."""
 
-    def __init__(self, clock: Clock, force: bool) -> None:
+    def __init__(self, clock: Clock) -> None:
         super().__init__()
         self._clock = clock
-        self._force = force
         self._gpio = _load_library()
         try:  # were this left to RPi.GPIO, it would go on to /dev/mem and advise running as root
             self._locks = os.open(REGISTERS, os.O_RDWR)
@@ -51,7 +50,8 @@ class RpiGpioLines(BoardLines):
         self._gpio.setmode(self._gpio.BCM)
 
     def claim(self, outputs: Mapping[int, bool], inputs: Sequence[int]) -> None:
-        if not self._force:
+        # A claim that only lowers lines is switching the current off, and no holder may stop it.
+        if inputs or any(outputs.values()):
             for pin in (*outputs, *inputs):  # all of them, before the holder is disturbed
                 self._lock(pin)
         super().claim(outputs, inputs)

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+from hal.sim import IllegalMoveError
+
 
 class ScriptedBoard:
     """Inputs follow a script, chips answer with the complement, and everything is recorded."""
@@ -41,3 +43,50 @@ class ScriptedBoard:
         """``device`` is ``None`` when the controller asserts none of its own selects."""
         self.log.append((bus, device, mode, speed_hz, data))
         return bytes(byte ^ 0xFF for byte in data)
+
+
+class SimulatedBoard:
+    """The simulator's chips, reached only as wires reach them: by select levels and edges."""
+
+    def __init__(self, ports, wiring):
+        self.outputs = {}
+        self.frames = 0
+        self._ports = ports
+        self._inputs = {*(part.drdy_pin for part in wiring.converters), wiring.trigger_pin}
+        self._chips = {address: ports.open_spi(address) for address in wiring.chips}
+        ports.claim_lines(dict.fromkeys(set(range(28)) - self._inputs, False), self._inputs)
+        self._fell_s = {}  # of the inputs last reported low
+        self.now_s, self.sleep_until = ports.clock.now_s, ports.clock.sleep_until
+
+    def drive(self, pin, high):
+        self.outputs[pin] = high
+        self._ports.write(pin, high)
+
+    def level(self, pin):
+        return self._ports.read(pin) if pin in self._inputs else self.outputs.get(pin, False)
+
+    def edges(self, pin, deadline_s):
+        if pin in self._fell_s and self.level(pin):
+            del self._fell_s[pin]
+            return [(self.now_s(), True)]
+        fell_s = self._ports.wait_low(pin, deadline_s)
+        if fell_s is None or fell_s == self._fell_s.get(pin):
+            return []
+        self._fell_s[pin] = fell_s
+        return [(fell_s, False)]
+
+    def transfer(self, bus, device, mode, speed_hz, data):
+        listening = [
+            chip for chip in self._chips if chip.bus == bus and self._selected(chip, device)
+        ]
+        if not listening:
+            return b"\xff" * len(data)
+        if [(chip.mode, chip.speed_hz) for chip in listening] != [(mode, speed_hz)]:
+            raise IllegalMoveError(f"mode {mode} at {speed_hz} Hz reached {listening}")
+        self.frames += 1
+        return self._chips[listening[0]].transfer(data)
+
+    def _selected(self, chip, device):
+        if chip.select_pin is None:
+            return chip.device == device
+        return not self.outputs.get(chip.select_pin, True)

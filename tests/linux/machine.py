@@ -42,6 +42,7 @@ class Machine:
             self.kernel.add(f"/dev/spidev{bus}.{device}", SpiNode(bus, device))
         self.environment = os.environ | {
             "LD_PRELOAD": str(shim),
+            "NOTIFY_SOCKET": "",
             "EMULATED_ROOT": str(root),
             "PYTHONPATH": os.pathsep.join([str(HERE / "site"), str(HERE.parents[1])]),
         }
@@ -93,6 +94,11 @@ class Machine:
         while not done():
             assert time.monotonic() < deadline, "the process under test is stuck"
             self._serve(0.01)
+
+    def stall_clients(self):
+        """Answer nothing more on the nodes now open: their users hang inside a system call."""
+        for client in self._clients.values():
+            self._poll.modify(client, select.EPOLLHUP)
 
     def _serve(self, timeout_s):
         events = self._poll.poll(timeout_s)

@@ -12,6 +12,7 @@
 #include <linux/gpio.h>
 #include <linux/spi/spidev.h>
 #include <stdarg.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -128,6 +129,22 @@ int select(int count, fd_set *reads, fd_set *writes, fd_set *errors, struct time
         return -1;
     if (!ready) FD_CLR(fd, reads);
     return ready;
+}
+
+/* The daemon and `safe` meet at abstract sockets named after the pins. These pins are ours alone. */
+static int locally(__typeof__(&bind) call, int fd, const struct sockaddr_un *given, socklen_t size) {
+    struct sockaddr_un own = {.sun_family = AF_UNIX};
+    int length = (int)size - (int)offsetof(struct sockaddr_un, sun_path) - 1;
+    if (given->sun_family != AF_UNIX || length < 1 || given->sun_path[0])
+        return call(fd, given, size);
+    snprintf(own.sun_path + 1, sizeof own.sun_path - 1, "%s/%.*s", root, length, given->sun_path + 1);
+    return call(fd, &own, sizeof own);
+}
+int bind(int fd, __CONST_SOCKADDR_ARG address, socklen_t size) {
+    return locally(REAL(bind), fd, address.__sockaddr_un__, size);
+}
+int connect(int fd, __CONST_SOCKADDR_ARG address, socklen_t size) {
+    return locally(REAL(connect), fd, address.__sockaddr_un__, size);
 }
 
 FILE *fopen(const char *path, const char *mode) {

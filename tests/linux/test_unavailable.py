@@ -10,8 +10,8 @@ from tests.linux.machine import PI_5
 OPEN_SPI = "LinuxPorts('gpiod').open_spi(SpiAddress(0, 0))"
 
 
-def claim(gpio, pin=17, **options):
-    return f"LinuxPorts({gpio!r}, **{options}).claim_lines({{{pin}: False}}, [])"
+def claim(gpio, pin=17, inputs=(23,)):
+    return f"LinuxPorts({gpio!r}).claim_lines({{{pin}: False}}, {inputs})"
 
 
 def hold_a_gate_high(pi, gpio):
@@ -94,7 +94,7 @@ def test_a_line_held_by_an_overlay_is_named_and_the_rest_are_let_go(pi):
 def test_a_second_process_is_refused_and_disturbs_nothing(pi, gpio):
     hold_a_gate_high(pi, gpio)
     assert "GPIO 17 is held by another casedhole process" in pi.refusal(claim(gpio))
-    pi.run(claim(gpio, pin=20))
+    pi.run(claim(gpio, pin=20, inputs=(24,)))
     assert pi.board.outputs == {17: True, 20: False}
 
 
@@ -107,9 +107,9 @@ def test_a_killed_process_leaves_its_gate_high_until_the_next_claim(pi, gpio):
     assert pi.board.outputs == {17: False}
 
 
-def test_force_lowers_a_frozen_holder_s_gate_with_rpi_gpio(pi):
+def test_rpi_gpio_switches_off_even_under_a_frozen_holder(pi):
     hold_a_gate_high(pi, "rpi_gpio")
-    pi.run(claim("rpi_gpio", force=True))
+    pi.run(claim("rpi_gpio", inputs=()))
     assert pi.board.outputs == {17: False}
 
 
