@@ -20,6 +20,9 @@ class Interval:
     def thickness_m(self) -> float:
         return self.bottom_m - self.top_m
 
+    def holds(self, depth_m: Floats) -> Bools:
+        return (depth_m > self.top_m) & (depth_m < self.bottom_m)
+
 
 def cell_edges(depth_m: Floats, spacing_m: float) -> Floats:
     """Each station's top and bottom: halfway to its neighbour, unless that is a gap in the log."""

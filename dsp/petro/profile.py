@@ -59,3 +59,11 @@ class Profile:
 
     def shifted(self, down_m: float) -> "Profile":
         return replace(self, depth_m=self.depth_m + down_m)
+
+    def within(self, top_m: float, bottom_m: float) -> "Profile":
+        return self.select((self.depth_m >= top_m - 1e-3) & (self.depth_m <= bottom_m + 1e-3))
+
+    def blanked(self, drop: Bools) -> "Profile":
+        """With nothing known at the depths marked."""
+        columns = (self.resistivity_ohmm, self.sigma_ohmm, self.lower_bound_ohmm)
+        return Profile(self.depth_m, *(np.where(drop, np.nan, column) for column in columns))

@@ -3,15 +3,17 @@
 import numpy as np
 
 from dsp.arrays import Floats
+from dsp.petro.profile import Profile
 
 _POINTS = 41
 _LEAST_COVER = 0.7
 _GAP_STEPS = 5.0
 _GAP_M = 2.0
+_SAME_M = 1e-3
 
 
 def sample(depth_m: Floats, values: Floats, at_m: Floats) -> Floats:
-    """Linear interpolation that gives NaN beyond the ends, beside a null and across missing rows."""
+    """Linear interpolation, with NaN beyond the ends, beside a null and across missing rows."""
     result = np.interp(at_m, depth_m, values, left=np.nan, right=np.nan)
     if len(depth_m) > 2:
         steps = np.diff(depth_m)
@@ -41,3 +43,32 @@ def match_resolution(
     """An open-hole resistivity at the tool's resolution. Beds leak in parallel, so it is the
     conductivity that is averaged."""
     return 1 / tool_average(depth_m, 1 / resistivity_ohmm, at_m, spacing_m)
+
+
+def resample(profile: Profile, at_m: Floats, spacing_m: float) -> Profile:
+    """A survey between its stations, with a sigma that allows for what they did not see."""
+    known = profile.select(~np.isnan(profile.least_ohmm))
+    depth_m = known.depth_m
+    if len(depth_m) < 2:
+        return Profile.exact(at_m, np.full(len(at_m), np.nan))
+    left = np.clip(np.searchsorted(depth_m, at_m) - 1, 0, len(depth_m) - 2)
+    gap_m = np.diff(depth_m)[left]
+    part = (at_m - depth_m[left]) / gap_m
+    for end in (0.0, 1.0):
+        part[np.abs(part - end) * gap_m < _SAME_M] = end
+    widest_m = max(2.5 * float(np.median(np.diff(depth_m))), _GAP_M)
+    part[(part < 0) | (part > 1) | ((gap_m > widest_m) & (part > 0) & (part < 1))] = np.nan
+
+    def blend(values: Floats) -> Floats:
+        return np.asarray(values[left] * (1 - part) + values[left + 1] * part, dtype=float)
+
+    leak, sigma = known.conductivity, known.conductivity_sigma
+    # A bed boundary may lie anywhere between two stations, and shows in the steps beside them.
+    steps = np.pad(np.abs(np.diff(leak)), 1)
+    rough = np.maximum(steps[1:-1], 0.3 * np.maximum(steps[:-2], steps[2:]))[left]
+    unseen = rough * np.sqrt(part * (1 - part)) * np.minimum(1, gap_m / (3 * spacing_m))
+    mean, spread = blend(leak), np.hypot(blend(sigma), unseen)
+    bounded = (blend(known.bounded.astype(float)) > 0) & (spread > mean / 2)
+    most = blend(leak + np.where(known.bounded, 1, 2) * sigma)
+    value = np.where(bounded, np.nan, 1 / mean)
+    return Profile(at_m, value, spread * value**2, np.where(bounded, 1 / most, np.nan))

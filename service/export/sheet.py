@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dsp.arrays import Floats
+from dsp.flags import Flag
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import match_resolution
 from service.depth.repeats import Level, combine_repeats
@@ -58,3 +59,30 @@ class Sheet:
         """The day of the first station, in UTC; empty if the clock was never set."""
         times = [s.started_unix_s for s in self.survey.stations if 1e9 < s.started_unix_s < 1e10]
         return datetime.fromtimestamp(min(times), UTC).date().isoformat() if times else ""
+
+    def counts(self) -> dict[str, int]:
+        """How the stations became rows."""
+        stations = self.survey.stations
+        return {
+            "stations": len(stations),
+            "depths": len(self.levels),
+            "without_depth": sum(station.depth_m is None for station in stations),
+            "repeated": sum(level.repeats > 1 for level in self.levels),
+            "disagreeing": sum(Flag.REPEATS_DISAGREE in x.result.flags for x in self.levels),
+        }
+
+    def remarks(self) -> list[str]:
+        """What the user should know of an export."""
+        counts, notes = self.counts(), []
+        if counts["without_depth"]:
+            notes.append(f"stations with no depth, which only CSV holds: {counts['without_depth']}")
+        if counts["repeated"]:
+            notes.append(
+                f"depths with repeats, now combined: {counts['repeated']}; "
+                f"those whose repeats disagree: {counts['disagreeing']}"
+            )
+        if self.overlay and (ohmm := self.open_hole_ohmm) is not None:
+            notes.append(self.overlay.description)
+            if np.isnan(ohmm).all():
+                notes.append(f"{self.overlay.curve} has no values at the depths of the survey")
+        return notes

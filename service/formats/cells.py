@@ -3,13 +3,17 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from dsp.arrays import Floats
 from service.formats.unit_names import scale
 
 _MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "(null)"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+_TRUTHS = {"true": 1.0, "false": 0.0}
 _LONGEST_NUMBER = 64
 _NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)((?:[ed][-+]?\d+)?)\s*(\D*)", re.I)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -96,3 +100,19 @@ def _parse_spelled(cell: str, marks: Marks, unit: str) -> float:
         return float(plain) * factor
     except ValueError:
         raise ValueError("is not a number") from None
+
+
+def parse_column(
+    cells: Sequence[str], lines: Sequence[int], marks: Marks, unit: str
+) -> tuple[Floats, str]:
+    """A column's numbers, and what is wrong with its first bad cell."""
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        try:
+            values[row] = parse_number(cell, marks, unit)
+        except ValueError as error:
+            if cell.lower() in _TRUTHS:
+                values[row] = _TRUTHS[cell.lower()]
+            elif cell.strip("*"):  # Fortran fills a field that overflows with asterisks
+                return values, f"line {lines[row]}: {cell[:40]!r} {error}"
+    return values, ""

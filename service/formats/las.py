@@ -31,7 +31,15 @@ _WELL_FIELDS = {
 }
 _LETTERS = str.maketrans(
     {"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ł": "l", "Ł": "L", "đ": "d", "Đ": "D"}
-    | {"µ": "u", "Ω": "ohm", "°": "deg", "\N{EN DASH}": "-", "\N{EM DASH}": "-", ":": ";"}
+    | {
+        "µ": "u",
+        "Ω": "ohm",
+        "°": "deg",
+        "±": "+/-",
+        "\N{EN DASH}": "-",
+        "\N{EM DASH}": "-",
+        ":": ";",
+    }
 )
 _EVEN = 3e-4  # in the unit of depth: the most that a row may lie off its step
 _LONGEST_FIELD = 200

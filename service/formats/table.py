@@ -19,12 +19,12 @@ import numpy as np
 from dsp.arrays import Floats, Ints
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.formats.cells import is_missing, is_number, parse_number
+from service.formats.cells import is_missing, is_number, parse_column
 from service.formats.jsonlines import to_plain
 from service.formats.layout import Layout, find_layout
 from service.formats.rows import Request, read_rows
 from service.formats.text import read_text
-from service.formats.times import day_comes_first, parse_time
+from service.formats.times import parse_times
 from service.formats.unit_names import is_blank, name_key, scale, split_name
 
 MAX_COLUMNS = 100_000
@@ -214,22 +214,15 @@ def _factor(column: Column, layout: Layout, position: int, units: list[str], sou
 
 def _times(table: Table, column: Column, layout: Layout, factor: float) -> Floats:
     cells = table.texts[column.name]
-    counted = is_number(next((cell for cell in cells if not is_missing(cell)), ""))
+    if not is_number(next((cell for cell in cells if not is_missing(cell)), "")):
+        return parse_times(cells, table.where)
     name = table.names[table.positions[column.name]]
-    if counted and math.isnan(factor):
+    if math.isnan(factor):
         raise InputError(f"{table.source}: the unit of {name} cannot be converted to seconds")
-    day_first = None if counted else day_comes_first(cells)
-    seconds = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        try:
-            seconds[row] = (
-                parse_number(cell, layout.marks) * factor
-                if counted
-                else parse_time(cell, day_first)
-            )
-        except ValueError as error:
-            raise InputError(f"{table.where(row)}: {name} {cell[:40]!r} {error}") from None
-    return seconds
+    seconds, problem = parse_column(cells, table.lines.tolist(), layout.marks, "")
+    if problem:
+        raise InputError(f"{table.source}, {problem} (in {name})")
+    return seconds * factor
 
 
 def _refuse_gaps(table: Table, column: Column) -> None:

@@ -2,9 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 
+import numpy as np
+
+from dsp.arrays import Floats
+from service.errors import InputError
 from service.formats.cells import is_missing
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -25,7 +29,7 @@ def is_time(cell: str) -> bool:
     return _STAMP.fullmatch(cell.strip()) is not None
 
 
-def day_comes_first(cells: Iterable[str]) -> bool | None:
+def _day_comes_first(cells: Iterable[str]) -> bool | None:
     """What a column shows of the order in ``01/02/2024``; ``None`` if it does not."""
     for cell in cells:
         match = _STAMP.fullmatch(cell.strip())
@@ -35,6 +39,17 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
             if int(match[3]) > 12:
                 return False
     return None
+
+
+def parse_times(cells: Sequence[str], where: Callable[[int], str]) -> Floats:
+    """A column of dates and times as Unix seconds. ``where`` names a row in a message."""
+    day_first, seconds = _day_comes_first(cells), np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        try:
+            seconds[row] = parse_time(cell, day_first)
+        except ValueError as error:
+            raise InputError(f"{where(row)}: {cell[:40]!r} {error}") from None
+    return seconds
 
 
 def parse_time(cell: str, day_first: bool | None) -> float:

@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from dsp.flags import Flag
 from dsp.petro.intervals import cell_edges
+from service.depth.scale import DepthScale
 from service.export.sheet import Sheet
 from service.plots import tracks
 from service.plots.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED
-from service.plots.tracks import DepthScale
 
 _TRUTH_POINTS = 3000
 _CASING_FLAGS = (Flag.COLLAR, Flag.THIN_WALL, Flag.NEAR_SHOE)
@@ -25,7 +25,7 @@ def draw_log(sheet: Sheet, path: Path) -> None:
     scale = DepthScale(sheet.feet)
     raised = [flag for flag in Flag if any(flag in x.result.flags for x in sheet.levels)]
     with tracks.page_at(path, 9.0, 8.0) as figure:
-        heading, body = figure.subfigures(2, 1, height_ratios=[1, 8.6])
+        heading, body = tracks.panels(figure, 1, 8.6)
         title = "Resistivity through casing"
         tracks.draw_heading(heading, title, _fields(sheet, scale), sheet.survey.simulated)
         widths = [0.22, 5.0, 1.15, 1.5, max(0.7, 0.2 * len(raised))]

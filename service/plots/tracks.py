@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,33 +13,12 @@ from matplotlib.ticker import AutoMinorLocator, FuncFormatter, MaxNLocator, Null
 
 from dsp.arrays import Bools, Floats
 from dsp.petro.profile import Profile
+from service.depth.scale import DepthScale
 from service.plots.style import GREY, INK, RED, figure_at, plain
-from service.units import FOOT_M
 
 MUTED = "#5b6670"
 
 _MOST_MARKERS = 300
-
-
-@dataclass(frozen=True)
-class DepthScale:
-    """Metres or feet."""
-
-    feet: bool
-
-    @property
-    def unit(self) -> str:
-        return "ft" if self.feet else "m"
-
-    @property
-    def per_m(self) -> float:
-        return 1 / FOOT_M if self.feet else 1.0
-
-    def length(self, metres: float, decimals: int = 1) -> str:
-        return f"{metres * self.per_m:.{decimals}f} {self.unit}"
-
-    def span(self, top_m: float, bottom_m: float) -> str:
-        return f"{top_m * self.per_m:.1f} to {self.length(bottom_m)}"
 
 
 @contextmanager
@@ -56,6 +34,12 @@ def shortened(text: str, letters: int) -> str:
     """A user's text on one line that fits."""
     line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
     return plain(line if len(line) <= letters else line[: letters - 1] + "…")
+
+
+def panels(figure: Figure, *heights: float) -> list[SubFigure]:
+    """The page cut into bands, from the top down."""
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    return [figure.add_subfigure(grid[row]) for row in range(len(heights))]
 
 
 def draw_heading(panel: SubFigure, title: str, fields: Mapping[str, str], simulated: bool) -> None:
@@ -113,14 +97,14 @@ def logarithmic(track: Axes, label: str, *curves: Floats) -> None:
 
 
 def draw_profile(track: Axes, profile: Profile, scale: DepthScale, colour: str, label: str) -> None:
-    """A resistivity with its 95 % band, and arrows at its lower bounds."""
+    """A resistivity with its one-sigma band, and arrows at its lower bounds."""
     depth, ohmm = profile.depth_m * scale.per_m, profile.resistivity_ohmm
     # The noise is symmetric in conductivity, so the band reaches further to the right.
-    spread = 2 * profile.sigma_ohmm / ohmm
+    spread = profile.sigma_ohmm / ohmm
     low, high = ohmm / (1 + spread), ohmm / np.maximum(1 - spread, 1e-3)
     draw_curve(track, depth, ohmm, colour, label)
     if (spread > 0).any():
-        draw_band(track, depth, low, high, colour).set_label("95 % interval")
+        draw_band(track, depth, low, high, colour).set_label("One sigma")
     draw_bounds(track, depth, np.where(profile.bounded, profile.lower_bound_ohmm, np.nan), colour)
 
 
@@ -134,7 +118,7 @@ def draw_curve(track: Axes, depth: Floats, values: Floats, colour: str, label: s
 
 def _alone(values: Floats) -> Bools:
     missing = np.pad(np.isnan(values), 1, constant_values=True)
-    return missing[:-2] & missing[2:]
+    return np.asarray(missing[:-2] & missing[2:], dtype=bool)
 
 
 def draw_band(track: Axes, depth: Floats, low: Floats, high: Floats, colour: str) -> Artist:

@@ -3,7 +3,8 @@
 from contextlib import suppress
 
 from service.errors import InputError
-from service.formats.logfiles.columns import RawCurve, RawLog, parse_column
+from service.formats.cells import parse_column
+from service.formats.logfiles.columns import RawCurve, RawLog
 from service.formats.logfiles.names import DEPTH
 from service.formats.rows import Request, read_rows
 from service.formats.table import Column, column_units, table_layout

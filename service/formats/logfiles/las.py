@@ -13,9 +13,9 @@ from lasio.reader import read_header_line
 
 from dsp.arrays import Floats
 from service.errors import InputError
-from service.formats.cells import Marks
+from service.formats.cells import Marks, parse_column
 from service.formats.layout import SPACES, split
-from service.formats.logfiles.columns import RawCurve, RawLog, parse_column
+from service.formats.logfiles.columns import RawCurve, RawLog
 
 MAX_HEADER_LINES = 100_000
 

@@ -1,0 +1,145 @@
+"""An interpretation as fields, as sentences and as curves."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.petro import Interpretation
+from dsp.petro.intervals import Interval
+from dsp.petro.movement import Change
+from service.depth.scale import DepthScale
+from service.errors import InputError
+from service.export.sheet import SIMULATED
+from service.export.survey import CURVES, ENDINGS, well_fields
+from service.formats.las import Curve, Parameter, write_las
+from service.formats.table import write_csv
+from service.interpret.job import Findings
+from service.interpret.words import statements
+
+ZONES = ("swept", "depleted", "bypassed", "remaining")
+
+
+def summary(findings: Findings) -> dict[str, Any]:
+    """The answer as ``--json`` prints it."""
+    answer = findings.answer
+    moved = answer.movement
+    return {
+        "well": findings.sheet.survey.well,
+        "simulated": findings.simulated,
+        "reference": findings.reference,
+        "top_m": answer.now.depth_m[0],
+        "bottom_m": answer.now.depth_m[-1],
+        "depth_shift_m": findings.shift_m,
+        "contact_then_m": moved.then and moved.then.depth_m,
+        "contact_then_sigma_m": moved.then and moved.then.sigma_m,
+        "contact_now_m": moved.now and moved.now.depth_m,
+        "contact_now_sigma_m": moved.now and moved.now.sigma_m,
+        "contact_change": moved.change,
+        "contact_rise_m": moved.rise_m,
+        "contact_rise_sigma_m": moved.sigma_m,
+        "changed": bool(answer.zones.swept or answer.zones.depleted or moved.change == Change.FELL)
+        if answer.then
+        else None,
+        **{zone: [_zone(answer, part) for part in getattr(answer.zones, zone)] for zone in ZONES},
+        "rw_ohmm": answer.archie and answer.archie.water_ohmm,
+        "notes": findings.notes,
+    }
+
+
+def _zone(answer: Interpretation, part: Interval) -> dict[str, float | None]:
+    row: dict[str, float | None] = {"top_m": part.top_m, "bottom_m": part.bottom_m}
+    row["thickness_m"] = part.thickness_m
+    inside = part.holds(answer.now.depth_m)
+    for key, estimate in (
+        ("depletion", answer.depletion),
+        ("sw_then", answer.saturation_then),
+        ("sw_now", answer.saturation_now),
+    ):
+        row[key], row[f"{key}_sigma"] = estimate.typical(inside) if estimate else (None, None)
+    return row
+
+
+def write_findings(findings: Findings, path: Path, *, feet: bool = False) -> None:
+    """Write the curves as LAS or CSV, or the one-page report, by the ending of ``path``."""
+    ending, scale = path.suffix.lower(), DepthScale(feet)
+    if ending not in ENDINGS:
+        raise InputError(f"cannot write {path}: its name must end in {', '.join(ENDINGS)}")
+    depth_m = findings.answer.now.depth_m
+    if ending == ".csv":
+        columns = {f"depth_{scale.unit}": depth_m * scale.per_m}
+        for curve in _curves(findings.answer):
+            columns[curve.mnemonic.lower() + "_ohmm" * (curve.unit == "OHMM")] = curve.values
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        write_csv(path, (row | {"simulated": findings.simulated} for row in rows))
+    elif ending == ".las":
+        notes = [SIMULATED if findings.simulated else ""]
+        notes += [f"{topic} - {text}" for topic, text in statements(findings, scale).items()]
+        write_las(
+            path,
+            depth_m,
+            _curves(findings.answer),
+            well_fields(findings.sheet),
+            parameters=_parameters(findings),
+            notes=[*notes, *findings.notes],
+            feet=feet,
+        )
+    else:
+        from service.plots.report import draw_report
+
+        draw_report(findings, path, scale)
+
+
+def _curves(answer: Interpretation) -> list[Curve]:
+    now, then = answer.now, answer.then
+    keys = ("resistivity_ohmm", "sigma_ohmm", "lower_bound_ohmm")
+    curves = [Curve(*CURVES[key], getattr(now, key)) for key in keys]
+    if then and (depletion := answer.depletion):
+        curves += [
+            Curve("RREF", "OHMM", "Earlier resistivity, matched to RCH", then.resistivity_ohmm),
+            Curve("RREF_SD", "OHMM", "Its sigma, with the tolerances", then.sigma_ohmm),
+            Curve("RREF_MIN", "OHMM", "Its lower bound", then.lower_bound_ohmm),
+            Curve("DI", "", "Depletion indicator, the root of RCH/RREF", depletion.value),
+            Curve("DI_SD", "", "One standard deviation of DI", depletion.sigma),
+            Curve("DI_MIN", "", "Lower bound of DI", depletion.least),
+            Curve("DI_MAX", "", "Upper bound of DI", depletion.most),
+        ]
+    if answer.archie:
+        curves.append(Curve("PHI", "V/V", "Porosity under the taps", answer.rock.porosity))
+    for name, when, sw in (
+        ("SW", "now", answer.saturation_now),
+        ("SWREF", "then", answer.saturation_then),
+    ):
+        if sw:
+            curves += [
+                Curve(name, "V/V", f"Water saturation {when}, by Archie", sw.value),
+                Curve(f"{name}_SD", "V/V", f"One standard deviation of {name}", sw.sigma),
+                Curve(f"{name}_MAX", "V/V", f"Upper bound of {name}", sw.most),
+            ]
+    legend = "1 swept, 2 depleted, 3 bypassed, 4 remaining oil, 5 shale or tight, 0 other"
+    return [*curves, Curve("ZONE", "", legend, _zone_codes(answer))]
+
+
+def _zone_codes(answer: Interpretation) -> Floats:
+    codes = np.where(answer.rock.reservoir, 0.0, len(ZONES) + 1)
+    for code, zone in enumerate(ZONES, 1):
+        for part in getattr(answer.zones, zone):
+            codes[part.holds(answer.now.depth_m)] = code
+    return codes
+
+
+def _parameters(findings: Findings) -> list[Parameter]:
+    parameters = [
+        Parameter("SPAC", "M", findings.sheet.survey.spacing_m, "Tap spacing"),
+        Parameter("SIMU", "", "YES" if findings.simulated else "NO", "Simulated data"),
+        Parameter("SHIFT", "M", findings.shift_m or 0.0, "Added to the survey's depths"),
+    ]
+    if archie := findings.answer.archie:
+        parameters += [
+            Parameter("RW", "OHMM", archie.water_ohmm or 0.0, "Water resistivity"),
+            Parameter("A", "", archie.a, "Tortuosity factor"),
+            Parameter("M", "", archie.m, "Cementation exponent"),
+            Parameter("N", "", archie.n, "Saturation exponent"),
+        ]
+    return parameters
