@@ -26,7 +26,7 @@ def configure(short_path):
             "backend": "board",
             "board": {"gpio": gpio, "priority": 0},
             "plan": {"depths_m": [DEPTH_M]},
-            "station": {"listen_s": 2, "min_drive_s": 12, "max_drive_s": 12, "precision": 0.1},
+            "station": {"listen_s": 2, "min_drive_s": 12, "max_drive_s": 30, "precision": 0.1},
             "safety": {"lease_s": 30},  # the lease runs on real time, and the machine may be busy
             "control": {"http": {"enabled": False}},
             "simulator": {"well": {"beds": [{"resistivity_ohmm": ROCK_OHMM}]}},
@@ -68,6 +68,14 @@ def test_a_whole_station_through_spidev_and_gpiod_reads_the_rock(pi, configure, 
     assert station["casing_resistance_ohm_per_m"] == approx(1 / CASING_S_M, rel=0.005)
     assert pi.board.frames > 3 * 60 * station["drive_s"]
     assert drive_levels(pi) == ALL_LOW and not pi.kernel.held
+
+
+def test_selftest_passes_through_spidev_and_gpiod(pi, configure):
+    config = configure("gpiod")
+    lower_into_the_well(pi, config)
+    findings = pi.casedhole("selftest", "--config", config, "--json").rows
+    assert {(finding["result"], finding["simulated"]) for finding in findings} == {("pass", False)}
+    assert drive_levels(pi) == ALL_LOW
 
 
 def test_safe_ends_a_frozen_daemon_and_its_current(pi, configure):

@@ -34,8 +34,9 @@ def settings(path, key):
     return re.findall(rf"^{key}=(.*)$", path.read_text(), re.MULTILINE)
 
 
-def test_the_unit_verifies_without_a_remark_and_is_well_confined(tmp_path, analyze):
-    path, *_ = write_unit_files(tmp_path, unit.STATE_DIRECTORY / "config.yaml")
+def test_init_s_unit_verifies_without_a_remark_and_is_well_confined(tmp_path, analyze, cli):
+    assert cli("init", tmp_path, "--profile", "field").code == 0
+    path = tmp_path / "casedhole.service"
     verified = analyze("verify", path)
     assert verified.returncode == 0 and "casedhole" not in verified.stdout + verified.stderr
     report = analyze("security", "--offline=true", path).stdout
