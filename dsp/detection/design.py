@@ -1,5 +1,6 @@
 """The columns that describe one block of a record, and least squares on them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,17 +11,23 @@ from scipy.linalg import cho_solve, cholesky
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection.record import Record
 
-LATEST = 0.7  # of a half-period: the words after this are taken as settled
+TAILS_WORDS = (0.7, 1.5, 3.0, 6.0, 12.0, 24.0)  # time constants of slow settling
 FILTER_WORDS = 4  # the converter's filter forgets a step within these
 EARLY_BINS = 2  # words before an edge, which move if the polarity is logged late
-_BIN_STARTS = np.array([0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 21, 29, 40])
 _MOST_DEGREE = 16
 _RIDGE = 1e-12  # keeps empty and repeated columns harmless
 
 
+def latest_settling(half_words: float) -> int:
+    """The place after an edge from which words are always kept."""
+    return min(math.ceil(0.7 * half_words), int(half_words) - 1)
+
+
 def settling_bins(half_words: float) -> Ints:
     """Where each bin of words after an edge starts. The last runs to the next edge."""
-    return _BIN_STARTS[_BIN_STARTS <= LATEST * int(half_words)]  # noqa: SIM300
+    half = max(int(half_words), 1)
+    stride = max(2, round(half / 9))
+    return np.concatenate([np.arange(min(half, 7)), np.arange(8, half - stride // 2, stride)])
 
 
 def tone_columns(time_s: Floats, frequency_hz: float) -> Floats:

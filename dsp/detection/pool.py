@@ -133,7 +133,7 @@ def pool(blocks: list[Block], record: Record, *, told: bool) -> Amplitude:
     }
     return Amplitude(
         amplitude_v=amplitude_v,
-        sigma_v=math.hypot(sigma_v, plateau.late_v if unsettled else 0.0),
+        sigma_v=math.hypot(sigma_v, plateau.late_v * (1.0 if unsettled else 0.3)),
         flags=tuple(flag for flag, raised in flags.items() if raised),
         words_used=words,
         settle_s=plateau.settle_words * record.word_s,

@@ -79,16 +79,20 @@ class Record:
         return int(np.count_nonzero(lost & ~at_edge[stretch]))
 
 
+def _typical(values: Floats | Ints) -> float:
+    """The mean of those near the median."""
+    middle = np.partition(values, values.size // 2)[values.size // 2]
+    return float(values[np.abs(values - middle) <= 0.3 * middle].mean())
+
+
 def _drive_hz(time_s: Floats, polarity: Floats, starts: Ints, fresh: Bools) -> float:
     """From the spacing of like edges within a burst; NaN if no burst has two."""
     burst, spans = np.cumsum(fresh), []
     for sign in (1, -1):
         edges = starts[(polarity[starts] == sign) & ~fresh[starts]]
         spans.append(np.diff(time_s[edges])[np.diff(burst[edges]) == 0])
-    period_s = np.sort(np.concatenate(spans))
-    if not period_s.size:
-        return math.nan
-    return float(1 / period_s[np.abs(period_s / period_s[period_s.size // 2] - 1) < 0.3].mean())
+    period_s = np.concatenate(spans)
+    return 1 / _typical(period_s) if period_s.size else math.nan
 
 
 def place_edges(time_s: Floats, polarity: Floats, fresh: Bools, word_s: float) -> Record:
@@ -100,7 +104,7 @@ def place_edges(time_s: Floats, polarity: Floats, fresh: Bools, word_s: float) -
     opening = fresh[starts]
     swing = (level - np.where(opening, 0.0, np.roll(level, 1))) / 2
     whole = lengths[(level != 0) & ~opening]
-    half = float(np.median(whole)) if whole.size else float(size)
+    half = _typical(whole) if whole.size else float(size)
     frequency_hz = _drive_hz(time_s, polarity, starts, fresh)
     since = np.arange(size) - starts[run]
     return Record(

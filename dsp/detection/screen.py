@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from dsp.arrays import Bools, Floats, Ints
-from dsp.detection.design import EARLY_BINS, LATEST, Design, LeastSquares, frequency_error
+from dsp.detection.design import EARLY_BINS, Design, LeastSquares, frequency_error, latest_settling
 from dsp.detection.planning import alias_hz
 from dsp.detection.record import LEAST_WORDS
 from dsp.detection.result import Tone
@@ -73,11 +73,11 @@ class Screen:
         self.voltage_v = block.voltage_v - block.voltage_v[self.good.argmax()]
         self.residual = self.voltage_v
         self.tones_hz: list[float] = []
-        self.steps = 0
         self.floor_v = 0.0
         self._mains_hz = mains_hz
         self._open = self.good.copy()  # may be used, unless wild or a spike
         self._tones = np.zeros((0, 4))  # each one's coefficients
+        self._offsets_v = np.zeros(0)  # each piece's
         self._tail_words = 0
 
     def run(self) -> bool:
@@ -96,17 +96,24 @@ class Screen:
             signal_v = abs(float(signal[0]))
             self.floor_v = max(_FLOOR * signal_v, 1e-9 * np.abs(voltage_v).max(), 1e-100)
             self._tones = coefficients[steady.shape[1] :][: 4 * len(self.tones_hz)].reshape(-1, 4)
+            self._offsets_v = coefficients[steady.shape[1] + self._tones.size :]
             if not rounds_left:
                 break
             if self._judge_words(signal):
                 continue
             search = ToneSearch(design.block, fitted, fit, self._mains_hz, signal_v, self.floor_v)
             stepped = self._add_steps(self.residual[self.good], self.good)
-            if self._retune() or stepped or self._add_tones(search):
+            if (
+                self._retune()
+                or stepped
+                or self._drop_tail(0.05 * signal_v)
+                or self._add_tones(search)
+            ):
                 columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
-            elif not self._drop_tail():
+            elif not self._drop_tail(math.inf):
                 break
         self._prune_tones()
+        self._prune_steps()
         return np.count_nonzero(self.good) >= max(LEAST_WORDS, columns.shape[1] + 6)
 
     def tones(self) -> tuple[Tone, ...]:
@@ -114,6 +121,11 @@ class Screen:
         rate_hz = 1 / self.design.block.word_s
         found = sorted(zip(self._tones_v().tolist(), self.tones_hz, strict=True), reverse=True)
         return tuple(Tone(alias_hz(hz, rate_hz), volts) for volts, hz in found)
+
+    @property
+    def steps(self) -> int:
+        """How many unannounced steps were found."""
+        return int(np.count_nonzero(self.jump & ~self.design.block.jump))
 
     def noise_v(self) -> float:
         """The scatter of a word about the fit."""
@@ -128,7 +140,7 @@ class Screen:
         departure = self.residual + self.design.sharp_signal[:, 1:] @ signal[1:]
         wild = np.abs(departure) > _WILD * self.noise_v()
         seen = self._open & ~block.opening
-        after = _wild_words(block.since[seen], wild[seen], int(LATEST * block.half_words))
+        after = _wild_words(block.since[seen], wild[seen], latest_settling(block.half_words))
         after = max(after, self._tail_words)
         seen &= block.since >= after
         reach = min(EARLY_BINS, int(block.half_words / 6))
@@ -143,20 +155,27 @@ class Screen:
         regained = np.count_nonzero(self.good & ~before) > 0.02 * before.size
         return bool(regained or moved @ moved > 0.3 * (kept @ kept) or kept.size < LEAST_WORDS)
 
-    def _drop_tail(self) -> bool:
-        """Leave out a slow tail that stands clear of the noise, which it had passed for."""
+    def _drop_tail(self, largest_v: float) -> bool:
+        """Leave out a slow tail that stands clear of the noise, which it had passed for.
+
+        Until the tones are out, only one that is small beside the signal and ends in time is sure
+        not to be a tone: a finite ``largest_v`` asks for both.
+        """
         block, residual = self.design.block, self.residual[self.good]
         since, swing = block.since[self.good], block.swing[self.good]
-        late = since >= int(LATEST * block.half_words)
+        latest = latest_settling(block.half_words)
+        late = since >= latest
         if self.design.periods < 2 or late.all() or not np.any(swing[late]):
             return False
         repeating = block.repeating(residual, self.good)
         level = repeating[late] @ swing[late] / (swing[late] @ swing[late])
-        scale = max(spread(residual - repeating), self.floor_v)
-        moving = since[~late & (np.abs(repeating - level * swing) > _WILD * scale)]
-        if not moving.size:
+        scale = max(spread((residual - repeating)[late]), self.floor_v)
+        wild = np.abs(residual - level * swing) > _WILD * scale
+        moving = _wild_words(since, wild, latest)
+        unsure = np.abs(repeating).max() > largest_v or wild[late].mean() > 0.05
+        if moving <= since.min() or (unsure and math.isfinite(largest_v)):
             return False
-        self._tail_words = int(moving.max()) + 1
+        self._tail_words = moving
         self.good = self.good & (block.since >= self._tail_words)
         return True
 
@@ -167,7 +186,6 @@ class Screen:
             self.jump[slots[index]] = True
             self._open[slots[index - 2] : slots[index + 1] + 1] = False  # the filter smears it
         self.good = self.good & self._open
-        self.steps += found.size
         return bool(found.size)
 
     def _retune(self) -> bool:
@@ -187,6 +205,8 @@ class Screen:
             if found is None or any(abs(found[0] - hz) * span_s < 0.5 for hz in self.tones_hz):
                 break
             tone_hz, rest = found
+            if len(self.tones_hz) > known and search.locked(tone_hz):
+                break  # it may be a tail that the other tones hid
             self.tones_hz.append(tone_hz)
             # A step that the tone hid would pass for more tones, and so would a strong tone's own
             # remains: both need a new fit first.
@@ -200,3 +220,10 @@ class Screen:
         if self.tones_hz:
             real = self._tones_v() > 3 * self.noise_v() * math.sqrt(2 / np.count_nonzero(self.good))
             self.tones_hz, self._tones = np.array(self.tones_hz)[real].tolist(), self._tones[real]
+
+    def _prune_steps(self) -> None:
+        """Likewise for steps: a lost word makes a strong tone look like one."""
+        if self.steps:
+            slots = 1 + np.flatnonzero(self.jump[1:])
+            small = np.abs(np.diff(self._offsets_v[: slots.size + 1])) < 2 * self.noise_v()
+            self.jump[slots[small]] = self.design.block.jump[slots[small]]

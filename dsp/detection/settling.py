@@ -10,16 +10,27 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import lfilter
 
-from dsp.arrays import Floats
-from dsp.detection.design import EARLY_BINS, settling_bins
+from dsp.arrays import Floats, Ints
+from dsp.detection.design import (
+    EARLY_BINS,
+    FILTER_WORDS,
+    TAILS_WORDS,
+    latest_settling,
+    settling_bins,
+)
 
 _FINE = 8  # points per word
+# Prior chances. The pipe's lag is under half a word at the usual rates, and most converters
+# have a sinc-cubed filter, but a record that shows otherwise soon outweighs them.
 _LAGS_WORDS = (0.0, 0.15, 0.3, 0.5, 0.75, 1.1, 1.6, 2.3, 3.3, 4.7, 6.5, 9.0)
-_TAILS_WORDS = (0.7, 1.5, 3.0, 6.0, 12.0)
-_ODD = 0.02  # the prior chance of an edge that no filter and lag describe
-_LOCKED_TONE = 2e-4
+_LAG_CHANCES = (0.5, 0.17, 0.08, 0.04, 0.04, 0.06, 0.05, 0.03, 0.01, 0.01, 0.005, 0.005)
+_INSTANT, _FILTERED, _UNFILTERED = 0.1, 0.72, 0.18
+_ODD = 0.02  # an edge that no filter and lag describe
+_LOCKED_TONE = 1e-3
+_TOLD_TAIL = 0.03  # of the amplitude: what may be left after a settling time that was given
+_SLACK = 0.6  # of a tail's size: how far the words nearest an edge may be from any known shape
+_TAIL, _LARGE_TAIL, _WORDS, _TONE = range(4)
 
 
 @dataclass(frozen=True)
@@ -43,10 +54,11 @@ class Plateau:
     locked_tone_v: float  # a sinusoid at the drive frequency itself; zero unless it is likely
 
 
-def _in_columns(after: Floats, before: Floats, half: int) -> Floats:
+def _in_columns(after: Floats, before: Floats, half: int, first: int = 0) -> Floats:
     """Departures from the plateau, word by word, as coefficients of the signal's columns."""
-    starts = settling_bins(half)
-    bins = np.add.reduceat(after[:, :half], starts, axis=1) / np.diff(starts, append=half)
+    starts, kept = settling_bins(half), np.arange(half) >= first
+    bins = np.add.reduceat(after[:, :half] * kept, starts, axis=1)
+    bins /= np.maximum(np.add.reduceat(kept.astype(float), starts), 1)
     last = bins[:, -1:]
     return np.hstack([last, bins[:, :-1] - last, before, np.zeros((len(after), 2))])
 
@@ -58,17 +70,21 @@ def _edges(half: int) -> tuple[Floats, Floats]:
     step = (np.arange(lead + (half + 3) * _FINE) >= lead).astype(float)
     smooth = step
     for _ in range(3):
-        smooth = lfilter(np.ones(_FINE) / _FINE, 1, smooth)
+        smooth = np.convolve(smooth, np.ones(_FINE) / _FINE)[: step.size]
     words = lead + _FINE * np.array([*range(half), -1, -2])
-    responses, chances = [step[words]], [0.1]
-    for source, shifts, share in ((smooth, range(-10, 16, 2), 0.7), (step, range(0, 9, 2), 0.2)):
-        for lag in _LAGS_WORDS:
+    responses, chances = [step[words]], [_INSTANT]
+    for source, shifts, share in (
+        (smooth, range(-10, 16, 2), _FILTERED),
+        (step, range(0, 9, 2), _UNFILTERED),
+    ):
+        timing = np.array([1.0 if shift >= -4 else 0.3 for shift in shifts])
+        for lag, chance in zip(_LAGS_WORDS, _LAG_CHANCES, strict=True):
             keep = math.exp(-1 / (lag * _FINE)) if lag else 0.0
-            response = lfilter([1 - keep], [1, -keep], source)
-            # A short lag and an edge within the word before are what the hardware gives.
-            likely = [(0.2 if lag > 0.6 else 1) * (1 if -2 <= s <= 8 else 0.2) for s in shifts]
+            response = np.zeros(source.size)
+            for point in range(1, source.size):
+                response[point] = keep * response[point - 1] + (1 - keep) * source[point]
             responses += [response[words + shift] for shift in shifts]
-            chances += [share * chance / (5.6 * len(shifts) * 0.6) for chance in likely]
+            chances += (share * chance * timing / timing.sum()).tolist()
     table = np.array(responses)
     shapes = _in_columns(2 * (table[:, :half] - 1), 2 * table[:, half:], half)
     shapes[:, 0] += 1
@@ -76,46 +92,57 @@ def _edges(half: int) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=32)
-def _departures(half: int, first: int) -> tuple[Floats, Floats]:
-    """Sets of free columns, in word sigmas, and their prior chances. Words start at ``first``."""
+def _departures(half: int, first: int) -> tuple[Floats, Floats, Ints]:
+    """Sets of free columns of unit size, their prior chances, and which kind each set is."""
     starts = settling_bins(half)
-    size = starts.size + EARLY_BINS + 2
-    unit, words = np.eye(size), np.arange(half)
-    sets, chances = [unit[:0]], [1.0]
-    for stop in range(1, starts.size):
-        if starts[stop] > first:  # the bin after the last free one may still be a little off
-            free = np.vstack([2 * unit[1 : stop + 1], 0.15 * unit[stop + 1 : starts.size][:1]])
-            sets += [free, np.vstack([free, 2 * unit[starts.size : -2]])]
-            chances += [_ODD / 3, _ODD / 20]
-    for tail in _TAILS_WORDS:
-        decay = np.exp(-np.maximum(words - first, 0) / tail)
-        rows = np.array([2 * decay, 0.3 * decay * np.maximum(words - first, 0) / tail])
-        sets.append(_in_columns(rows, np.zeros((2, EARLY_BINS)), half))
-        chances.append(_ODD / (2 + tail))
-    # Last come those with a tone locked to the drive, with and without free first words.
-    for scale, edge in ((0.5, 0), (0.5, 4), (5.0, 0), (5.0, 4)):
-        sets.append(np.vstack([scale * unit[-2:], 2 * unit[1 : starts.size][:edge]]))
-        chances.append(_LOCKED_TONE)
-    padded = np.zeros((len(sets), size, size))
-    for into, columns in zip(padded, sets, strict=True):
-        into[: len(columns)] = columns
-    return padded, np.array(chances)
+    unit, age = np.eye(starts.size + EARLY_BINS + 2), np.maximum(np.arange(half) - first, 0)
+    bins, early, tone = unit[1 : starts.size], unit[starts.size : -2], unit[-2:]
+    slack = _SLACK * np.vstack([bins[:4], 0.3 * early[:1]]) * (not first)
+    sets = [(slack, 1.0, _TAIL)]
+    for size, chance in ((0.5, _LOCKED_TONE), (4.0, _LOCKED_TONE / 30)):
+        if first <= FILTER_WORDS + 1:  # else the screen saw a tail, and a curve is its rest
+            sets.append((np.vstack([size * tone, 0.5 * bins[:4]]), chance, _TONE))
+    for stop in np.flatnonzero((starts > first) & (starts <= latest_settling(half))):
+        free = np.vstack(
+            [bins[:stop], 0.08 * bins[stop : stop + 1]]
+        )  # the next may be a little off
+        chance = _ODD / 3 * min(1.0, (4 / (starts[stop] - first)) ** 2)
+        sets += [(free, chance, _WORDS), (np.vstack([free, early]), chance / 6, _WORDS)]
+    kept_bins = starts.size - np.searchsorted(starts, first, side="right") + 1
+    for tail in (tail for tail in TAILS_WORDS if tail < half and kept_bins > 1):
+        # The second and third terms let the time constant stray from its listed value.
+        terms = (
+            np.exp(-age / tail) * (0.2 * age / tail) ** np.arange(3)[:, None] * [[1], [1], [0.5]]
+        )
+        rows = _in_columns(terms, np.zeros((3, EARLY_BINS)), half, first)
+        chance = _ODD / (2 + tail**2) * (15 if first else 1)  # the words kept may begin on a tail
+        sets += [(rows, chance, _TAIL), (rows, chance / 100, _LARGE_TAIL)][: 1 + (kept_bins > 3)]
+    columns, chances, kinds = zip(*sets, strict=True)
+    padded = np.zeros((len(sets), max(map(len, columns)), len(unit)))
+    for into, rows in zip(padded, columns, strict=True):
+        into[: len(rows)] = rows
+    return padded, np.array(chances), np.array(kinds)
 
 
 def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges: Edges) -> Plateau:
     """Weigh the edges, given the normal equations of the signal's columns."""
-    half, first, told = int(edges.half_words), edges.first, edges.told
+    half, first, told = max(int(edges.half_words), 1), edges.first, edges.told
     shapes, shape_chances = _edges(half)
     if told or first:  # once an edge's steep part is gone, its tail is better left free
         shapes, shape_chances = shapes[:1], shape_chances[:1]
-    free, free_chances = _departures(half, first)
-    if first and not told:
-        free_chances = np.concatenate([[5 * _ODD], free_chances[1:]])
+    free, free_chances, kinds = _departures(half, first)
+    # A tail scales with the signal, but a switching spike does not. Larger ones were screened out.
+    signal = abs(score[0] / information[0, 0]) / word_sigma_v
+    tail = min(3.0, signal * (_TOLD_TAIL if told else 0.6))
+    free = (
+        free
+        * np.array([tail, min(0.3 * signal, 1e3), tail if told else 2.0, 1.0])[kinds, None, None]
+    )
     information, score = information * word_sigma_v**2, score * word_sigma_v
 
     # Solve out each set of free columns, then fit each shape to what is left.
     reach = free @ information
-    inner = np.eye(score.size) + reach @ free.transpose(0, 2, 1)
+    inner = np.eye(free.shape[1]) + reach @ free.transpose(0, 2, 1)
     pull = free @ score
     solved = np.linalg.solve(inner, np.concatenate([reach, pull[..., None]], axis=2))
     left = information - reach.transpose(0, 2, 1) @ solved[..., :-1]
@@ -136,7 +163,7 @@ def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges:
     late = float(best[0] - amplitude[model, shape])
     departure = np.abs(best[1 : starts.size] + late)
     moving = np.flatnonzero(departure > max(0.02 * min(abs(mean), 5.0), 0.5 * variance**0.5))
-    locked = math.hypot(*best[-2:]) if chance[-4:].sum() > 0.5 else 0.0
+    locked = math.hypot(*best[-2:]) if chance[kinds == _TONE].sum() > 0.5 else 0.0
     return Plateau(
         amplitude_v=mean * word_sigma_v,
         sigma_v=math.sqrt(variance) * word_sigma_v,

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.fft import fft, next_fast_len, rfft
 
 from dsp.arrays import Bools, Floats, Ints
-from dsp.detection.design import LeastSquares, frequency_error, tone_columns
+from dsp.detection.design import TAILS_WORDS, LeastSquares, frequency_error, tone_columns
 from dsp.detection.planning import BENCH_CORNER_HZ, alias_hz
 from dsp.detection.record import Record
 
 _THRESHOLD = 17.0  # times the neighbouring noise power: passed by chance in under 1 % of records
 _BAND_BINS = 16
-_ALONE = 0.8
 _MAINS_WITHIN_HZ = 1.0
-_OWN_HARMONIC = 5e-3  # of the amplitude: below this, a line on a harmonic is the signal's own
+_FAINT = 1e-4  # of the amplitude: a weaker tone is left as noise
+_OWN_HARMONIC = 3e-3  # of the amplitude: below this, a line on a harmonic is the signal's own
 
 
 @lru_cache(maxsize=32)
@@ -46,26 +46,45 @@ class ToneSearch:
         """The frequency of the strongest tone in the good words' residual, and what it leaves."""
         for _ in range(2):
             candidates = self._candidates(residual)
-            if any(map(self._locked, candidates)):  # the fit hides most of a tone at the drive
+            if any(map(self.locked, candidates)):  # the fit hides most of a tone at the drive
                 candidates.append(self.block.frequency_hz)
             trials = [self._refine(tone_hz, residual) for tone_hz in candidates]
             if not trials:
                 break
             tone_hz, rest = min(trials, key=lambda trial: float(trial[1] @ trial[1]))
-            if not self._locked(tone_hz) or self._is_mains(tone_hz):
+            if not self.locked(tone_hz) or self._is_mains(tone_hz):
                 return tone_hz, rest
-            # Slow settling makes lines too, but many: a tone explains what repeats by itself.
+            # Slow settling makes lines too: a tone must explain what repeats, and do so better.
             repeating = self.block.repeating(residual, self.good)
-            if residual @ residual - rest @ rest > _ALONE * (repeating @ repeating):
+            left = self.block.repeating(rest, self.good)
+            rival = self.block.repeating(self._without_tail(residual), self.good)
+            if left @ left < min(0.2 * (repeating @ repeating), 0.5 * (rival @ rival)):
                 return tone_hz, rest
             residual = self.fit.remove(residual - repeating)
         return None
 
-    def _locked(self, tone_hz: float) -> bool:
+    def _without_tail(self, residual: Floats) -> Floats:
+        """What the best exponential after each edge leaves."""
+        since, swing = self.block.since[self.good, None], self.block.swing[self.good, None]
+        age = (since - since.min()) / np.array(TAILS_WORDS)
+        tails = self.fit.remove(np.hstack([swing * np.exp(-age), swing * age * np.exp(-age)]))
+        count = len(TAILS_WORDS)
+        rests = [LeastSquares(tails[:, i::count]).remove(residual) for i in range(count)]
+        return min(rests, key=lambda rest: float(rest @ rest))
+
+    def locked(self, tone_hz: float) -> bool:
         """Whether a frequency cannot be told from an odd harmonic of the drive."""
         harmonic = tone_hz / self.block.frequency_hz
         periods = (self.block.time_s[-1] - self.block.time_s[0]) * self.block.frequency_hz
         return bool(self.signal_v and abs(harmonic % 2 - 1) * periods < 0.5)
+
+    def _own(self, lines_hz: Floats) -> Bools:
+        """Which lines lie on an odd harmonic of the drive or on its alias, and not on mains."""
+        block = self.block
+        harmonic = (lines_hz[:, None] + np.array([0, -1, 1]) / block.word_s) / block.frequency_hz
+        bursts = 1 + np.count_nonzero(block.fresh[1:])
+        near = np.abs(harmonic % 2 - 1) * len(block) / (2 * block.half_words * bursts) < 1
+        return np.asarray(near.any(axis=1) & ~np.array([*map(self._is_mains, lines_hz)]))
 
     def _is_mains(self, tone_hz: float) -> bool:
         rate_hz = 1 / self.block.word_s
@@ -86,9 +105,11 @@ class ToneSearch:
         least = _THRESHOLD * np.maximum(noise, self.floor_v**2 * residual.size)
         peaks = 1 + np.flatnonzero(power[1:-1] > least[1:-1])
         peaks = peaks[(power[peaks] >= power[peaks - 1]) & (power[peaks] > power[peaks + 1])]
-        harmonic = frequency_hz[peaks] / block.frequency_hz
-        own = power[peaks] < (_OWN_HARMONIC * self.signal_v * residual.size / 2) ** 2
-        peaks = peaks[~(own & (np.abs(harmonic - np.rint(harmonic)) < 0.15))]
+        share = 2 * np.sqrt(power[peaks]) / residual.size / max(self.signal_v, 1e-100)
+        if np.any(share < _OWN_HARMONIC):
+            own = (share < _OWN_HARMONIC) & self._own(frequency_hz[peaks])
+            sidelobe = 0.4 * share[own].max(initial=0)
+            peaks = peaks[~own & (share > max(sidelobe, _FAINT))]
         top = power[peaks].max(initial=0)
         # Gaps give a line neighbours nearly as high, and only the exact fit can tell which is true.
         peaks = peaks[power[peaks] > (0.4 if bursts else 0.6) * top]
