@@ -28,7 +28,7 @@ class Solver:
     """One tool in one well. Without a depth, only ``self`` and ``fixed`` apply to a station.
 
     With ``casing_known=False`` only the casing's radius is used, and ``solve_all`` judges each
-    station's pipe against the stations around it.
+    station's pipe against the stations around it. ``surface`` says that depth zero is the surface.
     """
 
     def __init__(
@@ -39,12 +39,13 @@ class Solver:
         shoe_depth_m: float | None = None,
         *,
         casing_known: bool = True,
+        surface: bool = True,
     ) -> None:
         self._settings, self._casing_known = settings, casing_known
         self._model = NumericalModel(settings.well.to_well(), tool) if settings.well else None
         if shoe_depth_m is None and settings.well:
             shoe_depth_m = settings.well.shoe_depth_m
-        self._setup = Setup(tool, casing, shoe_depth_m, settings.correct_bypass)
+        self._setup = Setup(tool, casing, shoe_depth_m, settings.correct_bypass, surface=surface)
 
     def solve(self, depth_m: float | None, voltages: StageVoltages) -> Resistivity:
         """One station as it arrives. A survey or a tie must wait, so ``self`` stands in."""

@@ -97,7 +97,7 @@ def advice(instrument: Instrument, job: Job, rows: list[dict[str, Any]]) -> list
     if instrument.current_a >= most_a:
         notes.append(
             f"The signal clips even at gain {planning.GAINS[0]}: "
-            f"keep the current under {most_a:.2g} A."
+            f"keep the current under {_rounded_down(most_a):g} A."
         )
     worst = max(rows, key=lambda row: row["needed_s"])
     if worst["reachable"]:
@@ -115,6 +115,11 @@ def advice(instrument: Instrument, job: Job, rows: list[dict[str, Any]]) -> list
     if worst["precision"] > 1 / SIGNIFICANT_SIGMAS:
         notes.append("That leak is lost in the noise: expect a lower bound, not a value.")
     return notes
+
+
+def _rounded_down(value: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.floor(value / step) * step
 
 
 def _percent(fraction: float) -> str:

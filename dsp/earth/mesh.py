@@ -17,7 +17,7 @@ from dsp.earth.well import Slices, Well
 _LOG_RADIUS_STEP = 0.45
 _GROWTH = 0.12  # a cell's height over its distance from the window
 _SHOE_CELL_M = 0.05
-_THINNEST_M = 0.02  # of two boundaries closer than this, one is averaged into a cell
+_THINNEST_M = 0.009  # of two boundaries closer than this, one is averaged into a cell
 _DECAY_LENGTHS = 200.0  # to the grounded outer boundary
 
 

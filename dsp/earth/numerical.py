@@ -12,6 +12,7 @@ from dsp.earth.window import Window
 
 _WINDOW_CELLS = 128
 _MAX_CELL_M = 0.25
+_SHEATHED_CELL_M = 0.08  # behind cement or invasion, the field bends sharply at each boundary
 _WINDOWS_KEPT = 4
 
 
@@ -26,7 +27,8 @@ class NumericalModel:
         require_within("the refinement", refinement, 0.5, 4.0)
         self.well, self.tool, self._refinement = well, tool, refinement
         gap_m = tool.source_offset_m - tool.spacing_m
-        self._cell_m = min(_MAX_CELL_M, 0.4 * gap_m)  # no tap may share a cell with a source
+        most_m = _SHEATHED_CELL_M if well.slices.sheath_ohmm.any() else _MAX_CELL_M
+        self._cell_m = min(most_m, 0.4 * gap_m)  # no tap may share a cell with a source
         self._columns_m = mesh.radii_m(well, refinement)
         self._rings = mesh.ring_properties(well.slices, self._columns_m)
         self._window = lru_cache(maxsize=_WINDOWS_KEPT)(self._factorise)

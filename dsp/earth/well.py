@@ -65,7 +65,7 @@ class Collar:
 
     def __post_init__(self) -> None:
         require_within("a collar's depth", self.depth_m, -MAX_DEPTH_M, MAX_DEPTH_M, "m")
-        require_within("a collar's length", self.length_m, 0.001, MAX_DEPTH_M, "m")
+        require_within("a collar's length", self.length_m, 0.01, MAX_DEPTH_M, "m")
         require_within("a collar's conductance ratio", self.conductance_ratio, 0.001, 100.0)
 
 

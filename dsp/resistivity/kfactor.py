@@ -15,6 +15,7 @@ from dsp.resistivity.surroundings import lopsided_k
 
 EVEN_SPLIT = (0.3, 0.75)  # outside these downward shares, no uniform earth stands in for the well
 _DESCRIPTION_MISFIT = 1.25  # in the pipe's potential, which is worth 3 % of K
+_SLIGHT_SHEATH = 0.05
 _TIE_STATIONS = 3
 _TIE_ERROR = 0.05
 
@@ -54,7 +55,7 @@ def apply_k(reading: Reading, k: KFactor | None) -> Resistivity:
                 sigma_ohmm=sigma_ohmm,
                 k_factor=transverse_ohmm / rock_ohmm if k.sheath_ohmm else k.value,
             )
-    return replace(result, flags=ordered([*result.flags, *[Flag.K_UNCERTAIN] * doubtful]))
+    return replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN])) if doubtful else result
 
 
 def self_k(reading: Reading) -> KFactor | None:
@@ -104,6 +105,11 @@ def described_k(
             break
     sheath = transverse_ohmm - value * seen_ohmm(model.well, depth_m, model.tool)
     misfit = abs(math.log(reading.potential_ohm / modelled.potential_ohm))
+    # Behind a sheath the beds stand at different potentials and trade current, so K holds only
+    # for the contrast that was described.
+    sheathed = sheath_ohmm.max() > _SLIGHT_SHEATH * reading.earth.resistivity_ohmm
+    if sheathed and reading.result.transverse_ohmm:
+        misfit = max(misfit, abs(math.log(reading.result.transverse_ohmm / transverse_ohmm)))
     doubtful = misfit > math.log(_DESCRIPTION_MISFIT) or value < 0.1
     return KFactor(value, "well", doubtful, float(sheath) if sheath_ohmm.any() else 0.0)
 

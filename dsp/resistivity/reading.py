@@ -33,6 +33,8 @@ class Setup:
     correct_bypass: bool = True
     surveyed_s_m: float | None = None
     """The pipe's conductance as read at the stations around, which then replaces the nominal."""
+    surface: bool = True
+    """Whether depth is from a surface with air above. Only K from a whole survey uses it."""
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,13 @@ def _leak_sigma(v: StageVoltages) -> float:
     return math.sqrt(measured + compensated)
 
 
+def _pipe_sigma(v: StageVoltages, in_pipe: float) -> float:
+    """Relative, of the casing's resistance. The bypass is inversely as the potential."""
+    sum_v2 = v.comp_upper_sigma_v**2 + v.comp_lower_sigma_v**2 + 2 * v.comp_covariance_v2
+    segments = math.sqrt(max(sum_v2, 0.0)) / (v.comp_upper_v + v.comp_lower_v)
+    return math.hypot(segments, (1 - in_pipe) * v.potential_sigma_v / v.potential_v)
+
+
 def _with_leak(
     reading: Reading, v: StageVoltages, setup: Setup, in_pipe: float, flags: list[Flag]
 ) -> Reading:
@@ -213,15 +222,12 @@ def _with_leak(
         most = max(leak, 0.0) + _BOUND_SIGMAS * sigma
         reading = replace(reading, least_transverse_ohmm=unit_ohmm / most if most else None)
 
-    sum_v2 = v.comp_upper_sigma_v**2 + v.comp_lower_sigma_v**2 + 2 * v.comp_covariance_v2
     result = Resistivity(
         transverse_ohmm=transverse_ohmm,
         difference_v=leak * v.comp_upper_v,
         difference_sigma_v=sigma * v.comp_upper_v or None,
         casing_resistance_ohm_per_m=ohm_per_m,
-        casing_resistance_sigma_ohm_per_m=(
-            math.sqrt(max(sum_v2, 0.0)) / (2 * pipe_a * tool.spacing_m) or None
-        ),
+        casing_resistance_sigma_ohm_per_m=ohm_per_m * _pipe_sigma(v, in_pipe) or None,
         flags=ordered(flags),
     )
     return replace(reading, result=result)

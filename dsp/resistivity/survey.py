@@ -104,27 +104,32 @@ def _fitted_k(points: list[_Point], setup: Setup) -> list[float] | None:
     depths_m = np.array([point.depth_m for point in points])
     transverse_ohmm = np.array([_transverse_ohmm(point.reading) for point in points])
     k = np.array([point.own.value for point in points])
-    ends = (points[0], points[-1])
-    wanted = _log_halves_ohm(*(point.reading for point in ends))
+    wanted = _log_halves_ohm(points[0].reading, points[-1].reading)
     conductance_s_m = float(np.median([point.reading.conductance_s_m for point in points]))
     scale = conductance_s_m / setup.casing.conductance_s_m
     casing = replace(setup.casing, conductivity_s_per_m=setup.casing.conductivity_s_per_m * scale)
     beyond_ohmm = np.exp(2 * wanted) * conductance_s_m / k.mean()  # a line's impedance, inverted
     for _ in range(_ROUNDS):
         beds = _beds(depths_m, transverse_ohmm / k, beyond_ohmm)
-        well = Well(casing, beds, shoe_depth_m=setup.shoe_depth_m, surface=False)
+        well = Well(casing, beds, shoe_depth_m=setup.shoe_depth_m, surface=setup.surface)
         model = NumericalModel(well, setup.tool)
-        top = modelled_reading(model, ends[0].depth_m, ends[0].algorithm)
-        previous, (k, potentials_ohm) = k, np.array([_modelled(model, p) for p in points]).T
-        bottom = modelled_reading(model, ends[1].depth_m, ends[1].algorithm)
-        if not (top.earth and bottom.earth and k.min() > 0):
+        modelled = [
+            modelled_reading(model, point.depth_m, point.algorithm, setup.correct_bypass)
+            for point in points
+        ]
+        modelled_ohmm = np.array([reading.result.transverse_ohmm for reading in modelled], float)
+        if np.isnan(modelled_ohmm).any():
             return None
-        misfit = wanted - _log_halves_ohm(top, bottom)
+        previous, k = k, modelled_ohmm / [seen_ohmm(well, z, setup.tool) for z in depths_m]
+        misfit = wanted - _log_halves_ohm(modelled[0], modelled[-1])
         beyond_ohmm = np.clip(beyond_ohmm * np.exp(misfit / SLOPE), MIN_OHMM, MAX_OHMM)
         if np.abs(k / previous - 1).max() < _SETTLED:
             break
-    measured_ohm = np.array([point.reading.potential_ohm for point in points])
-    return k.tolist() if np.abs(np.log(potentials_ohm / measured_ohm)).max() < _MISFIT else None
+    explained = all(
+        abs(math.log(reading.potential_ohm / point.reading.potential_ohm)) < _MISFIT
+        for reading, point in zip(modelled, points, strict=True)
+    )
+    return k.tolist() if explained else None
 
 
 def _log_halves_ohm(top: Reading, bottom: Reading) -> Floats:
@@ -141,12 +146,3 @@ def _beds(depths_m: Floats, rock_ohmm: Floats, beyond_ohmm: Floats) -> tuple[Bed
     tops_m = np.r_[top_m - 1, top_m, (centres_m[:-1] + centres_m[1:]) / 2, bottom_m]
     values_ohmm = np.clip(np.r_[beyond_ohmm[0], mean_ohmm, beyond_ohmm[1]], MIN_OHMM, MAX_OHMM)
     return tuple(map(Bed, tops_m.tolist(), values_ohmm.tolist()))
-
-
-def _modelled(model: NumericalModel, point: _Point) -> tuple[float, float]:
-    """K and the potential at a station in a well of plain pipe."""
-    response, spacing_m = model.response(point.depth_m), model.tool.spacing_m
-    taps = response.upper_source if point.algorithm == "compensated" else response.sum_of_fields
-    leak = (taps.upper_ohm - taps.lower_ohm) * model.well.casing.conductance_s_m / spacing_m
-    rock_ohmm = seen_ohmm(model.well, point.depth_m, model.tool)
-    return taps.potential_ohm * spacing_m / (leak * rock_ohmm), taps.potential_ohm

@@ -42,6 +42,9 @@ def solve(
         float, quantity("length", help="From the middle tap to each current electrode.")
     ] = 2.0,
     shoe_depth: Annotated[float | None, quantity("length", help="Where the pipe ends.")] = None,
+    surface: Annotated[
+        bool, typer.Option("--surface", help="Depths are from the surface. Default: endless pipe.")
+    ] = False,
     algorithm: AlgorithmOption = None,
     k_method: koptions.KMethod = None,
     k_factor: koptions.KValue = None,
@@ -72,7 +75,8 @@ def solve(
     stations = read_stages(file, algorithm.value if algorithm else None)
     if algorithm is None and stations[0][1].algorithm == "sum_of_fields":
         say("reading the table as sum-of-fields measurements")
-    results = Solver(settings, tool, casing, shoe_depth, casing_known=False).solve_all(stations)
+    solver = Solver(settings, tool, casing, shoe_depth, casing_known=False, surface=surface)
+    results = solver.solve_all(stations)
     rows = [
         {"depth_m": depth_m, **asdict(result)}
         for (depth_m, _), result in zip(stations, results, strict=True)

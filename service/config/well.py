@@ -93,7 +93,7 @@ class CollarSettings(Section):
     """One collar, or with ``every_m`` a string of them, upward and downward from this one."""
 
     depth_m: Depth
-    length_m: Annotated[Length, Field(ge=0.001, le=10.0)] = 0.25
+    length_m: Annotated[Length, Field(ge=0.01, le=10.0)] = 0.25
     conductance_ratio: float = Field(2.0, ge=0.001, le=100.0)
     every_m: Annotated[Length, Field(ge=2.0)] | None = None
 
