@@ -40,13 +40,13 @@ def null_modem(one, other):
 
 
 @contextmanager
-def running_bench(folder, clock="virtual", **blocks):
+def running_bench(folder, simulator=None, **blocks):
     """Its serial port is ``folder / "tty"``."""
     with suppress(SystemExit):
         main(["init", str(folder), "--profile", "bench"])
     config = folder / "config.yaml"
     settings = yaml.safe_load(config.read_text()) | blocks
-    settings["simulator"]["clock"] = clock
+    settings["simulator"] |= simulator or {}
     settings["control"] = {
         "http": {"port": 0},
         "modbus_tcp": {"enabled": True, "port": 0},

@@ -9,6 +9,11 @@ from http.client import HTTPConnection
 
 from tests.control import wire
 
+LINKS = ("socket", "http", "modbus_tcp", "modbus_rtu")
+ENDLESS = {  # stations that only a stop ends, with no rest between them
+    "station": {"min_drive_s": 500, "max_drive_s": 500, "listen_s": 1},
+    "safety": {"max_duty": 1},
+}
 CLIENTS = 50
 GARBAGE_BYTES_PER_S = 11_520  # a line at 115200 baud
 

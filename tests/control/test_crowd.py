@@ -2,10 +2,7 @@
 
 from tests.control import wire
 from tests.control.bench import running_bench
-from tests.control.crowd import crowd, stop_over
-
-LINKS = ("socket", "http", "modbus_tcp", "modbus_rtu")
-ENDLESS = {"min_drive_s": 500, "max_drive_s": 500, "listen_s": 1}
+from tests.control.crowd import ENDLESS, LINKS, crowd, stop_over
 
 
 def stopped_in_a_crowd(bench, line, link):
@@ -22,11 +19,11 @@ def stopped_in_a_crowd(bench, line, link):
 def test_a_crowd_loses_no_word_and_every_link_still_stops(tmp_path):
     with (
         wire.SerialLine(tmp_path / "tty") as line,
-        running_bench(tmp_path, "real", station=ENDLESS, safety={"max_duty": 1}) as bench,
+        running_bench(tmp_path, {"clock": "real"}, **ENDLESS) as bench,
     ):
         results = [stopped_in_a_crowd(bench, line, link) for link in LINKS]
     for result in results:
         assert "stopped" in result["flags"]
-        assert 0 < result["drive_s"] < ENDLESS["min_drive_s"]
+        assert 0 < result["drive_s"] < ENDLESS["station"]["min_drive_s"]
     # A busy host can pause any process. Words lost to the links would be lost every time.
     assert min(result["lost_words"] for result in results) == 0

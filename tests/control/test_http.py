@@ -63,6 +63,7 @@ def test_bad_orders_are_explained_and_start_nothing(web, commands, no_errors_log
         assert cause in reply.json()["error"]
     assert web.post("api/v1/measure", content=b" " * 1025, headers=JSON).status_code == 413
     assert web.post("api/v1/measure", content=iter([b"{}"]), headers=JSON).status_code == 411
+    assert web.get("api/v1/status", headers={"Cookie": "x" * 17_000}).status_code in (400, 431)
     assert web.get("api/v1/measure").status_code == web.get("api/v1/stop").status_code == 405
     assert commands.depths_m == []
 

@@ -14,6 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service.control.rate import Allowance
 from service.control.web.replies import failure
 
+MAX_HEADER_BYTES = 16_384
 MAX_BODY_BYTES = 1024
 REQUESTS_PER_S = 200
 REFUSAL_DELAY_S = 0.2  # paces a client that retries at once
@@ -98,6 +99,8 @@ class Guard:
             return failure(403, "requests from other web sites are refused")
         if is_api and not self._policy.admits(headers.get("authorization", "")):
             return failure(401, "the token is missing or wrong", {"WWW-Authenticate": "Bearer"})
+        if sum(len(name) + len(value) for name, value in headers.raw) > MAX_HEADER_BYTES:
+            return failure(431, f"the headers may have {MAX_HEADER_BYTES} bytes")
         if "transfer-encoding" in headers:
             return failure(411, "a body needs a Content-Length", {"Connection": "close"})
         if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:

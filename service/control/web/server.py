@@ -14,9 +14,7 @@ from service.config.control import DEFAULT_HTTP_PORT, HttpSettings
 from service.control import local
 from service.control.link import Link, endpoint, listen_tcp
 from service.control.web.connection import Connection
-from service.control.web.guard import Guard, Policy
-
-MAX_HEADER_BYTES = 16_384
+from service.control.web.guard import MAX_HEADER_BYTES, Guard, Policy
 
 _log = logging.getLogger(__name__)
 

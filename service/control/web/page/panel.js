@@ -91,7 +91,7 @@ async function refresh() {
   view.status = status;
   view.heardMs = performance.now();
   showLink("live");
-  showStatus(status);
+  showStatus(status, before);
   showReading(view);
   if (before?.depth_m !== status.depth_m) drawStations();
   if (inHand(status) || fetched.live !== status.ticket) loadLive(status);

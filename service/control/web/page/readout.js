@@ -32,7 +32,7 @@ export function light(id, lit, text) {
   write(id, text);
 }
 
-export function showStatus(status) {
+export function showStatus(status, before) {
   document.title = [status.state, status.well, "casedhole"].filter(Boolean).join(" · ");
   write("well", status.well);
   write("state", status.state);
@@ -50,7 +50,9 @@ export function showStatus(status) {
     lamp.dataset.lit = part in status.problems ? "bad" : "good";
     return lamp;
   }));
-  $("resume").hidden = !status.stations_left || status.state !== "idle";
+  // A running plan is idle too, but only for an instant between two stations.
+  const still = status.state === "idle" && before?.state === "idle" && before.ticket === status.ticket;
+  $("resume").hidden = !(status.stations_left && still);
   write("resume", `Resume: ${status.stations_left} to go`);
 }
 
