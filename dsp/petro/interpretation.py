@@ -18,6 +18,7 @@ PAY_SATURATION = 0.5
 
 _WATER_LEG_M = 6.0
 _BEYOND_M = 20.0
+_FARTHEST_WATER_M = 50.0
 
 
 @dataclass(frozen=True)
@@ -122,9 +123,11 @@ def _with_water(archie: Archie, log: Profile, rock: Rock, contact: Contact | Non
         return archie
     apparent = log.resistivity_ohmm * rock.porosity**archie.m / archie.a
     under_m = log.depth_m - (contact.depth_m if contact else np.inf)
-    leg = (under_m > 0.5) & (under_m < _WATER_LEG_M) & rock.reservoir & (apparent > 0)
-    if not leg.any():
-        raise DataError("the log shows no water leg to take the water resistivity from: give it")
+    clean = (under_m > 0.5) & (under_m < _FARTHEST_WATER_M) & rock.reservoir & (apparent > 0)
+    if not clean.any():
+        raise DataError("the log shows no clean water leg to take Rw from, so Rw must be given")
+    leg = clean & (np.cumsum(clean * np.gradient(log.depth_m)) <= _WATER_LEG_M)
+    leg[np.argmax(clean)] = True
     return replace(archie, water_ohmm=float(np.median(apparent[leg])))
 
 
@@ -133,8 +136,8 @@ def _wet_ohmm(now: Profile, column: OilColumn | None, moved: Movement, fallen: B
     contacts = [contact for contact in (moved.then, moved.now) if contact]
     if not contacts:
         return np.full(len(fallen), np.median(now.least_ohmm[fallen]) if fallen.any() else np.nan)
-    # Hard rock under the contact, or a firm shale over the column, would pass for oil.
+    # Outside the column, a firm shale or a hard bed would pass for oil at so low a level.
     possible = now.depth_m < max(contact.depth_m for contact in contacts)
     if column:
-        possible &= (now.depth_m >= column.top_m) | (now.least_ohmm > column.least_ohmm)
+        possible = possible & (now.depth_m >= column.top_m) | (now.least_ohmm > column.least_ohmm)
     return np.where(possible, contacts[0].water_ohmm, np.nan)

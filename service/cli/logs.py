@@ -150,6 +150,9 @@ def merge_depth(
     still: Annotated[float, quantity("length", help="More travel than this is a move.")] = 0.05,
     start: Annotated[str | None, _option("The date and time that elapsed times start at.")] = None,
     depth_unit: DepthUnit = None,
+    replace: Annotated[
+        bool, _option("Clear the depths of stations that the record does not cover.", "--replace")
+    ] = False,
     dry_run: Annotated[bool, _option("Show the depths, but store nothing.", "--dry-run")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -166,7 +169,7 @@ def merge_depth(
     # A station that the record does not cover keeps what it has: another file may have given it.
     found = {station: pair for station, pair in depths.items() if pair[0] is not None}
     if not dry_run:
-        assign_depths(store, found)
+        assign_depths(store, depths if replace else found)
     rows = (
         {"station": s, "depth_m": depth, "moved": moved} for s, (depth, moved) in depths.items()
     )
@@ -174,6 +177,11 @@ def merge_depth(
     moves = sum(moved for _, moved in found.values())
     verb = "would be given" if dry_run else "were given"
     say(f"{len(found)} of {len(depths)} stations {verb} a depth; the tool moved during {moves}")
+    kept = sum(s.depth_m is not None and s.station not in found for s in survey.stations)
+    if kept and not replace:
+        say(f"{kept} that the record does not cover keep their earlier depth; --replace clears it")
+    if stepped := sum("clock_step" in station.flags for station in survey.stations):
+        say(f"the tool's clock was in doubt during {stepped}: check their depths")
     if 3 * moves > len(found):
         say("so many moves suggest a wrong --clock-offset")
 

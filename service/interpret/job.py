@@ -32,6 +32,7 @@ MAX_SHIFT_M = 50.0
 
 _METRES = DepthScale(feet=False)
 _BEYOND_M = 25.0
+_FINEST_M = 0.05
 _SHORT_WATER_LEG_M = 3.0
 
 
@@ -128,7 +129,7 @@ class _Inputs:
         self.notes.append(found.description)
         self.simulated |= log.header.get("SIMU", "").upper() == "YES"
         reach_m = _BEYOND_M + self.job.max_shift_m
-        step_m = spacing_m / 5
+        step_m = max(spacing_m / 5, _FINEST_M)
         top_m = max(now.depth_m[0] - reach_m, found.depth_m[0])
         bottom_m = min(now.depth_m[-1] + reach_m, found.depth_m[-1])
         if bottom_m <= top_m:
@@ -197,6 +198,8 @@ def _cautions(answer: Interpretation, job: Job, shift_m: float | None) -> list[s
             "depths were not matched: no bed outside the oil column fixes a shift within "
             f"{job.max_shift_m:g} m, so a depth error would pass for a move of the contact"
         )
+    if not answer.archie and (answer.zones.bypassed or len(answer.zones.remaining) > 1):
+        notes.append("without porosity, a tight bed cannot be told from one that holds oil")
     if answer.archie and job.archie.water_ohmm is None:
         notes.append(f"Rw of {answer.archie.water_ohmm:.3g} ohm-m was taken from the water leg")
     if contact := answer.movement.then or answer.movement.now:

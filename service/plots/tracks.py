@@ -101,7 +101,7 @@ def draw_profile(track: Axes, profile: Profile, scale: DepthScale, colour: str, 
     depth, ohmm = profile.depth_m * scale.per_m, profile.resistivity_ohmm
     # The noise is symmetric in conductivity, so the band reaches further to the right.
     spread = profile.sigma_ohmm / ohmm
-    low, high = ohmm / (1 + spread), ohmm / np.maximum(1 - spread, 1e-3)
+    low, high = ohmm / (1 + spread), ohmm / np.maximum(1 - spread, 0.5)
     draw_curve(track, depth, ohmm, colour, label)
     if (spread > 0).any():
         draw_band(track, depth, low, high, colour).set_label("One sigma")

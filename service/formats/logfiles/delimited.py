@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from service.errors import InputError
-from service.formats.cells import parse_column
+from service.formats.cells import is_number, parse_column
 from service.formats.logfiles.columns import RawCurve, RawLog
 from service.formats.logfiles.names import DEPTH
 from service.formats.rows import Request, read_rows
@@ -15,13 +15,15 @@ def read_delimited(text: str, source: str) -> RawLog:
     layout = table_layout(text, source, [Column("depth_m", aliases=DEPTH)])
     units = column_units(layout)
     named = [position for position, name in enumerate(layout.names) if name]
-    columns = None
+    columns, header = None, {}
     with suppress(InputError):
         rows = read_rows(text, layout, Request(source, {i: units[i] for i in named}, (), 2))
         columns = [(values, "") for values in rows.numbers.T]
     if columns is None:  # some column holds words
         rows = read_rows(text, layout, Request(source, {}, named, 2))
         lines = rows.lines.tolist()
+        first = zip(named, rows.texts[0] if rows.texts else [], strict=False)
+        header = {layout.names[i].upper(): cell for i, cell in first if not is_number(cell)}
         columns = [
             parse_column(cells, lines, layout.marks, units[position])
             for position, cells in zip(named, zip(*rows.texts, strict=True), strict=True)
@@ -32,4 +34,4 @@ def read_delimited(text: str, source: str) -> RawLog:
         RawCurve(layout.names[position], units[position], "", values, problem)
         for position, (values, problem) in zip(named, columns, strict=True)
     ]
-    return RawLog("CSV", [frame])
+    return RawLog("CSV", [frame], header)

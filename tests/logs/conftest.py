@@ -1,0 +1,37 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+
+from service.config import load_config
+from service.daemon.keeper import Keeper
+from service.store import Entry
+
+NO_WORDS = SimpleNamespace(to_bytes=lambda: b"")
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Put a survey's results in a real store. Its raw words are of no interest here."""
+
+    def store(survey, name="log"):
+        config = tmp_path / f"{name}.yaml"
+        config.write_text(f"backend: sim\nstore: {name}.sqlite\nwell: {{name: A-1}}\n")
+        keeper = Keeper(load_config(config))
+        with keeper.store:
+            for number, result in enumerate(survey.stations, 1):
+                entry = Entry(
+                    id=number,
+                    run=keeper.run,
+                    origin="plan",
+                    depth_m=result.depth_m,
+                    started_unix_s=result.started_unix_s,
+                    started_monotonic_s=0.0,
+                    clock_step=False,
+                    simulated=True,
+                    zero_test=None,
+                )
+                keeper.store.add_station(entry, NO_WORDS, replace(result, station=number))
+        return tmp_path / f"{name}.sqlite"
+
+    return store

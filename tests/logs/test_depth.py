@@ -1,0 +1,108 @@
+from datetime import UTC, datetime
+
+import pytest
+
+from dsp.flags import Flag
+from service.depth.repeats import combine_repeats
+from service.results import StationResult, Survey
+from service.store import read_survey
+
+START_S = datetime(2024, 2, 13, 10, tzinfo=UTC).timestamp()
+# The winch stands at 100, then 101, and creeps to 103 during the third station.
+WINCH = [(0, 100), (90, 100), (100, 101), (220, 101), (240, 103), (300, 103)]
+
+
+@pytest.fixture
+def store(stored):
+    starts_s = [START_S + second for second in (10, 110, 210, 900)]
+    return stored(
+        Survey(stations=tuple(StationResult(started_unix_s=t, duration_s=70.0) for t in starts_s))
+    )
+
+
+def record(tmp_path, header, row):
+    lines = [row(datetime.fromtimestamp(START_S + t, UTC), t, depth) for t, depth in WINCH]
+    (tmp_path / "winch.csv").write_text("\n".join([header, *lines]))
+    return tmp_path / "winch.csv"
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options"),
+    [
+        ("time,depth_m", lambda at, t, z: f"{at.isoformat()},{z}", ()),
+        ("Date;Time;Depth (m)", lambda at, t, z: f"{at:%d.%m.%Y;%H:%M:%S};{z},0", ()),
+        ("depth_ft,unix_s", lambda at, t, z: f"{z / 0.3048},{START_S + t}", ()),
+        (
+            "t,depth",
+            lambda at, t, z: f"{START_S + t + 3600},{z}",
+            ("--clock-offset", "1h", "--depth-unit", "m"),
+        ),
+        (
+            "Elapsed (min),MD (m)",
+            lambda at, t, z: f"{t / 60},{z}",
+            ("--start", "2024-02-13 11:00+01"),
+        ),
+        (
+            "~V\n~C\nTIME.S :\nDEPT.M :\n~A",
+            lambda at, t, z: f"{t} {z}",
+            ("--start", "2024-02-13 10:00"),
+        ),
+    ],
+)
+def test_depths_are_merged_and_a_move_is_flagged(cli, tmp_path, store, header, row, options):
+    path = record(tmp_path, header, row)
+    rows = cli("merge-depth", store, path, "--zero-point", "250cm", "--json", *options).rows
+    stations = read_survey(store).stations
+    assert (
+        [s.depth_m for s in stations] == [r["depth_m"] for r in rows] == [102.5, 103.5, 105.5, None]
+    )
+    assert [Flag.MOVED in s.flags for s in stations] == [False, False, True, False]
+
+
+def test_a_record_of_another_time_changes_nothing(cli, tmp_path, store):
+    path = record(tmp_path, "time,depth_m", lambda at, t, z: f"{at.isoformat()},{z}")
+    ran = cli("merge-depth", store, path, "--clock-offset", "2h")
+    assert ran.code == 2
+    assert "2024-02-13 10:00:00 to 2024-02-13 10:05:00" in ran.err
+    assert cli("merge-depth", store, path, "--dry-run").code == 0
+    assert {station.depth_m for station in read_survey(store).stations} == {None}
+
+
+def test_a_second_merge_keeps_or_clears_what_it_does_not_cover(cli, tmp_path, store):
+    path = record(tmp_path, "time,depth_m", lambda at, t, z: f"{at.isoformat()},{z}")
+    cli("merge-depth", store, path)
+    assert "keep their earlier depth" in cli("merge-depth", store, path, "--clock-offset", 100).err
+    assert read_survey(store).stations[2].depth_m == 103
+    cli("merge-depth", store, path, "--clock-offset", 100, "--replace")
+    assert read_survey(store).stations[2].depth_m is None
+
+
+def test_no_depth_is_made_up_across_a_gap_in_the_record(cli, tmp_path, store):
+    path = tmp_path / "winch.csv"
+    path.write_text(f"time_s,depth_m\n{START_S},100\n{START_S + 90},100\n{START_S + 1e5},101\n")
+    rows = cli("merge-depth", store, path, "--json").rows
+    assert [row["depth_m"] for row in rows] == [100, None, None, None]
+
+
+def reading(ohmm, sigma, depth_m=100.0, **fields):
+    return StationResult(depth_m=depth_m, resistivity_ohmm=ohmm, sigma_ohmm=sigma, **fields)
+
+
+def test_repeats_are_weighted_in_conductivity():
+    # 0.100 +/- 0.01 and 0.125 +/- 0.02 S/m make 0.105 +/- 0.00894.
+    (level,) = combine_repeats([reading(10.0, 1.0), reading(8.0, 1.28, 100.01)])
+    assert level.result.resistivity_ohmm == pytest.approx(1 / 0.105)
+    assert level.result.sigma_ohmm == pytest.approx(0.008944 / 0.105**2, rel=1e-3)
+    assert (level.repeats, level.scatter, level.result.flags) == (2, pytest.approx(1.25**0.5), ())
+
+
+@pytest.mark.parametrize("other", [reading(20.0, 0.4), reading(None, None, lower_bound_ohmm=60.0)])
+def test_repeats_that_disagree_are_flagged(other):
+    (level,) = combine_repeats([reading(10.0, 0.1), other])
+    assert level.result.flags == (Flag.REPEATS_DISAGREE,)
+
+
+def test_a_good_repeat_replaces_a_failed_or_moving_one():
+    bad = [reading(None, None, flags=(Flag.LOST_TAP,)), reading(3.0, 0.1, flags=(Flag.MOVED,))]
+    (level,) = combine_repeats([*bad, reading(10.0, 1.0), reading(5.0, 1.0, None)])
+    assert (level.result.resistivity_ohmm, level.result.flags) == (pytest.approx(10), ())

@@ -1,0 +1,152 @@
+import lasio
+import numpy as np
+import pytest
+
+from service.errors import InputError
+from service.formats.logs import read_log, read_resistivity
+
+ROWS = "100 2\n101 4\n102 8"
+
+
+def las(curves="DEPT.M ILD.OHMM", rows=ROWS, well="NULL. -999.25 :", wrap="NO"):
+    names = "\n".join(f"{curve} :" for curve in curves.split())
+    return f"~V\nVERS. 2.0 :\nWRAP. {wrap} :\n~W\n{well}\n~C\n{names}\n~A\n{rows}\n"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text):
+        path = tmp_path / "log.txt"
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        las(),
+        las(rows="102 8\n101 4\n100 2"),
+        las(rows="100,0\t2,000\n101,0\t4,000\n102,0\t8,000"),
+        las(rows="100,2\n101,4\n102,8"),
+        las(rows="100 2\n101 3\n101 6\n102 8"),
+        las(rows="100 2\n101 4\n-999.25 5\n102 8\n103"),
+        las(rows="99 -9999\n100 2\n101 4\n102 8\n103 999.25", well="NULL. -1 :"),
+        las("MD.CM RT.OHM-M", "10000 2\n10100 4\n10200 8"),
+        las("DEPT.F RDEP.ohm.m", "328.0839895 2\n331.3648294 4\n334.6456693 8"),
+        las("DEPT. ILD.OHMM", well="STRT.M 100 :"),
+        las("DEPT.M CILD.MMHO/M", "100 500\n101 250\n102 125"),
+        las("TIME.S DEPTH.M ILD.OHMM", "1 100 2\n2 101 4\n3 102 8"),
+        las("DEPT.M GR.API LLD.OHMM", "100\n50 2\n101\n50\n4\n102\n50 8", wrap="YES"),
+        las("DEPT.M GR.API LLD.OHMM", "100-999.25 2\n101 bad 4\n102 ***** 8"),
+        las("DEPT.M LLD.OHMM ILD.OHMM", "100 -999.25 2\n101 -999.25 4\n102 -999.25 8"),
+        las("DEPT.M ILD.OHMM RT.OHMM", "100 1 2\n101 1 4\n102 1 8"),
+        "Well A\nzone;Depth (m);Rt (Ω·m)\nsand;100;2,0\nsand;101;4,0\nsand;102;8,0\n",
+        "DEPT,GR,ILD\nm,API,ohm.m\n100,,2\n101,,4\n102,,8\n",
+    ],
+)
+def test_the_same_log_in_any_form(saved, text):
+    log = read_resistivity(saved(text))
+    assert log.depth_m == pytest.approx([100, 101, 102])
+    assert log.resistivity_ohmm == pytest.approx([2, 4, 8])
+    assert f"resistivity from {log.curve}" in log.description
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        (las("DEPT. ILD.OHMM"), "DEPT has no unit"),
+        (las(well="STRT.F 100 :"), "is in M, but STRT is in F"),
+        ("depth,rt\n1,2\n", "depth_m or depth_ft"),
+        (las("TIME.S ILD.OHMM"), "no depth column"),
+        (las("DEPT.M GR.API"), r"no resistivity curve; it has GR \(API\)"),
+        (las("DEPT.M SFLU.OHMM"), "could be SFLU"),
+        (las("DEPT.M CILD."), "mS/m or S/m"),
+        (las("DEPT.M ILD.OHMM LLD.OHMM", "1 2 3"), r"ILD \(OHMM\), LLD \(OHMM\)"),
+        (las("DEPT.M ILD.OHMM ILD.OHMM", "1 2 3"), "ILD:1.*ILD:2"),
+        (las("DEPT.M GR.API ILD.OHMM", "1 2 3\n2 3\n3 4 5"), "line 12: 2 values for 3 curves"),
+        (las("DEPT.M GR.API ILD.OHMM", "1\n2\n2\n3 4\n3\n4 5", wrap="YES"), "value is missing"),
+        (las(rows="1 2\n2 x"), "line 11: 'x' is not a number"),
+        (las(rows=""), "no rows"),
+    ],
+)
+def test_a_real_ambiguity_is_named(saved, text, reason):
+    with pytest.raises(InputError, match=reason):
+        read_resistivity(saved(text))
+
+
+def test_the_user_can_settle_an_ambiguity(saved):
+    path = saved(las("DEPT. ILD.OHMM ILD. GR.API", "100 2 3 50"))
+    log = read_resistivity(path, "ild:2", depth_unit="ft")
+    assert (log.depth_m[0], log.resistivity_ohmm[0]) == pytest.approx((30.48, 3))
+    assert "taken as ohm-m" in log.description
+    with pytest.raises(InputError, match="neither resistivity nor conductivity"):
+        read_resistivity(path, "GR", depth_unit="ft")
+
+
+def test_a_value_among_its_like_is_not_a_null(saved):
+    log = read_resistivity(saved(las(rows="999 9998\n999.25 9999\n999.5 10000")))
+    assert log.resistivity_ohmm == pytest.approx([9998, 9999, 10000])
+
+
+def test_dlis_with_depth_in_tenths_of_an_inch(tmp_path, capsys):
+    from dliswriter import DLISFile
+
+    file = DLISFile()
+    logical = file.add_logical_file()
+    logical.add_origin("ORIGIN", well_name="A-1")
+    ohmm = np.array([8, -999.25, 2], dtype=np.float32)
+    channels = [
+        logical.add_channel("TDEP", data=np.array([120240.0, 120120, 120000]), units="0.1 in"),
+        logical.add_channel("AT90", data=ohmm, units="ohm.m"),
+        logical.add_channel("IMAGE", data=np.zeros((3, 4))),
+    ]
+    logical.add_frame("MAIN", channels=channels, index_type="BOREHOLE-DEPTH")
+    path = tmp_path / "run.dlis"
+    file.write(path, output_chunk_size=1 << 16)
+    log = read_resistivity(path)
+    assert (log.curve, log.well) == ("AT90", "A-1")
+    assert log.depth_m == pytest.approx(0.3048 * np.array([1000, 1001, 1002]))
+    assert log.resistivity_ohmm == pytest.approx([2, np.nan, 8], nan_ok=True)
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(InputError, match="damaged DLIS"):
+        read_log(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "curve", "metres"),
+    [
+        ("grane_25_11-15", "RDEP", 1),
+        ("volve_15_9-19_SR", "RDEP", 1),
+        ("texas_University_6-17", "ILD", 0.3048),
+        ("awkward/v1.2_sample_wrapped", "RESD", 1),
+    ],
+)
+def test_real_logs_agree_with_lasio(shared_data, name, curve, metres):
+    path = shared_data / "las" / f"{name}.las"
+    theirs, ours = lasio.read(path), read_log(path)
+    order = np.argsort(theirs.index)
+    assert read_resistivity(path).curve == curve
+    for mine, other in zip(ours.curves, theirs.curves[1:], strict=True):
+        np.testing.assert_allclose(mine.depth_m, metres * theirs.index[order])
+        np.testing.assert_array_equal(mine.values, other.data[order])
+
+
+def test_every_awkward_file_reads(shared_data):
+    folder = shared_data / "las" / "awkward"
+    for path in set(folder.iterdir()) - {folder / "v1.2_sample_wrapped.las"}:
+        log = read_resistivity(path)
+        assert log.depth_m.tolist() == [1669.75, 1669.875, 1670]
+        assert log.resistivity_ohmm == pytest.approx([105.6] * 3)
+    assert read_log(folder / "comma_decimal_mark.las").curve("SFLU").values[1] == 123.42
+    assert np.isnan(read_log(folder / "missing_null.las").curve("DT").values[1:]).all()
+    assert read_log(folder / "mnemonic_duplicate.las").curve("SFLU:2").values[0] == 125.45
+
+
+def test_inspect_log_marks_the_curve_taken(cli, saved):
+    rows = cli("inspect-log", saved(las("DEPT.M GR.API ILD.OHMM", "1 50 2\n2 70 4")), "--json").rows
+    assert [(r["curve"], r["median"], r["resistivity"]) for r in rows] == [
+        ("GR", 60, False),
+        ("ILD", 3, True),
+    ]
