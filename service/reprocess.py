@@ -4,6 +4,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import astuple, dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -21,7 +22,7 @@ from service.processing import (
     with_solution,
 )
 from service.results import StationResult
-from service.store import Writer
+from service.store import Reader, Writer
 from service.store.reading import with_depth
 from service.store.rows import DamagedError
 
@@ -71,11 +72,20 @@ def _solve(stations: list[_Detected], k_factor: KFactorSettings | None) -> dict[
     return solved
 
 
+def last_k_factor(path: Path) -> KFactorSettings:
+    """How K was found for the store's newest result."""
+    with Reader(path) as store, suppress(DamagedError):
+        for _, run in reversed(store.results().values()):
+            return KFactorSettings.model_validate(store.settings(run)["k_factor"])
+    return KFactorSettings()
+
+
 def reprocess(
     path: Path,
     k_factor: KFactorSettings | None = None,
     *,
     write: bool = True,
+    missing_only: bool = False,
     advance: Callable[[], None] = lambda: None,
 ) -> Reprocessed:
     """Recompute every result, with the K factor that it last had unless another is given.
@@ -96,7 +106,7 @@ def reprocess(
             return None if zero_test is None else measure_crosstalk(store.zero_test(zero_test))
 
         stations = []
-        for number in (entry.id for entry in entries):
+        for number in (e.id for e in entries if not (missing_only and e.id in stored)):
             try:
                 entry, recording = store.station(number)
                 run = stored[number][1] if number in stored else entry.run

@@ -1,7 +1,10 @@
 """The converters as one instrument: started together, and read one frame at a time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from operator import eq
+from statistics import median
 
 from hal.ad7714 import (
     MID_SCALE,
@@ -16,13 +19,14 @@ from hal.errors import ConverterError
 from service.acquisition.guard import Guard
 from service.acquisition.timing import converter_setup, output_limit_v
 from service.config.model import Config
-from service.recording import ABSENT, LOWER
+from service.recording import ABSENT, LOWER, UPPER
 
 MAX_SKEW_S = 1e-3  # between the converters' words
 MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's
 SYNC_ATTEMPTS = 20
 FROZEN_WORDS = 6  # noise makes even one repeat unlikely
 MAX_UNREADABLE = 60
+OPEN_INPUT_V = 5e-6  # word-to-word scatter that no tap on steel gives
 Frame = tuple[int, ...]
 
 
@@ -130,6 +134,14 @@ class FrontEnd:
             converter.verify()
             if converter.is_ready() and self._in_window():
                 raise ConverterError(f"{converter.name} converter: DRDY is stuck low")
+
+    def is_open(self, frames: Sequence[Frame]) -> bool:
+        """Whether either tap channel scatters like an input that is connected to nothing."""
+        return len(frames) > 1 and any(
+            median(abs(new[channel] - old[channel]) for old, new in pairwise(frames))
+            > OPEN_INPUT_V / self.volts_per_code[channel]
+            for channel in (UPPER, LOWER)
+        )
 
     def _potential_setup(self) -> Setup:
         return replace(self._setups[LOWER], channel=Channel.AIN2_AIN6, gain=1)

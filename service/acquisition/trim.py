@@ -7,9 +7,11 @@ from hal.ad7714 import MID_SCALE, SETTLING_WORDS, is_over_range
 from hal.ad8400 import POSITIONS
 from hal.board import CONVERTER_NAMES, Board
 from service.acquisition.frontend import FrontEnd
-from service.acquisition.guard import StationEndedError
+from service.acquisition.guard import LostTapError, StationEndedError
 
 LEVEL_WORDS = 3  # a median of three shrugs off a spike
+CONTACT_WORDS = 12
+CENTRING_TRIES = 6
 LEARNING_STEPS = 4
 MIN_STEP_V = 0.2e-6  # at the taps; anything less means that the potentiometer is not answering
 CHANNELS = (0, 1)
@@ -35,14 +37,22 @@ class Trimmer:
             levels = self._try([position + bit for position in positions])
             for channel in CHANNELS:
                 positions[channel] += bit * ((levels[channel] < 0) == rising[channel])
+        if self._front_end.is_open([self._front_end.read() for _ in range(CONTACT_WORDS)]):
+            raise LostTapError
         self._learn_steps(positions)
         self.centre()
 
     def centre(self) -> list[float]:
         """With the current off, remove what offset has built up. Returns the levels left."""
-        for channel, level in enumerate(self._levels()):
-            self.correct(channel, level)
-        return self._levels()
+        levels = self._levels()
+        for _ in range(CENTRING_TRIES):
+            clipped = max(map(abs, levels)) >= self._front_end.limit_codes
+            for channel, level in enumerate(levels):
+                self.correct(channel, level)
+            levels = self._levels()
+            if not clipped:  # a clipped level tells only the way to go, not how far
+                break
+        return levels
 
     def correct(self, channel: int, offset_codes: float) -> float:
         """Move one trim against an offset, and return the step that it makes, in codes."""

@@ -1,17 +1,15 @@
 """Watching the plateaus for faults that should switch the current off at once."""
 
 from collections.abc import Sequence
-from statistics import median
 
 from dsp.flags import Flag
 from hal.ad7714 import MID_SCALE
 from service.acquisition.driver import Plateau
 from service.acquisition.frontend import FrontEnd
-from service.acquisition.guard import StationEndedError
+from service.acquisition.guard import LostTapError, StationEndedError
 from service.recording import ABSENT, LOWER, POTENTIAL, UPPER
 
 CLEAR_SIGNAL_V = (10e-6, 10e-6, 200e-6)  # far above any noise, and below any working signal
-OPEN_INPUT_V = 5e-6  # word-to-word scatter that no tap on steel gives
 BAD_SWINGS = 2  # one can be a jump in contact potential; a missed reversal gives two
 
 Amplitudes = Sequence[float]
@@ -25,7 +23,7 @@ class Watch:
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._limit_codes = front_end.limit_codes
-        self._volts_per_code = front_end.volts_per_code
+        self._front_end = front_end
         self.clear_codes = [
             clear_v / volts
             for clear_v, volts in zip(CLEAR_SIGNAL_V, front_end.volts_per_code, strict=True)
@@ -64,8 +62,8 @@ class Watch:
 
     def diagnose(self, plateaus: Sequence[Plateau], everywhere: bool) -> StationEndedError:
         """Name the reason why the signal is missing, on all channels or on some."""
-        if not everywhere or any(map(self._is_open, plateaus)):
-            return StationEndedError(Flag.LOST_TAP, "a tap has lost the casing")
+        if not everywhere or any(self._front_end.is_open(p.frames) for p in plateaus):
+            return LostTapError()
         shift = min(
             abs(plateaus[-1].levels()[channel] - self.offsets[channel]) / self.clear_codes[channel]
             for channel in (UPPER, LOWER)
@@ -95,11 +93,3 @@ class Watch:
                 watched += 1
                 wrong += abs(levels[channel] - old_levels[channel] - expected) > abs(expected) * 0.4
         return watched, wrong
-
-    def _is_open(self, plateau: Plateau) -> bool:
-        steps = [
-            abs(after[channel] - before[channel]) * self._volts_per_code[channel]
-            for before, after in zip(plateau.frames, plateau.frames[1:], strict=False)
-            for channel in (UPPER, LOWER)
-        ]
-        return bool(steps) and median(steps) > OPEN_INPUT_V

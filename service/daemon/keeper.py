@@ -4,7 +4,7 @@ import fcntl
 import json
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -50,6 +50,8 @@ def _open(path: Path) -> tuple[Writer, str | None]:
     if path.exists() and path.stat().st_size and (damage := structural_damage(path)):
         mended.unlink(missing_ok=True)
         saved = salvage(path, mended)  # first, so that a cut here leaves everything as it was
+        with suppress(DataError, InputError):  # the words are safe, whether or not this works
+            reprocess(mended, missing_only=True)
         aside = set_aside(path, "damaged")
         warning = f"the store was damaged ({damage}): kept as {aside.name}, {saved} stations saved"
     if not path.exists() and mended.exists():

@@ -33,6 +33,8 @@ class Report:
     stations: int
     """How many are whole."""
     damaged: tuple[int, ...]
+    lost: tuple[int, ...]
+    """Left behind by an earlier salvage, and so no fault of this file."""
     problems: tuple[str, ...]
 
 
@@ -124,11 +126,12 @@ def verify(path: Path) -> Report:
     with explaining(path), _mended_copy(path, None) if damage else closing(connect(path)) as opened:
         opened.execute("BEGIN")  # one snapshot, while the daemon goes on writing
         whole, damaged = _check_stations(opened)
+        lost = tuple(number for number in _ids(opened, "losses") if damaged.pop(number, None))
     if not (whole or damaged or is_store(path)):
         raise InputError(f"{path} is not a casedhole store")
     problems = [f"the database is damaged: {damage}"] if damage else []
     problems += [f"station {number}: {reason}" for number, reason in damaged.items()]
-    return Report(whole, tuple(damaged), tuple(problems))
+    return Report(whole, tuple(damaged), lost, tuple(problems))
 
 
 def salvage(damaged: Path, new: Path) -> int:
@@ -152,4 +155,6 @@ def salvage(damaged: Path, new: Path) -> int:
             target.execute(
                 "INSERT INTO sqlite_sequence VALUES ('stations', ?)", [_last_station(source)]
             )
+            for number in _check_stations(target)[1]:
+                rows.put(target, "losses", {"id": number})
             return int(target.execute("SELECT count(*) FROM stations").fetchone()[0])

@@ -63,6 +63,10 @@ CREATE TABLE depths (               -- merged in afterwards; overrides the depth
     moved INTEGER NOT NULL,
     checksum TEXT NOT NULL
 );
+CREATE TABLE losses (               -- stations that a salvage could not save whole
+    id INTEGER PRIMARY KEY,         -- the station's
+    checksum TEXT NOT NULL
+);
 CREATE TABLE schedule (             -- one row: how far memory mode has come
     id INTEGER PRIMARY KEY,
     elapsed_s REAL NOT NULL,
@@ -75,7 +79,7 @@ CREATE TABLE schedule (             -- one row: how far memory mode has come
 
 STEPS = (_VERSION_1,)
 VERSION = len(STEPS)
-TABLES = ("runs", "zero_tests", "stations", "results", "depths", "schedule")
+TABLES = ("runs", "zero_tests", "stations", "results", "depths", "losses", "schedule")
 
 
 def upgrade(connection: sqlite3.Connection) -> None:

@@ -1,0 +1,49 @@
+import pytest
+
+from service.config import load_config
+from service.demo import Choices, config_text, prepare
+from service.errors import InputError
+
+
+@pytest.fixture
+def earth(tmp_path):
+    path = tmp_path / 'a "b": #c.csv'
+    rows = "".join(f"{5000 + feet},{2 if feet < 200 else 20}\n" for feet in range(400))
+    path.write_text("DEPT (ft),ILD (ohmm)\n" + rows)
+    return path
+
+
+def test_a_real_log_and_an_interval_in_feet_reach_the_config(tmp_path, earth):
+    choices = Choices(earth=earth, top_m=5190 * 0.3048, bottom_m=5210 * 0.3048, step_m=0.6096)
+    text, taken = config_text(choices)
+    prepare(tmp_path / "d", text)
+    config = load_config(tmp_path / "d/config.yaml")
+    assert "ILD" in taken
+    assert len(config.plan.depths()) == 11
+    well = config.simulated_well().to_well()
+    assert [well.resistivity_at(feet * 0.3048) for feet in (5010, 5390)] == pytest.approx([2, 20])
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({"top_m": 100, "bottom_m": 110}, "does not cover 100 to 110 m"),
+        ({"top_m": 1600, "bottom_m": 1590}, "--top"),
+        ({"step_m": 0}, "--step"),
+        ({"curve": "NOPE"}, "ILD"),
+    ],
+)
+def test_a_bad_choice_is_named(earth, choices, message):
+    with pytest.raises(InputError, match=message):
+        config_text(Choices(earth=earth, **choices))
+
+
+def test_another_demo_keeps_the_earlier_one_and_never_touches_other_work(tmp_path):
+    first, second = (config_text(Choices(seed=seed))[0] for seed in (1, 2))
+    prepare(tmp_path, first)
+    (tmp_path / "log.sqlite").write_text("words")
+    assert prepare(tmp_path, first) is None
+    assert (prepare(tmp_path, second) / "log.sqlite").read_text() == "words"
+    (tmp_path / "config.yaml").write_text("backend: board\n")
+    with pytest.raises(InputError, match="not the demo's"):
+        prepare(tmp_path, first)
