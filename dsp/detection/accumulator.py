@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +14,11 @@ from dsp.errors import DataError
 from dsp.flags import Flag
 
 _Words = tuple[Floats, Floats, Floats, Bools]
+_Word = tuple[Any, ...]
 
 MOST_TONES = 8
 _PRIMING_WORDS = 16
+_MOST_WAITING = 128
 _SETTLE_WORDS = 3.5
 _ALIAS_ABOVE_HZ = 5.0
 _LEAST_FREEDOM = 6
@@ -38,7 +41,8 @@ class Accumulator:
         kalman.forget(self._tally, self._state, self._cover)
         self._tally[[kalman.SIGN, kalman.LAST_S]] = np.nan
         # The first few words wait here until they show the word rate and the size of the noise.
-        self._waiting: list[tuple[_Words, bool]] | None = []
+        self._waiting: list[_Word] | None = []
+        self._good = 0
 
     def add(
         self,
@@ -59,13 +63,13 @@ class Accumulator:
             raise DataError("time, polarity, voltage and usable must be rows of equal length")
         if self._waiting is None:
             self._run(words, usable is None)
-        elif times.size:
+        else:
             self._prime(self._waiting, words, usable is None)
 
     def mark_break(self) -> None:
         """Say that the offset may jump here: a trim step, or the gap between two bursts."""
         if self._waiting is not None:
-            self._waiting.clear()
+            self._waiting, self._good = [], 0
             return
         # A word of no known polarity closes the open cell and counts for nothing.
         last_s, sign = self._tally[kalman.LAST_S], self._tally[kalman.SIGN]
@@ -103,27 +107,26 @@ class Accumulator:
         settle_s = _SETTLE_WORDS * self._tally[kalman.WORD_S] if settle else 0.0
         kalman.accumulate(words, settle_s, self._tones_hz, self._memory)
 
-    def _prime(self, waiting: list[tuple[_Words, bool]], words: _Words, settle: bool) -> None:
-        blocks = [*(block for block, _ in waiting), words]
-        head = [np.concatenate([block[i][:256] for block in blocks]) for i in range(4)]
-        good = np.flatnonzero(head[3] & np.isfinite(head[0] + head[1] + head[2]))[:_PRIMING_WORDS]
-        apart_s, change_v = (np.sort(np.abs(np.diff(head[i][good]))) for i in (0, 2))
-        if good.size < _PRIMING_WORDS or apart_s[apart_s.size // 2] <= 0:
-            if words[0].size > 256:  # a long block with a bad start
-                waiting.clear()
-                self._prime(
-                    waiting,
-                    (words[0][256:], words[1][256:], words[2][256:], words[3][256:]),
-                    settle,
-                )
+    def _prime(self, waiting: list[_Word], words: _Words, settle: bool) -> None:
+        """Hold words back until enough good ones show the word rate and the size of the noise."""
+        for index, word in enumerate(zip(*words, strict=True)):
+            waiting.append((*word, settle))
+            del waiting[:-_MOST_WAITING]
+            self._good += bool(word[3] and math.isfinite(word[0] + word[1] + word[2]))
+            if self._good >= _PRIMING_WORDS and self._start(waiting):
+                time_s, polarity, voltage_v, usable = (part[index + 1 :] for part in words)
+                self._run((time_s, polarity, voltage_v, usable), settle)
                 return
-            waiting.append(
-                ((words[0].copy(), words[1].copy(), words[2].copy(), words[3].copy()), settle)
-            )
-            del waiting[: -4 * _PRIMING_WORDS]
-            return
-        self._tally[kalman.WORD_S] = apart_s[apart_s.size // 2]
+
+    def _start(self, waiting: list[_Word]) -> bool:
+        time_s, polarity, voltage_v, usable, settle = map(np.array, zip(*waiting, strict=True))
+        good = usable & np.isfinite(time_s + polarity + voltage_v)
+        apart_s, change_v = (np.sort(np.abs(np.diff(row[good]))) for row in (time_s, voltage_v))
+        self._good = 0
+        if apart_s.size < _PRIMING_WORDS - 1 or not apart_s[apart_s.size // 4] > 0:
+            return False
+        self._tally[kalman.WORD_S] = apart_s[apart_s.size // 4]  # the longer ones span edges
         self._tally[kalman.JUMP_V] = change_v[change_v.size // 2]
         self._waiting = None
-        for block in (*waiting, (words, settle)):
-            self._run(*block)
+        self._run((time_s, polarity, voltage_v, usable), bool(settle[-1]))
+        return True

@@ -110,13 +110,14 @@ class Design:
         """A sinusoid locked to the drive."""
         block = self.block
         angle = np.pi * block.since / block.half_words
-        return block.polarity[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+        return np.stack([block.polarity * np.cos(angle), block.polarity * np.sin(angle)], axis=1)
 
     @cached_property
     def gain_drift(self) -> Floats:
         """A steady change of amplitude over the block, about its mean."""
         time_s = self.block.time_s
-        return (self.block.polarity * (time_s - time_s.mean()) / np.ptp(time_s))[:, None]
+        ramp: Floats = (time_s - time_s.mean()) / np.ptp(time_s)
+        return (self.block.polarity * ramp)[:, None]
 
     @cached_property
     def drift(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.detection.accumulator import Accumulator
+from dsp.detection.clipping import on_rails, plateau_is_clipped
 from dsp.detection.decimate import decimate
 from dsp.detection.design import FILTER_WORDS, Design
 from dsp.detection.pool import Block, pool, summarise
@@ -33,6 +34,7 @@ def fit_amplitude(
     reference: str = "square",
     nuisance: ArrayLike | None = None,
     mains_hz: float | Sequence[float] = (50.0, 60.0),
+    rails_v: tuple[float, float] | None = None,
 ) -> Amplitude:
     """The settled amplitude of ``amplitude * polarity`` in a record, and its uncertainty.
 
@@ -40,7 +42,8 @@ def fit_amplitude(
     a new burst, with its own offset, word grid and drive phase. ``settle_s`` is left out after
     each edge; without it the edges' shape is learnt. Either way a tail that shows is fitted out.
     The offset may jump at ``step_times_s``, and the columns of ``nuisance`` are fitted alongside.
-    ``mains_hz`` only matters between bursts: within one, mains is found like any other tone.
+    Mains is found like any other tone; ``mains_hz`` helps between bursts and on a harmonic.
+    Words at ``rails_v`` are left out as clipped; without it the rails are looked for.
 
     Too little data gives NaN and ``Flag.FEW_PERIODS``. Malformed arguments raise ``DataError``.
     """
@@ -56,6 +59,10 @@ def fit_amplitude(
             f"of {record.half_words * record.word_s:.3g} s"
         )
     lost = record.words_lost()
+    clipped = on_rails(record, rails_v)
+    overloaded = plateau_is_clipped(record, clipped)
+    stuck = record.present.any() and not np.ptp(record.voltage_v[record.present])
+    record = replace(record, present=record.present & ~clipped)
     thin, width, spikes = decimate(_rule_out(record, settle_s, step_times_s))
     mains = tuple(np.atleast_1d(np.asarray(mains_hz, dtype=float)).tolist())
     blocks = [block for part in thin.blocks() if (block := _fit_block(part, mains, reference))]
@@ -66,6 +73,8 @@ def fit_amplitude(
     periods = len(record) * record.word_s * record.frequency_hz
     flags = {
         Flag.FEW_PERIODS: periods < LEAST_PERIODS,
+        Flag.CLIPPED: overloaded,
+        Flag.CONVERTER_FAULT: stuck,
         Flag.LOST_WORDS: lost > _MOST_LOST * len(record),
     }
     return replace(
@@ -97,7 +106,7 @@ def _rule_out(record: Record, settle_s: float | None, step_times_s: Sequence[flo
 def _fit_block(part: Record, mains_hz: tuple[float, ...], reference: str) -> Block | None:
     screen = Screen(Design(part), mains_hz)
     evidence = weigh(screen) if screen.run() else None
-    return evidence and summarise(screen, evidence, reference)
+    return summarise(screen, evidence, reference) if evidence else None
 
 
 def find_tones(time_s: ArrayLike, voltage_v: ArrayLike) -> tuple[Tone, ...]:

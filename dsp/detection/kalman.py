@@ -134,7 +134,9 @@ def accumulate(
             tally[SIGN], tally[EDGE_S], tally[LAST_V] = sign, now, np.nan
             tally[PULSES] += abs(sign)
         apart_s = now - tally[LAST_S]
-        tally[DRIVEN_S] += apart_s if apart_s > 0 else tally[WORD_S]
+        tally[DRIVEN_S] += apart_s if apart_s >= 0 else tally[WORD_S]
+        if apart_s < 1.6 * tally[WORD_S]:  # the first estimate came from a few late stamps
+            tally[WORD_S] += 0.01 * (apart_s - tally[WORD_S]) * (apart_s >= 0)
         tally[LAST_S] = now
         if not (usable[i] and math.isfinite(value)) or now - tally[EDGE_S] < settle_s:
             continue

@@ -57,7 +57,7 @@ class NoiseModel:
         self._curve = level + chance @ curves / chance.sum()
         before, spectrum = self.spectrum, self._shape * np.exp(self._curve @ self._basis)
         self.spectrum = np.maximum(spectrum, max(self._floor, _DEPTH * spectrum.max()))
-        return self.spectrum / before
+        return np.asarray(self.spectrum / before)
 
     @property
     def at_floor(self) -> bool:

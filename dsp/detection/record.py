@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,10 +47,12 @@ class Record:
 
     def part(self, slots: slice) -> "Record":
         """A stretch of the record."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(
-            self, **{k: v[slots] for k, v in values.items() if isinstance(v, np.ndarray)}
-        )  # type: ignore[arg-type]
+        cut: dict[str, Any] = {
+            name: value[slots]
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray)
+        }
+        return replace(self, **cut)
 
     def blocks(self) -> Iterator["Record"]:
         """Stretches of about equal length, none too long to fit at once."""

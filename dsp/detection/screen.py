@@ -36,7 +36,7 @@ def spread(values: Floats) -> float:
 def _spikes(residual: Floats, floor_v: float) -> Bools:
     away = np.abs(residual - median_filter(residual, 7, mode="mirror"))
     scale = max(spread(away), spread(np.diff(residual)) / math.sqrt(2), floor_v)
-    spikes = away > _SPIKE * scale
+    spikes: Bools = away > _SPIKE * scale
     shoulder = away > _BESIDE_SPIKE * scale  # the converter's filter spreads a spike over words
     spikes[1:] |= spikes[:-1] & shoulder[1:]
     spikes[:-1] |= spikes[1:] & shoulder[:-1]
@@ -87,7 +87,7 @@ class Screen:
         columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             fitted = self.good
-            if np.count_nonzero(fitted) < max(LEAST_WORDS, columns.shape[1] + 6):
+            if not self._enough(columns):
                 return False
             fit, voltage_v = LeastSquares(columns[fitted]), self.voltage_v[fitted]
             coefficients = fit.solve(voltage_v)
@@ -114,7 +114,7 @@ class Screen:
                 break
         self._prune_tones()
         self._prune_steps()
-        return np.count_nonzero(self.good) >= max(LEAST_WORDS, columns.shape[1] + 6)
+        return self._enough(columns)
 
     def tones(self) -> tuple[Tone, ...]:
         """The tones found, strongest first."""
@@ -130,6 +130,9 @@ class Screen:
     def noise_v(self) -> float:
         """The scatter of a word about the fit."""
         return max(spread(self.residual[self.good]), self.floor_v)
+
+    def _enough(self, columns: Floats) -> bool:
+        return bool(np.count_nonzero(self.good) >= max(LEAST_WORDS, columns.shape[1] + 6))
 
     def _tones_v(self) -> Floats:
         return np.asarray(np.hypot(self._tones[:, 0], self._tones[:, 1]))

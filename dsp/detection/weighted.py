@@ -54,7 +54,7 @@ def _expected_power(fit: LeastSquares, words: int, size: int) -> Floats:
 def _whitened(screen: Screen, columns: Floats) -> tuple[Floats, NoiseModel]:
     """The columns, with the voltage last, scaled so that the noise has unit power at the drive."""
     block = screen.design.block
-    model, words = NoiseModel(block, screen.floor_v), np.count_nonzero(screen.good)
+    model, words = NoiseModel(block, screen.floor_v), int(screen.good.sum())
     order = min(max(round(1.4 * block.half_words), 20), 90)
     expected = None
     for _ in range(_MOST_PASSES):
