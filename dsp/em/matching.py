@@ -34,7 +34,8 @@ def _channels(
     """The z coil's channels. The default ones go under an overburden if the window shows one."""
     problem, options = settled.problem, survey.options
     plain = fit_channels(problem, survey.libraries["z"], survey.gain)
-    layered = unexplained(problem, sheet.fit, settled.fit) or not scale.allows(sheet.amplitude)
+    missed = unexplained(problem, sheet.fit, settled.fit)
+    layered = missed > 0.003 or not scale.allows(sheet.amplitude)
     if options.references or options.metal or not layered or sheet.amplitude <= 0:
         return plain, None
     cover = fit_cover(problem, survey.frequency_hz, survey.geometry, scale, sheet.conductance_s)
@@ -61,7 +62,7 @@ def _other_coil(
 ) -> CoilMatch:
     """It may see no primary, so it borrows the z coil's gain and response."""
     response = settled.receiver.response(survey.setting.angle)
-    problem = Problem(survey.observe(cycle), response, survey.setting.carrier)
+    problem = Problem(survey.observe(cycle), response, survey.setting.ignored)
     library = survey.library(cover.sheets(), axis) if cover else survey.libraries[axis]
     return _summary(survey, problem, fit_channels(problem, library, survey.gain))
 

@@ -63,10 +63,13 @@ class Setting:
 
     angle: Floats
     """Radians per sample at each harmonic in use."""
+    step: float
+    """The same from one harmonic to the next."""
     sheets: SheetTable
     anything: Library
     """Enough references to imitate any ground."""
-    carrier: Complexes
+    ignored: Complexes
+    """Responses that take any amplitude and are not the ground's, such as the carrier's."""
 
 
 @dataclass(frozen=True)
@@ -86,13 +89,13 @@ def _refine(
 ) -> Settled:
     """Gauss-Newton steps in the receiver's terms, fitting the ground afresh at each."""
     count = len(receiver.terms)
-    problem = Problem(seen, receiver.response(setting.angle), setting.carrier)
+    problem = Problem(seen, receiver.response(setting.angle), setting.ignored)
     fit = ground(problem)
     for _ in range(steps if count and fit.gain else 0):
-        eddies = setting.carrier @ fit.free[len(fit.free) - setting.carrier.shape[1] :]
-        total = 1 + (fit.secondary + eddies) / fit.gain
+        others = setting.ignored @ fit.free[len(fit.free) - setting.ignored.shape[1] :]
+        total = 1 + (fit.secondary + others) / fit.gain
         slopes = receiver.slopes(setting.angle)
-        shapes = np.c_[slopes * total[:, None], setting.carrier]
+        shapes = np.c_[slopes * total[:, None], setting.ignored]
         problem = Problem(seen, receiver.response(setting.angle), shapes)
         fit = ground(problem)
         step = fit.free[1 : count + 1] / fit.gain
@@ -128,7 +131,7 @@ def _rough_delay(seen: Observation, setting: Setting) -> float:
 
     # A strong secondary field shifts the phase too, so look around with a ground in the model.
     def misfit(lag: float) -> float:
-        problem = Problem(seen, np.exp(-1j * angle * lag), np.c_[1j * angle, setting.carrier])
+        problem = Problem(seen, np.exp(-1j * angle * lag), np.c_[1j * angle, setting.ignored])
         residual = scale_ground(problem, setting.sheets.on_grid, LOOSE_SCALE)[1]
         return float(np.sum(residual**2, axis=0).min())
 

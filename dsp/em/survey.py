@@ -6,6 +6,7 @@ from dsp.arrays import Floats, Ints
 from dsp.em.averaging import Cycle
 from dsp.em.channels import Library, fit_channels
 from dsp.em.conductance import LOOSE_SCALE, fit_sheet
+from dsp.em.edges import free_edges
 from dsp.em.geometry import Axis, Geometry
 from dsp.em.options import Options
 from dsp.em.problem import Observation
@@ -39,6 +40,8 @@ class Survey:
             raise DataError("the voltage does not follow the current: it holds no primary field")
         probes = [heard[i] for i in spread(np.arange(len(heard)))]
         self.receiver = choose_receiver(probes, self.setting)
+        if not options.off_time:
+            self.receiver, self.setting = free_edges(probes, self.receiver, self.setting)
         gains = np.array([self.primary(settle(s, self.receiver, self.setting)) for s in heard])
         self.gain = float(np.median(gains))
         """The coil swings about its stated place, so the typical primary is the receiver's gain."""
@@ -63,9 +66,10 @@ class Survey:
         )
         return Setting(
             angle=2 * np.pi * (self._used + 1) / self.windows.period,
+            step=2 * np.pi / self.windows.period,
             sheets=sheets,
             anything=anything,
-            carrier=responses(self.options.carrier, self.frequency_hz, self.geometry),
+            ignored=responses(self.options.carrier, self.frequency_hz, self.geometry),
         )
 
     def observe(self, cycle: Cycle) -> Observation:

@@ -31,6 +31,9 @@ def _threshold(problem: Problem, fit: Fit) -> float:
 
 def _stands_out(problem: Problem, sheet: Sheet, rival: Fit) -> bool:
     """Something is there, whether or not it is a sheet."""
+    total = float(problem.seen.data @ problem.seen.data)
+    if problem.noise(rival) > 4 and rival.chi2 > (20 * _FAINTEST) ** 2 * total:
+        return True
     fall = max(sheet.evidence, float(problem.data @ problem.data) - rival.chi2)
     return fall > 1.5 * _threshold(problem, rival)
 

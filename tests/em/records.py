@@ -1,6 +1,9 @@
 """Records made with none of the product's code: its own waveforms, physics and derivatives."""
 
+from functools import cache
+
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal import chirp, max_len_seq
 from scipy.special import j0, j1
 
@@ -9,6 +12,7 @@ from dsp.em import Record
 MU0 = 4e-7 * np.pi
 
 
+@cache
 def sheet(conductance_s, height_m=40.0, offset_m=25.0, bessel=j0):
     """A thin sheet by brute-force integration along the real axis."""
 
@@ -25,8 +29,6 @@ def sheet(conductance_s, height_m=40.0, offset_m=25.0, bessel=j0):
 
 def smooth(response, count=120):
     """Evaluate a slow response at a few frequencies and interpolate."""
-    from scipy.interpolate import CubicSpline
-
     knots = np.geomspace(0.5, 5e5, count)
     spline = CubicSpline(np.log(knots), response(knots))
     return lambda frequency_hz: spline(np.log(np.clip(frequency_hz, 0.5, 5e5)))

@@ -55,6 +55,7 @@ def test_any_geometry_serves(conductance_s, height_m, offset_m, noise):
         ({"derivative": "backward"}, 0.5 / 48000),
         ({"derivative": "mixed"}, 0),
         ({"derivative": "central", "delay_s": 7e-5}, 7e-5),
+        ({"receiver": lambda hz: 1 / (1 + 1.4j * hz / 15e3 - (hz / 15e3) ** 2)}, 1.486e-5),
         ({"delay_s": -2e-7}, -2e-7),
         ({"receiver": lambda hz: 1 / (1 + 1j * hz / 3e4)}, 1 / (2 * np.pi * 3e4)),
     ],
@@ -125,6 +126,15 @@ def test_lightning_and_mains_are_averaged_out():
     match = first(with_voltage(record, voltage_v))
     assert match.conductance_s == pytest.approx(25.6, rel=0.03)
     assert match.sigma_s < 1
+
+
+@pytest.mark.parametrize("kind", ["sweep", "pulse"])
+def test_a_spike_in_every_cycle_is_left_out(kind):
+    record = make(sheet(12.8), kind, rate_hz=24000, cycles=64)
+    record.voltage_v["z"][210::300] += record.voltage_v["z"].std()
+    for match in match_record(record, GEOMETRY).matches:
+        assert match.conductance_s == pytest.approx(12.8, rel=0.03)
+        assert match.flags == ()
 
 
 def test_a_clipped_receiver_is_flagged():
