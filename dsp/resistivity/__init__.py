@@ -1,7 +1,7 @@
 """From stage voltages to the rock's resistivity. See docs/resistivity.md."""
 
 from dsp.resistivity.kfactor import KFactor, apply_k, self_k
-from dsp.resistivity.reading import Reading, Setup, read_station
+from dsp.resistivity.reading import Reading, Setup, leak_sigma, read_station
 from dsp.resistivity.stages import Algorithm, Resistivity, StageVoltages
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Setup",
     "StageVoltages",
     "apply_k",
+    "leak_sigma",
     "read_station",
     "self_k",
 ]

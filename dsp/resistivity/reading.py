@@ -174,8 +174,8 @@ def _noisy_contact(v: StageVoltages) -> bool:
     )
 
 
-def _leak_sigma(v: StageVoltages) -> float:
-    """Of Vu / Vu* - Vl / Vl*."""
+def leak_sigma(v: StageVoltages) -> float:
+    """The standard deviation of the leak, Vu / Vu* - Vl / Vl*."""
 
     def variance(a: float, b: float, upper_v: float, lower_v: float, covariance: float) -> float:
         return max((a * upper_v) ** 2 + (b * lower_v) ** 2 - 2 * a * b * covariance, 0.0)
@@ -198,7 +198,7 @@ def _with_leak(
     reading: Reading, v: StageVoltages, setup: Setup, in_pipe: float, flags: list[Flag]
 ) -> Reading:
     tool, pipe_a = setup.tool, v.comp_current_a * in_pipe
-    leak, sigma = v.upper_v / v.comp_upper_v - v.lower_v / v.comp_lower_v, _leak_sigma(v)
+    leak, sigma = v.upper_v / v.comp_upper_v - v.lower_v / v.comp_lower_v, leak_sigma(v)
     ohm_per_m = sum(_ohm_per_m(v, tool, in_pipe)) / 2
     potential_v = v.potential_v
     if setup.correct_bypass:

@@ -5,8 +5,7 @@ cannot favour a high or a low reading. A relative target must look at the readin
 that this leaves in the resistivity is about the square of the precision.
 """
 
-from dsp.resistivity import StageVoltages
-from dsp.resistivity.reading import _leak_sigma as leak_sigma
+from dsp.resistivity import StageVoltages, leak_sigma
 from service.config.measurement import StationSettings
 
 FIRST_LOOK_S = 8.0  # before this, sigma is itself too uncertain to stop on
