@@ -1,5 +1,6 @@
 """Checks on the plateaus between edges, for faults that leave every word looking valid."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -32,7 +33,7 @@ class Plateaus:
 
     def medians(self, values: Floats) -> Floats:
         """Each plateau's level."""
-        return self._sorted(values)[self.first + self.count // 2]
+        return self._sorted(values).take(self.first + self.count // 2)
 
     def silent(self, values: Floats, most: float) -> Bools:
         """For each word, whether its plateau spans less than ``most``.
@@ -49,7 +50,7 @@ def scatter(values: Floats) -> float:
     if values.size < LEAST_WORDS:
         return 0.0
     steps = np.diff(values)
-    return MAD_TO_SIGMA * float(np.median(np.abs(steps - np.median(steps)))) / np.sqrt(2)
+    return MAD_TO_SIGMA * float(np.median(np.abs(steps - np.median(steps)))) / math.sqrt(2)
 
 
 def jumps(levels_v: Floats) -> Bools:

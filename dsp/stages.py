@@ -17,6 +17,9 @@ from dsp.detection import Amplitude, fit_amplitude
 from dsp.flags import Flag, ordered
 from dsp.resistivity import Algorithm, StageVoltages
 
+_SLIGHT_V = 0.5e-9  # a tenth of a usual station's sigma
+_SLIGHT_SHARE = 2e-4  # of what both segments share, which only scales the result
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -82,7 +85,19 @@ def fit_pair(words: Words, ratio: float = 1.0, reference: str = "square") -> Pai
     """Fit one stage. ``ratio`` is roughly the upper segment's resistance over the lower's."""
     upper_v, lower_v = words.taps_v[:, 0], ratio * words.taps_v[:, 1]
     common = fit_channel(words, (upper_v + lower_v) / 2, reference)
-    return Pair.from_modes(common, fit_channel(words, upper_v - lower_v, reference), ratio)
+    difference = fit_channel(words, upper_v - lower_v, reference)
+    return Pair.from_modes(
+        _excusing_drift(common, max(_SLIGHT_V, _SLIGHT_SHARE * abs(common.amplitude_v))),
+        _excusing_drift(difference, _SLIGHT_V),
+        ratio,
+    )
+
+
+def _excusing_drift(amplitude: Amplitude, slight_v: float) -> Amplitude:
+    """Sigma already holds a change of amplitude; one too slight to matter needs no flag too."""
+    if not amplitude.sigma_v < slight_v:
+        return amplitude
+    return replace(amplitude, flags=tuple(f for f in amplitude.flags if f is not Flag.UNSTEADY))
 
 
 def stage_voltages(

@@ -96,4 +96,5 @@ def with_solution(bare: StationResult, solved: Resistivity | None) -> StationRes
     if solved is None:
         return bare
     shared = {name: value for name, value in asdict(solved).items() if hasattr(bare, name)}
-    return replace(bare, **shared | {"flags": ordered(bare.flags + solved.flags)})
+    shared["flags"] = ordered(bare.flags + solved.flags)
+    return replace(bare, **shared)

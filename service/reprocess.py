@@ -64,7 +64,7 @@ def _solve(stations: list[_Detected], k_factor: KFactorSettings | None) -> dict[
             settings = station.settings
             key = settings.model_dump(mode="json", include=_SOLVER_KEYS)  # type: ignore[arg-type]
             groups[json.dumps(key), k_factor or settings.k_factor].append(station)
-    solved = {}
+    solved: dict[int, Resistivity] = {}
     for (_, k), group in groups.items():
         pairs = [(s.bare.depth_m, v) for s in group if (v := s.detection.voltages)]
         found = solver_for(group[0].settings, k).solve_all(pairs)

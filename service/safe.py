@@ -38,6 +38,7 @@ ANSWER_TIMEOUT_S = 1.0
 CLAIM_TRIES = 10  # a killed holder takes a moment to let go of its lines
 CLAIM_PAUSE_S = 0.02
 _OFF = b"off"
+_USER = "-acquisition"
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,8 @@ class Drive:
         drive = cls(board.wiring.drive_pins, board.gpio, board.gpio_chip)
         if config.backend != "sim":
             return drive
-        pins_file = config.simulator.pins_file
-        return replace(
-            drive, simulator=str(config.store.resolve()), pins_file=pins_file and str(pins_file)
-        )
+        pins_file = str(path) if (path := config.simulator.pins_file) else None
+        return replace(drive, simulator=str(config.store.resolve()), pins_file=pins_file)
 
     @property
     def addresses(self) -> list[str]:
@@ -71,8 +70,21 @@ class Drive:
             return [f"\0casedhole-sim-{digest}"]
         return [f"\0casedhole-gpio-{pin}" for pin in self.pins]
 
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Let ``switch_off`` find this process, should it freeze and then lose its supervisor."""
+        with socket.socket(socket.AF_UNIX) as marker:
+            with suppress(OSError):
+                marker.bind(self.addresses[0] + _USER)
+                marker.listen()
+            yield
+
     def switch_off(self) -> None:
         """Pull the lines low. This is the route for every ending but an orderly one."""
+        with socket.socket(socket.AF_UNIX) as user:
+            user.settimeout(ANSWER_TIMEOUT_S)
+            if not user.connect_ex(self.addresses[0] + _USER):
+                _kill_peer(user)
         if self.simulator:
             if self.pins_file:
                 pull_low(Path(self.pins_file), self.pins)
@@ -106,6 +118,17 @@ def _peer(connection: socket.socket) -> tuple[int, int]:
     return pid, uid
 
 
+def _kill_peer(connection: socket.socket) -> bool:
+    """Kill the process that listens at the other end, and wait until it can move no pin."""
+    pid, _ = _peer(connection)
+    if pid <= 0:  # it is in another namespace
+        return False
+    with suppress(OSError):
+        os.kill(pid, signal.SIGKILL)
+        connection.recv(1)  # returns as its files close
+    return True
+
+
 @contextmanager
 def holding(drive: Drive, stop: Callable[[], bool]) -> Iterator[None]:
     """Keep other instruments off these pins, and answer ``safe`` by calling ``stop``.
@@ -136,17 +159,6 @@ def holding(drive: Drive, stop: Callable[[], bool]) -> Iterator[None]:
         yield
 
 
-def _kill_with_children(pid: int) -> None:
-    children = [
-        int(child)
-        for listing in Path(f"/proc/{pid}/task").glob("*/children")
-        for child in listing.read_text().split()
-    ]
-    for process in (*children, pid):
-        with suppress(ProcessLookupError):
-            os.kill(process, signal.SIGKILL)
-
-
 def make_safe(drive: Drive) -> str:
     """Switch the current off, whoever has the pins, and say how it was done."""
     how = "the drive lines are low"
@@ -158,13 +170,10 @@ def make_safe(drive: Drive) -> str:
             with suppress(OSError):
                 if holder.recv(len(_OFF)) == _OFF:
                     return "the running daemon switched it off; `casedhole resume` lets it go on"
-            pid, uid = _peer(holder)
-            if os.geteuid() not in (0, uid):
+            if os.geteuid() not in (0, _peer(holder)[1]):
                 raise ServiceError("the daemon belongs to another user: use sudo, or `stop`")
-            with suppress(OSError):
-                if pid > 0:  # zero for a process in another namespace
-                    _kill_with_children(pid)
-                    how = "the daemon did not answer and was killed; the drive lines are low"
+            if _kill_peer(holder):
+                how = "the daemon did not answer and was killed; the drive lines are low"
             break
     drive.switch_off()
     return how

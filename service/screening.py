@@ -46,6 +46,7 @@ class Screening:
         self._taps_usable = self._driven & present[:, :2].all(axis=1) & ~self._clipped
         in_range = (codes[:, POTENTIAL] > 0) & (codes[:, POTENTIAL] < TOP_CODE)
         self._potential_usable = settled & present[:, POTENTIAL] & in_range
+        self._potential_clipped = settled & present[:, POTENTIAL] & ~in_range
 
     def words(self, *stages: Stage, bridge: int = 0, potential: bool = False) -> Words:
         """The words of these stages, against one bridge's polarity."""
@@ -68,11 +69,9 @@ class Screening:
     def flags(self) -> list[Flag]:
         """What the discarded words and the late edges amount to."""
         recording = self._recording
+        clipped = (self._clipped & self._driven) | self._potential_clipped
         shares = {
-            Flag.CLIPPED: (
-                np.count_nonzero(self._clipped & self._driven),
-                MOST_CLIPPED * np.count_nonzero(self._driven),
-            ),
+            Flag.CLIPPED: (int(clipped.sum()), MOST_CLIPPED * int(self._driven.sum())),
             Flag.LOST_WORDS: (recording.lost_words, MOST_LOST * len(recording.time_s)),
             Flag.LATE_EDGES: (recording.late_edges, MOST_LATE * len(recording.edges_s)),
         }

@@ -70,7 +70,7 @@ def _noise_level_v_per_rthz(voltage_v: Floats, rate_hz: float) -> float:
     index = np.arange(len(voltage_v))
     level_v = voltage_v - np.polyval(np.polyfit(index, voltage_v, 3), index)
     density = 2 * np.abs(np.fft.rfft(level_v * window)) ** 2 / (rate_hz * np.sum(window**2))
-    frequency_hz = np.fft.rfftfreq(len(voltage_v), 1 / rate_hz)
+    frequency_hz = np.arange(len(density)) * rate_hz / len(voltage_v)
     band = (frequency_hz >= NOISE_BAND_HZ[0]) & (frequency_hz <= NOISE_BAND_HZ[1])
     ratios = density[band] / word_spectrum(frequency_hz[band], rate_hz)
     return math.sqrt(np.median(ratios) / math.log(2))  # the median of an exponential
@@ -125,9 +125,9 @@ class _Tester:
         """How far each channel moves from rest, with the current one way and the other."""
         rest = [*self._trimmer.centre(), 0.0]
         plateaus = list(self._driver.drive(burst))
+        levels = ([p.levels() for p in plateaus if sum(p.polarity) == sign] for sign in (1, -1))
         positive, negative = (
-            np.median([p.levels() for p in plateaus if sum(p.polarity) == sign] or [rest], axis=0)
-            for sign in (1, -1)
+            np.median(some, axis=0) if some else np.array(rest) for some in levels
         )
         volts_per_code = self._front_end.volts_per_code
         return (positive - rest) * volts_per_code, (negative - rest) * volts_per_code

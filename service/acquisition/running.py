@@ -29,7 +29,8 @@ class _RunningPair:
         self.accumulators[1].add(time_s, polarity, upper_v - lower_v, usable)
 
     def pair(self) -> Pair:
-        return Pair.from_modes(*(accumulator.estimate() for accumulator in self.accumulators))
+        common, difference = self.accumulators
+        return Pair.from_modes(common.estimate(), difference.estimate())
 
     def signal_v(self, polarity: Floats) -> Floats:
         """What this stage puts on both channels, as far as is known."""

@@ -21,7 +21,7 @@ from service.acquisition.driver import Burst, Driver
 from service.acquisition.frontend import FrontEnd
 from service.acquisition.guard import Guard, StationEndedError
 from service.acquisition.running import RunningEstimate
-from service.acquisition.stopping import drive_needed_s
+from service.acquisition.stopping import drive_needed_s, is_precise
 from service.acquisition.tape import Tape
 from service.acquisition.trim import Trimmer
 from service.acquisition.watch import SILENT, Amplitudes, Watch
@@ -140,11 +140,12 @@ class Station:
         while (needed_s := drive_needed_s(station, voltages, driver.drive_s, opening_s)) > 0:
             bursts = cycles.cycle(weight, needed_s, station.max_drive_s - driver.drive_s)
             if not bursts:
-                self._flags.append(Flag.IMPRECISE)
-                return
+                break
             for burst in bursts:
                 self._run(burst, min(driver.drive_s + needed_s, station.max_drive_s))
             voltages = self._estimate.voltages()
+        if not is_precise(station, voltages):
+            self._flags.append(Flag.IMPRECISE)
 
     def _open(self, cycles: Cycles) -> None:
         """See that the current flows and reverses on both paths, and how large the signals are."""
@@ -163,6 +164,10 @@ class Station:
         levels = [plateau.levels() for plateau in plateaus]
         for channel in (UPPER, LOWER):
             self._refuse_clipping(channel, [level[channel] for level in levels], opening=True)
+        if POTENTIAL in least_codes and any(
+            self._watch.is_clipped(POTENTIAL, level[POTENTIAL]) for level in levels
+        ):
+            raise StationEndedError(Flag.CLIPPED, "the casing potential clips: lower the current")
         swings = [
             [sum(after.polarity) * (b - a) / 2 for a, b in zip(old, new, strict=True)]
             for (before, after), (old, new) in zip(

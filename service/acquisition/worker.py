@@ -23,6 +23,7 @@ from service.acquisition.station import Station
 from service.acquisition.tape import Tape
 from service.config.model import Config
 from service.errors import InputError
+from service.safe import Drive
 from service.signals import ENDING_SIGNALS
 from service.systemd import configure_logging
 
@@ -134,7 +135,7 @@ def main(parent_pid: int, link_fd: int, live_fd: int, vitals_fd: int) -> None:
         except (HardwareError, InputError, DataError) as error:
             link.send(Reply(virtual_start_s, error=error))
             return
-        with rig.board:
+        with Drive.of(config).in_use(), rig.board:
             warm_up()
             gc.freeze()
             take_priority(config)

@@ -59,7 +59,7 @@ class Desk:
         if not 0 <= depth_m <= MAX_DEPTH_M:
             raise InputError(f"a depth must be from 0 to {MAX_DEPTH_M:g} m, not {depth_m:g} m")
         with self._lock:
-            if request_id in self._requests:
+            if request_id is not None and request_id in self._requests:
                 return self._requests[request_id]
             if refusal := self._refusal():
                 raise BusyError(refusal)
@@ -90,7 +90,7 @@ class Desk:
                 simulated=self._config.simulated,
                 well=self._config.well.name,
                 current_on=bool(self._vitals.current_on),
-                depth_m=order and order.depth_m,
+                depth_m=order.depth_m if order else None,
                 progress=self._vitals.progress if self._begun else 0.0,
                 ticket=self._ticket,
                 stations=self._stations,

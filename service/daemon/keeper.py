@@ -107,7 +107,8 @@ class Keeper:
         """Fit, solve and store a station, and return its result once that is durable."""
         entry = replace(entry, run=self.run, zero_test=self.zero_test)
         detection = detect(recording, self._config, self._crosstalk)
-        solved = detection.voltages and self._solver.solve(entry.depth_m, detection.voltages)
+        voltages = detection.voltages
+        solved = self._solver.solve(entry.depth_m, voltages) if voltages else None
         result = with_solution(assemble(entry, recording, detection), solved)
         self.store.add_station(entry, recording, result)
         self.stations += 1

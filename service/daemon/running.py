@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dsp.detection import warm_up
 from service.acquisition.process import AcquisitionProcess
+from service.acquisition.rig import open_rig
 from service.commands import Outcome
 from service.config import load_config
 from service.daemon.desk import Desk
@@ -45,6 +46,9 @@ def run_daemon(
         drive.switch_off()
         drive.remember(config_path)
         stack.enter_context(locked(config.store))
+        if not config.simulated:
+            with open_rig(config).board:  # a missing device is named before a minute of compiling
+                pass
         serving_links = stack.enter_context(ExitStack())
         stack.enter_context(closing(acquisition))
         acquisition.launch()

@@ -123,7 +123,8 @@ class Reader:
     @staticmethod
     def _entry(row: rows.Row) -> Entry:
         values = {field.name: row[field.name] for field in fields(Entry)}
-        return Entry(**values | {name: bool(row[name]) for name in ("clock_step", "simulated")})
+        values.update({name: bool(row[name]) for name in ("clock_step", "simulated")})
+        return Entry(**values)
 
 
 def with_depth(

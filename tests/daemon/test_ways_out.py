@@ -1,6 +1,7 @@
 """The current is off on every way out. These run in real time, with the current really on."""
 
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -91,6 +92,18 @@ def test_safe_stops_a_live_daemon_and_kills_a_frozen_one(driving, cli):
     assert "was killed" in cli("safe", "--config", driving.config).err
     assert not driving.current_on
     assert driving.process.wait(10) == -signal.SIGKILL
+
+
+def test_safe_finds_a_frozen_acquisition_process_that_has_lost_its_supervisor(driving, cli):
+    freeze_with_current_on(driving, orphan := driving.worker, driving.process.pid)
+    gone = os.pidfd_open(orphan)
+    driving.process.kill()
+    driving.process.wait()
+    assert not select.select([gone], [], [], 0.1)[0]
+    assert cli("safe", "--config", driving.config).code == 0
+    assert select.select([gone], [], [], 10)[0]
+    assert not driving.current_on
+    os.close(gone)
 
 
 def test_start_up_after_a_crash_switches_off_even_if_it_gets_no_further(daemon):

@@ -14,6 +14,8 @@ from service.formats.yamlfile import parse_yaml
 from service.processing import detect, measure_crosstalk, solver_for
 from service.recording import Recording
 
+TWO_BRIDGES = {"wiring": {"second_bridge": {"pins": [20, 21]}}}
+
 
 def merged(base, changes):
     if isinstance(base, dict) and isinstance(changes, dict):

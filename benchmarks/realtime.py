@@ -1,0 +1,112 @@
+"""How late the bridge's edges are under load, beside a bare wait loop at the same priority.
+
+The daemon drives the simulator in real time. One process spins, and another fits and commits
+stations without a pause. It takes six minutes.
+"""
+
+import multiprocessing
+import tempfile
+import time
+from dataclasses import replace
+from itertools import count
+from multiprocessing.synchronize import Event
+from pathlib import Path
+
+import numpy as np
+
+from hal.linux import MonotonicClock, enter_real_time
+from service.processing import assemble, detect
+from service.store import Entry, Reader, Writer
+from service.store.connection import create
+from tests.daemon.process import Daemon, until
+from tests.station.bench import Bench
+
+PRIORITY = 40
+STATIONS, DRIVE_S = 5, 60
+WORD_S = 1 / 60
+
+
+def spin(done: Event) -> None:
+    while not done.is_set():
+        sum(range(100_000))
+
+
+def fit_and_write(done: Event, path: Path) -> None:
+    station = Bench().measure()
+    create(path)
+    entry = Entry(
+        id=0,
+        run=1,
+        origin="plan",
+        depth_m=0.0,
+        started_unix_s=0.0,
+        started_monotonic_s=0.0,
+        clock_step=False,
+        simulated=True,
+        zero_test=None,
+    )
+    with Writer(path) as store:
+        while not done.is_set():
+            entry = replace(entry, id=entry.id + 1)
+            result = assemble(entry, station.recording, detect(station.recording, station.config))
+            store.add_station(entry, station.recording, result)
+    print(f"meanwhile {entry.id} other stations were fitted and committed")
+
+
+def wait_loop(done: Event, path: Path) -> None:
+    for warning in enter_real_time(PRIORITY):
+        print(warning)
+    clock, lateness_s = MonotonicClock(), []
+    for due_s in count(clock.now_s() + 1, WORD_S * 1.003):  # so that it drifts past the words
+        clock.sleep_until(due_s)
+        lateness_s.append(time.monotonic() - due_s)
+        if done.is_set():
+            break
+    np.save(path, lateness_s)
+
+
+def describe(label: str, lateness_s: np.ndarray) -> float:
+    median_us, p99_us, worst_us = 1e6 * np.percentile(lateness_s, [50, 99, 100])
+    print(
+        f"{len(lateness_s)} {label}: median {median_us:.0f} us, "
+        f"99th percentile {p99_us:.0f} us, worst {worst_us:.0f} us"
+    )
+    return p99_us
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder, done = Path(name), multiprocessing.Event()
+        daemon = Daemon(
+            folder,
+            plan={"depths_m": [2000] * STATIONS},
+            station={"precision": None, "min_drive_s": 0, "max_drive_s": DRIVE_S},
+            safety={"max_duty": 1},
+            simulator={"clock": "real", "pins_file": None},
+            board={"priority": PRIORITY},
+        ).start()
+        until(lambda: "ready" in daemon.log, "the daemon")
+        others = [
+            multiprocessing.Process(target=spin, args=(done,)),
+            multiprocessing.Process(target=fit_and_write, args=(done, folder / "load.sqlite")),
+            multiprocessing.Process(target=wait_loop, args=(done, folder / "bare.npy")),
+        ]
+        for process in others:
+            process.start()
+        try:
+            daemon.finish()
+        finally:
+            daemon.kill()
+            done.set()
+        for process in others:
+            process.join()
+        with Reader(daemon.store) as store:
+            recordings = [store.station(entry.id)[1] for entry in store.entries()]
+        edges_us = describe("edges", np.concatenate([r.lateness_s for r in recordings]))
+        bare_us = describe("bare waits", np.load(folder / "bare.npy"))
+    words, lost = sum(len(r.time_s) for r in recordings), sum(r.lost_words for r in recordings)
+    print(f"99th percentiles, edges / bare: {edges_us / bare_us:.2f}; {lost} of {words} words lost")
+
+
+if __name__ == "__main__":
+    main()
