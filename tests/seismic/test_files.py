@@ -5,7 +5,7 @@ import pytest
 
 from service.errors import InputError
 from service.formats.segy import open_traces
-from service.seismic_line import Line
+from service.seismic.line import Line
 from tests.seismic.models import write
 
 TRACES = np.random.default_rng(0).standard_normal((12, 100))
