@@ -21,7 +21,17 @@ from dsp.resistivity.survey import Station, read_survey, survey_k
 from service.config.kfactor import KFactorSettings, TieSettings
 from service.formats.logs import read_resistivity
 
-__all__ = ["KFactorSettings", "Solver"]
+__all__ = ["KFactorSettings", "Solver", "feels_the_surface"]
+
+
+def feels_the_surface(stations: Sequence[Station], results: Sequence[Resistivity]) -> bool:
+    """Whether K came from a survey that lies within one decay length of depth zero."""
+    return any(
+        result.k_method == "survey"
+        and abs((depth_m or 0.0) * (result.casing_resistance_ohm_per_m or 0.0) * v.current_a)
+        < 2 * abs(v.potential_v)
+        for (depth_m, v), result in zip(stations, results, strict=True)
+    )
 
 
 class Solver:

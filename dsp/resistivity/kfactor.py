@@ -74,11 +74,15 @@ def seen_ohmm(well: Well, depth_m: float, tool: Tool) -> float:
 
 
 def modelled_reading(
-    model: NumericalModel, depth_m: float, algorithm: Algorithm, correct_bypass: bool = True
+    model: NumericalModel,
+    depth_m: float,
+    algorithm: Algorithm,
+    correct_bypass: bool = True,
+    surveyed_s_m: float | None = None,
 ) -> Reading:
     """A station in a modelled well, worked out as a measured one would be."""
     casing = model.well.casing
-    setup = Setup(model.tool, casing, None, correct_bypass, casing.conductance_s_m)
+    setup = Setup(model.tool, casing, None, correct_bypass, surveyed_s_m or casing.conductance_s_m)
     voltages = StageVoltages.from_response(model.response(depth_m), algorithm=algorithm)
     return read_station(voltages, setup)
 

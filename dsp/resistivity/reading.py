@@ -163,15 +163,22 @@ def _shoe_flags(reading: Reading, setup: Setup, depth_m: float | None) -> list[F
 
 
 def _noisy_contact(v: StageVoltages) -> bool:
+    """Whether one tap is far noisier than the others, in every stage that has sigmas.
+
+    A sigma from a few periods is itself rough, so one stage proves nothing by itself. A bad tap
+    is on the pipe for both.
+    """
     stages = (
         (v.comp_upper_sigma_v, v.comp_lower_sigma_v, v.comp_covariance_v2),
         (v.upper_sigma_v, v.lower_sigma_v, v.covariance_v2),
     )
-    return any(
-        max(upper, lower) > _NOISE_RATIO * min(upper, lower) > 0
+    noisy = [
+        max(upper, lower) > _NOISE_RATIO * min(upper, lower)
         or covariance < _OPPOSED_NOISE * upper * lower
         for upper, lower, covariance in stages
-    )
+        if upper and lower
+    ]
+    return bool(noisy) and all(noisy)
 
 
 def leak_sigma(v: StageVoltages) -> float:

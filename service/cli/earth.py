@@ -63,7 +63,7 @@ def solve(
     from dsp.earth import Casing, Tool
     from service.formats.stages import read_stages
     from service.formats.table import write_csv
-    from service.kfactor import KFactorSettings, Solver
+    from service.kfactor import KFactorSettings, Solver, feels_the_surface
 
     options = koptions.KOptions(
         k_method, k_factor, well, tie, tie_curve, tie_top, tie_bottom, bypass
@@ -77,6 +77,8 @@ def solve(
         say("reading the table as sum-of-fields measurements")
     solver = Solver(settings, tool, casing, shoe_depth, casing_known=False, surface=surface)
     results = solver.solve_all(stations)
+    if not surface and feels_the_surface(stations, results):
+        say("if these depths are from the surface, add --surface: it moves K by a few per cent")
     rows = [
         {"depth_m": depth_m, **asdict(result)}
         for (depth_m, _), result in zip(stations, results, strict=True)

@@ -61,6 +61,14 @@ def test_solve_recovers_what_model_wrote(cli, tmp_path, algorithm):
         assert after["resistivity_ohmm"] == pytest.approx(before["true_ohmm"], rel=0.005)
 
 
+def test_solve_asks_about_the_surface_where_it_matters(cli, write, tmp_path):
+    well, table = write("well.yaml", "beds: [{resistivity_ohmm: 100}]"), tmp_path / "a.csv"
+    cli("model", well, "--top", 300, "--bottom", 303, "--out", table)
+    assert "--surface" in cli("solve", table).err
+    ran = cli("solve", table, "--surface", "--json")
+    assert (ran.rows[0]["resistivity_ohmm"], ran.err) == (pytest.approx(100, rel=0.003), "")
+
+
 def test_summed_fields_are_recognised_without_being_named(cli, write):
     table = write("a.csv", HEADER, "2000,2,1.088178e-4,1.088178e-4,2,4.234e-8,-4.234e-8,0.04")
     ran = cli("solve", table, "--json")

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from benchmarks.earth import Mesh, clear_of_edges, own_responses, simpeg_responses
-from dsp.earth import Bed, Casing, Cement, Tool, Well
+from dsp.earth import Bed, Casing, Cement, Thinning, Tool, Well
 from dsp.errors import DataError
 from dsp.flags import Flag
 from dsp.resistivity import StageVoltages
@@ -81,6 +81,31 @@ def test_rows_that_no_one_well_explains_keep_their_own_k():
     results = solve(pairs, method="survey")
     assert [r.k_method for r in results] == ["self"] * 6
     assert results[5].resistivity_ohmm == pytest.approx(10 * 1.1**5, rel=0.003)
+
+
+def solve_blind(pairs):
+    settings = KFactorSettings(method="survey")
+    return Solver(settings, TOOL, CASING, casing_known=False).solve_all(pairs)
+
+
+@pytest.mark.parametrize("lighter_m", [(0, 2003.25), (2016.25, 9000)])
+def test_a_survey_follows_a_change_of_casing_weight(lighter_m):
+    well = Well(beds=(Bed(0, 0.5), Bed(2009.25, 5)), thinned=(Thinning(*lighter_m, 0.4),))
+    assert worst(solve_blind(stations(well)), well) < 0.01
+
+
+def test_a_survey_serves_stations_too_far_apart_to_see_every_bed():
+    well = Well(beds=(Bed(0, 250), Bed(2007.25, 0.5), Bed(2011.75, 250)))
+    results = solve_blind(stations(well)[::6])
+    assert [results[i].resistivity_ohmm for i in (0, 3, 6)] == pytest.approx([250, 0.5, 250], 0.03)
+
+
+def test_rows_from_other_pipes_do_not_vouch_for_each_other():
+    # Resistivity and conductance in proportion give nearly the same potential.
+    wells = [Well(Casing(0.1, 0.01, 1e6 * n), (Bed(0, 3 * n),), surface=False) for n in (1, 3, 9)]
+    pairs = [(2000.0 + 3 * n, stations(well)[0][1]) for n, well in enumerate(wells)]
+    found = [result.resistivity_ohmm for result in solve_blind(pairs)]
+    assert found == pytest.approx([3, 9, 27], rel=0.005)
 
 
 CEMENTED = {

@@ -204,10 +204,24 @@ def test_impossible_voltages_give_a_flagged_null(factor, names, flag):
     assert (result.resistivity_ohmm, result.flags) == (None, (flag,))
 
 
-@pytest.mark.parametrize("change", [{"upper_sigma_v": 6e-9}, {"covariance_v2": -0.9e-18}])
-def test_a_noisy_tap_is_a_poor_contact(change):
-    result = SELF.solve(None, replace(uniform(1, sigma_v=1e-9), **change))
+@pytest.mark.parametrize(("name", "value"), [("upper_sigma_v", 6e-9), ("covariance_v2", -0.9e-18)])
+def test_a_tap_that_is_noisy_in_both_stages_is_a_poor_contact(name, value):
+    once = replace(uniform(1, sigma_v=1e-9), **{name: value})
+    assert SELF.solve(None, once).flags == ()
+    result = SELF.solve(None, replace(once, **{f"comp_{name}": value}))
     assert (result.resistivity_ohmm, result.flags) == (pytest.approx(1, 1e-4), (Flag.POOR_CONTACT,))
+
+
+def test_rough_sigmas_from_short_stages_are_no_poor_contact():
+    rng, clean = np.random.default_rng(0), uniform(1)
+    for _ in range(500):
+        noise = {}
+        for stage, freedom in (("comp_", 4), ("", 12)):
+            # Equal channels, fitted as their mean and their difference.
+            shared, own = 1e-18 * rng.chisquare(freedom, 2) / freedom
+            noise[f"{stage}upper_sigma_v"] = noise[f"{stage}lower_sigma_v"] = np.sqrt(shared + own)
+            noise[f"{stage}covariance_v2"] = shared - own
+        assert SELF.solve(None, replace(clean, **noise)).flags == ()
 
 
 @given(st.lists(st.floats(-1e3, 1e3) | st.floats(-1e-3, 1e-3), min_size=7, max_size=7))
