@@ -6,157 +6,177 @@ the level itself comes from the innovations, which are independent of the final 
 
 import math
 
-import numpy as np
-
 from dsp.arrays import Bools, Floats
-from dsp.detection.planning import BENCH_CORNER_HZ
-from dsp.jit import kernel, vector_kernel
+from dsp.jit import kernel
 
-# The state: amplitude, three terms of drift, two of flicker noise, then four for each tone.
-AMPLITUDE, LEVEL, SLOPE, CURVE, SLOW, FAST, TONES = range(7)
-# The tally: the open cell, the word before, and totals.
-(COUNT, SUM_V, SUM_S, OPENED_S, SIGN, EDGE_S, LAST_V, LAST_S, WORD_S, JUMP_V, CELL_S, BROKEN,
- SQUARES, FREEDOM, STRIKES, WORDS, PULSES, DRIVEN_S, JUMPS, TALLY_SIZE) = range(20)  # fmt: skip
+# The state: two amplitudes, three terms of drift, two of flicker noise, the noise that the
+# converter's filter shares between neighbouring cells, then four terms for each tone.
+AMPLITUDE, OTHER, LEVEL, SLOPE, CURVE, SLOW, FAST, SHARED, TONES = range(9)
+# The tally: what the filter has learnt, which can be taken back; the open cell; the clock; totals.
+(CELL_S, RECENT, SQUARES, FREEDOM, WORDS, PULL, WEIGHT, LAST_PULL, LAST_WEIGHT, PULL_SQUARES,
+ PULL_WEIGHTS, PULLS, COUNT, SUM_V, SUM_S, SUM_OTHER, CELL_WORDS, WORD_S, LAST_S, CLOCK_S, SIGN,
+ SINCE, BROKEN, STRAYS, PULSES, SLOTS, SPIKES, STEPS, FOLLOWED_HZ, TALLY_SIZE) = range(30)  # fmt: skip
+# Rows of the work area. The last two hold each state's variance when nothing is known, and the
+# variance that it gains in a second.
+REGRESSOR, REACH, PRIOR, WANDER, WORK_ROWS = range(5)
 
 UNKNOWN = 1e10  # the variance of a state about which nothing is known
+ALIAS_ABOVE_HZ = 5.0
 
-_CELL_S = 0.11
-_JUMP = 10.0  # times the median difference between words: 6.7 sigma
 _GATE = 5.0**2
-_TAIL = 2e-3  # of the amplitude: what settling may leave without being taken for a step
-# Flicker noise is a sum of first-order terms with corners five times apart; the third and
-# later ones are white on the scale of a cell.
-_SLOW_RATE, _FAST_RATE = 2 * math.pi * 0.3, 2 * math.pi * 1.5
-_FLICKER = BENCH_CORNER_HZ * math.log(5)
-_WHITE = 1.25
-_DRIFT_NOISE = 20.0  # follows drift below about 0.15 Hz
-_TONE_NOISE = 0.05  # follows a tone within about 0.04 Hz of its given frequency
+_TAIL = 2e-3  # of the amplitude: what settling may leave without being taken for a spike
+_SPIKE_WORDS = 3  # the converter's filter spreads a spike no further; more is a step
+_RECENT_CELLS = 32
+_TRIAL_CELLS = 10  # a step this soon after a break shows that the new offset came from a spike
+# Two first-order terms and the shared one are within 5 % of the bench spectrum above 0.5 Hz.
+_SLOW_RATE, _FAST_RATE, FLICKER, SHARING = 2 * math.pi * 0.53, 2 * math.pi * 4.2, 23.6, 0.27
 
 
 @kernel
-def _integrate(state: Floats, cover: Floats, target: int, source: int, gain: float) -> None:
-    state[target] += gain * state[source]
-    for i in range(state.size):
-        cover[target, i] += gain * cover[source, i]
-    for i in range(state.size):
-        cover[i, target] += gain * cover[i, source]
-
-
-@kernel
-def _advance(state: Floats, cover: Floats, step_s: float) -> None:
-    _integrate(state, cover, LEVEL, SLOPE, step_s)
-    _integrate(state, cover, SLOPE, CURVE, step_s)
-    cover[CURVE, CURVE] += _DRIFT_NOISE * step_s
-    for index, rate in ((SLOW, _SLOW_RATE), (FAST, _FAST_RATE)):
-        age = rate * step_s
-        decay = 1 / (1 + age * (1 + age * (0.5 + age / 6)))  # near exp(-age), and much cheaper
-        _integrate(state, cover, index, index, decay - 1)
-        cover[index, index] += _FLICKER * (1 - decay * decay)
-    for index in range(TONES, state.size, 2):
-        _integrate(state, cover, index, index + 1, step_s)
-        cover[index + 1, index + 1] += _TONE_NOISE * step_s
-
-
-@vector_kernel
 def _close_cell(tally: Floats, state: Floats, cover: Floats, work: Floats) -> None:
-    """Fold the open cell into the filter. ``work`` holds its regressors' sums, then scratch."""
-    size, share = state.size, 1 / tally[COUNT]
-    time_s = tally[OPENED_S] + tally[SUM_S] * share
-    _advance(state, cover, min(max(time_s - tally[CELL_S], 0.0), 60.0))
-    tally[CELL_S] = time_s
-    work[0, AMPLITUDE], work[0, LEVEL], work[0, SLOW], work[0, FAST] = tally[SIGN], 1.0, 1.0, 1.0
+    """Bring the filter up to the open cell, and fold that in unless it is a spike or a step."""
+    size, count, word_s = state.size, tally[COUNT], tally[WORD_S]
+    share = 1 / count
+    step_s = min(max(tally[SUM_S] * share - tally[CELL_S], 0.0), 60.0)
+    tally[CELL_S], tally[COUNT] = tally[SUM_S] * share, 0.0
+
+    # Each move adds a multiple of one state to another, or to itself.
+    for move in range(5 + (size - TONES) // 2):
+        if move < 2:
+            target, source, gain = LEVEL + move, SLOPE + move, step_s
+        elif move < 4:
+            target = source = SLOW + move - 2
+            age = step_s * (_SLOW_RATE if move == 2 else _FAST_RATE)
+            gain = 1 / (1 + age * (1 + age * (0.5 + age / 6))) - 1  # near exp(-age) - 1
+        elif move == 4:
+            target = source = SHARED
+            gain = -1.0
+            if step_s < 1.4 * tally[CELL_WORDS] * word_s:
+                continue
+        else:
+            target = TONES + 2 * (move - 5)
+            source, gain = target + 1, step_s
+        state[target] += gain * state[source]
+        for i in range(size):
+            cover[target, i] += gain * cover[source, i]
+        for i in range(size):
+            cover[i, target] += gain * cover[i, source]
+        if target == source:
+            cover[target, target] -= work[PRIOR, target] * gain * (2 + gain)
+        else:
+            cover[source, source] += work[WANDER, source] * step_s
+            cover[target, target] += work[WANDER, source] * step_s**3 / 3
+
     for i in range(TONES, size):
-        work[0, i] *= share
-    surprise, variance = tally[SUM_V] * share, _WHITE * share / tally[WORD_S]
+        work[REGRESSOR, i] *= share
+    age = _FAST_RATE * count * word_s  # a long cell averages the fast term away
+    work[REGRESSOR, FAST] = 1 / math.sqrt(1 + age * (1 / 3 + age / (6 * age + 36)))
+    work[REGRESSOR, AMPLITUDE], work[REGRESSOR, OTHER] = tally[SIGN], tally[SUM_OTHER] * share
+    work[REGRESSOR, SHARED] = share
+    surprise = tally[SUM_V] * share
+    variance = (count - 0.99 + SHARING) * share * share / (2 * word_s)
     for i in range(size):
         total = 0.0
         for j in range(size):
-            total += cover[i, j] * work[0, j]
-        work[1, i] = total
-        surprise -= work[0, i] * state[i]
-        variance += work[0, i] * total
-    level = tally[SQUARES] / tally[FREEDOM] if tally[FREEDOM] >= 12 else 0.0
-    level = max(level, tally[JUMP_V] ** 2 * tally[WORD_S] / (1 + tally[FREEDOM]))
-    stray = surprise**2 > _GATE * level * variance + (_TAIL * state[AMPLITUDE]) ** 2
-    if tally[BROKEN] or stray:  # the offset starts afresh from this cell
-        tally[STRIKES] += 1 - tally[BROKEN]
-        state[LEVEL] += surprise
-        cover[LEVEL, LEVEL] += UNKNOWN
-        work[1, LEVEL] += UNKNOWN
-        surprise, variance, tally[BROKEN] = 0.0, variance + UNKNOWN, 0.0
-    elif variance < 1e-4 * UNKNOWN:
-        tally[SQUARES] += surprise**2 / variance
+            total += cover[i, j] * work[REGRESSOR, j]
+        work[REACH, i] = total
+        surprise -= work[REGRESSOR, i] * state[i]
+        variance += work[REGRESSOR, i] * total
+
+    if variance < 1e-4 * UNKNOWN:
+        square, recent = surprise * surprise / variance, tally[RECENT]
+        limit = _GATE * max(recent, tally[SQUARES] / (tally[FREEDOM] + 1))
+        limit += (_TAIL * state[AMPLITUDE]) ** 2 / variance
+        tally[RECENT] += (min(square, 0.4 * limit) - recent) / _RECENT_CELLS
+        if square > limit:
+            tally[SPIKES] += not tally[STRAYS]
+            tally[STRAYS] += min(count, _SPIKE_WORDS)
+            if tally[STRAYS] > _SPIKE_WORDS:
+                tally[SPIKES], tally[STEPS] = tally[SPIKES] - 1, tally[STEPS] + 1
+                tally[BROKEN] = 1.0
+            return
+        tally[SQUARES] += square
         tally[FREEDOM] += 1
+        pull = work[REACH, AMPLITUDE] / (variance * cover[AMPLITUDE, AMPLITUDE])
+        tally[PULL] += pull * surprise
+        tally[WEIGHT] += pull * pull * variance
+    tally[STRAYS] = 0.0
+    tally[WORDS] += count
+
+    # The shared noise behind this cell gives way to that ahead of it.
     for i in range(size):
-        gain = work[1, i] / variance
-        state[i] += gain * surprise
-        work[0, i] = 0.0
-        for j in range(i + 1):
-            cover[i, j] -= gain * work[1, j]
-            cover[j, i] = cover[i, j]
-    tally[WORDS] += tally[COUNT]
-    tally[STRIKES] *= 0.98
-    if tally[STRIKES] > 4:  # the words keep contradicting the filter, so it began on a fault
-        forget(tally, state, cover)
-
-
-@kernel
-def forget(tally: Floats, state: Floats, cover: Floats) -> None:
-    """Know nothing."""
-    for i in range(state.size):
-        state[i] = 0.0
-        for j in range(state.size):
-            cover[i, j] = 0.0
-        cover[i, i] = _FLICKER if i == SLOW or i == FAST else UNKNOWN  # noqa: SIM109
-    tally[SQUARES] = tally[FREEDOM] = tally[STRIKES] = tally[WORDS] = 0.0
-    tally[BROKEN] = 1.0
+        cover[i, SHARED] = cover[SHARED, i] = 0.0
+    state[SHARED], cover[SHARED, SHARED] = 0.0, work[PRIOR, SHARED]
+    work[REACH, SHARED] = work[PRIOR, SHARED] * share
+    inverse = 1 / variance
+    for i in range(size):
+        state[i] += work[REACH, i] * surprise * inverse
+        for j in range(i + 1):  # rounding must not part the two halves
+            cover[i, j] = cover[j, i] = cover[i, j] - work[REACH, i] * work[REACH, j] * inverse
 
 
 @kernel
 def accumulate(
-    words: tuple[Floats, Floats, Floats, Bools],
-    settle_s: float,
+    words: tuple[Floats, Floats, Floats, Floats, Bools],
+    settle_words: int,
     tones_hz: Floats,
     memory: tuple[Floats, Floats, Floats, Floats],
+    learnt: Floats,
 ) -> None:
-    """Take in time, polarity, voltage and usability; ``memory`` is as ``_close_cell`` takes it."""
-    time_s, polarity, voltage_v, usable = words
+    """Take in time, polarity, voltage, nuisance and usability.
+
+    The first row of ``learnt`` is the memory behind the state, its covariance and the tally, in
+    that order. The second is a copy from the last break.
+    """
+    time_s, polarity, voltage_v, other, usable = words
     tally, state, cover, work = memory
+    word_s, last_s, clock_s = tally[WORD_S], tally[LAST_S], tally[CLOCK_S]
     for i in range(time_s.size):
         now, sign, value = time_s[i], polarity[i], voltage_v[i]
         if not math.isfinite(now + sign):
             continue
-        turned = sign != tally[SIGN]
-        if tally[COUNT] and (turned or now - tally[OPENED_S] > _CELL_S):
+        # Tones take their phase from a count of words, because time stamps jitter.
+        slots = 1.0 if now - last_s < 1.5 * word_s else math.floor((now - last_s) / word_s + 0.5)
+        if last_s == -math.inf:
+            slots, clock_s = 1.0, now - word_s
+        last_s, clock_s = now, clock_s + slots * word_s
+        tally[SLOTS] += slots
+        tally[SINCE] += slots
+        if tally[COUNT] >= tally[CELL_WORDS] or (sign != tally[SIGN] and tally[COUNT]):
             _close_cell(tally, state, cover, work)
-            tally[COUNT] = 0.0
-        if turned:
-            tally[SIGN], tally[EDGE_S], tally[LAST_V] = sign, now, np.nan
+        if sign != tally[SIGN]:
+            # What two pulses pull on the amplitude shows the noise at the drive, and no drift.
+            tally[PULL_SQUARES] += (tally[PULL] + tally[LAST_PULL]) ** 2
+            tally[PULL_WEIGHTS] += tally[WEIGHT] + tally[LAST_WEIGHT]
+            tally[PULLS] += tally[WEIGHT] > 0
+            tally[LAST_PULL], tally[LAST_WEIGHT] = tally[PULL], tally[WEIGHT]
+            tally[PULL] = tally[WEIGHT] = tally[SINCE] = 0.0
+            tally[SIGN] = sign
             tally[PULSES] += abs(sign)
-        apart_s = now - tally[LAST_S]
-        tally[DRIVEN_S] += apart_s if apart_s >= 0 else tally[WORD_S]
-        if apart_s < 1.6 * tally[WORD_S]:  # the first estimate came from a few late stamps
-            tally[WORD_S] += 0.01 * (apart_s - tally[WORD_S]) * (apart_s >= 0)
-        tally[LAST_S] = now
-        if not (usable[i] and math.isfinite(value)) or now - tally[EDGE_S] < settle_s:
-            continue
-        change, typical = abs(value - tally[LAST_V]), tally[JUMP_V]
-        tally[LAST_V] = value
-        if change >= 0:  # follow the median change
-            tally[JUMP_V] = max(typical * (1.02 if change > typical else 0.98), 1e-12 * abs(value))
-        if change > _JUMP * typical + _TAIL * abs(state[AMPLITUDE]):
-            # A spike or a step: drop the open cell, which may hold its start, and lose the offset.
-            tally[JUMPS] += 1 - tally[BROKEN]
-            tally[COUNT], tally[BROKEN] = 0.0, 1.0
+        if tally[SINCE] < settle_words or not (usable[i] and math.isfinite(value + other[i])):
             continue
         if not tally[COUNT]:
-            tally[OPENED_S], tally[SUM_S], tally[SUM_V] = now, 0.0, 0.0
+            tally[SUM_S] = tally[SUM_V] = tally[SUM_OTHER] = 0.0
             for j in range(TONES, state.size):
-                work[0, j] = 0.0
+                work[REGRESSOR, j] = 0.0
+            if tally[BROKEN]:
+                start = state.size + cover.size
+                trial = tally[FREEDOM] - learnt[1, start + FREEDOM] < _TRIAL_CELLS
+                back = int(trial and tally[STRAYS] > _SPIKE_WORDS)
+                for j in range(start + COUNT):
+                    learnt[1 - back, j] = learnt[back, j]
+                tally[RECENT] *= 1 + back  # or the noise has grown, and the gate must open
+                learnt[1, start + RECENT] = tally[RECENT]
+                cover[LEVEL, LEVEL] += UNKNOWN
+                for j in range(TONES, state.size, 2):  # an alias's phase restarts with the grid
+                    cover[j, j] += UNKNOWN * (tones_hz[(j - TONES) // 4] > ALIAS_ABOVE_HZ)
+                tally[BROKEN] = tally[STRAYS] = 0.0
         tally[COUNT] += 1
-        tally[SUM_S] += now - tally[OPENED_S]
+        tally[SUM_S] += clock_s
         tally[SUM_V] += value
+        tally[SUM_OTHER] += other[i]
         for j in range(tones_hz.size):
-            angle = 2 * math.pi * tones_hz[j] * now
-            work[0, TONES + 4 * j] += math.cos(angle)
-            work[0, TONES + 4 * j + 2] += math.sin(angle)
+            angle = 2 * math.pi * tones_hz[j] * clock_s
+            work[REGRESSOR, TONES + 4 * j] += math.cos(angle)
+            work[REGRESSOR, TONES + 4 * j + 2] += math.sin(angle)
+    tally[LAST_S], tally[CLOCK_S] = last_s, clock_s

@@ -23,6 +23,7 @@ _SPIKE = 5.5  # all in standard deviations
 _BESIDE_SPIKE = 2.5
 _STEP = 6.0
 _WILD = 3.5
+_LONE_STEP = 1.8  # times the next largest rise
 _STEP_WORDS = 4
 _FLOOR = 1e-5  # of the amplitude: a noise-free record is given this much, to keep sums in range
 
@@ -47,9 +48,11 @@ def _steps(residual: Floats, floor_v: float) -> Ints:
     """The index of the first word after each of the largest steps."""
     total, width = np.concatenate([[0.0], np.cumsum(residual)]), _STEP_WORDS
     rise = np.abs(total[2 * width :] - 2 * total[width:-width] + total[: -2 * width]) / width
-    least = max(_STEP * max(spread(rise), floor_v), 0.3 * rise.max())
-    if rise.max() <= least:
-        return np.zeros(0, np.int64)
+    top = int(rise.argmax())
+    least = max(_STEP * max(spread(rise), floor_v), 0.3 * rise[top])
+    if rise[top] <= least:  # a tone swells the spread, but unlike noise it has no rare extremes
+        rival = np.max(rise, where=np.abs(np.arange(rise.size) - top) > width, initial=floor_v)
+        return np.array([top + width] if rise[top] > _LONE_STEP * rival else [], np.int64)
     peaks = np.flatnonzero((rise > least) & (rise == maximum_filter1d(rise, 2 * width + 1)))
     return np.asarray(peaks[np.argsort(-rise[peaks])[:4]] + width)
 

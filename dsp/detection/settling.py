@@ -27,8 +27,9 @@ _LAGS_WORDS = (0.0, 0.15, 0.3, 0.5, 0.75, 1.1, 1.6, 2.3, 3.3, 4.7, 6.5, 9.0)
 _LAG_CHANCES = (0.5, 0.17, 0.08, 0.04, 0.04, 0.06, 0.05, 0.03, 0.01, 0.01, 0.005, 0.005)
 _INSTANT, _FILTERED, _UNFILTERED = 0.1, 0.72, 0.18
 _ODD = 0.02  # an edge that no filter and lag describe
-_LOCKED_TONE = 1e-3
+_LOCKED_TONE, _TONE_SHOWS = 1e-3, 0.05
 _TOLD_TAIL = 0.03  # of the amplitude: what may be left after a settling time that was given
+_TOLD_DOUBT = 0.05
 _SLACK = 0.6  # of a tail's size: how far the words nearest an edge may be from any known shape
 _TAIL, _LARGE_TAIL, _WORDS, _TONE = range(4)
 
@@ -131,6 +132,8 @@ def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges:
     if told or first:  # once an edge's steep part is gone, its tail is better left free
         shapes, shape_chances = shapes[:1], shape_chances[:1]
     free, free_chances, kinds = _departures(half, first)
+    if told:  # believe the caller, unless the record speaks against it
+        free_chances = np.concatenate([free_chances[:1], _TOLD_DOUBT * free_chances[1:]])
     # A tail scales with the signal, but a switching spike does not. Larger ones were screened out.
     signal = abs(score[0] / information[0, 0]) / word_sigma_v
     tail = min(3.0, signal * (_TOLD_TAIL if told else 0.6))
@@ -152,6 +155,8 @@ def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges:
     shared = (pull * solved[..., -1]).sum(axis=1) - np.linalg.slogdet(inner)[1]
     evidence = (match * amplitude - np.log(weight) + shared[:, None]) / 2
     chance = np.exp(evidence - evidence.max()) * free_chances[:, None] * shape_chances
+    if chance[kinds == _TONE].sum() < _TONE_SHOWS * chance.sum():
+        chance[kinds == _TONE] = 0.0  # no sign of one: a doubt that no record could lift
     chance /= chance.sum()
     mean = float((chance * amplitude).sum())
     variance = float((chance * (1 / weight + (amplitude - mean) ** 2)).sum())

@@ -13,6 +13,8 @@ from dsp.detection.planning import BENCH_CORNER_HZ, alias_hz
 from dsp.detection.record import Record
 
 _THRESHOLD = 17.0  # times the neighbouring noise power: passed by chance in under 1 % of records
+_LISTENING_THRESHOLD = 36.0  # a short quiet record shows its noise power only roughly
+_WORTH_TRYING = 4.0
 _BAND_BINS = 16
 _MAINS_WITHIN_HZ = 1.0
 _FAINT = 1e-4  # of the amplitude: a weaker tone is left as noise
@@ -52,6 +54,8 @@ class ToneSearch:
             if not trials:
                 break
             tone_hz, rest = min(trials, key=lambda trial: float(trial[1] @ trial[1]))
+            if self._listening and not self._stands_out(tone_hz, residual, rest):
+                break
             if not self.locked(tone_hz) or self._is_mains(tone_hz):
                 return tone_hz, rest
             # Slow settling makes lines too: a tone must explain what repeats, and do so better.
@@ -62,6 +66,29 @@ class ToneSearch:
                 return tone_hz, rest
             residual = self.fit.remove(residual - repeating)
         return None
+
+    @property
+    def _listening(self) -> bool:
+        return not self.block.polarity.any()
+
+    def _stands_out(self, tone_hz: float, residual: Floats, rest: Floats) -> bool:
+        """Judge a tone against the noise that it leaves: in a short record it raises its band."""
+        frequency_hz, _, noise = self._spectrum(rest)
+        power = (residual @ residual - rest @ rest) * residual.size / 2
+        return bool(power > _LISTENING_THRESHOLD * np.interp(tone_hz, frequency_hz, noise))
+
+    def _slots(self) -> Ints:
+        time_s = self.block.time_s[self.good] - self.block.time_s[0]
+        return np.rint(time_s / self.block.word_s).astype(np.int64)
+
+    def _spectrum(self, residual: Floats) -> tuple[Floats, Floats, Floats]:
+        """Frequencies, and at each the power and the noise's share of it."""
+        block, slots = self.block, self._slots()
+        size = 2 * next_fast_len(int((slots[-1] + 1) * (1.5 if block.fresh[1:].any() else 1)), True)
+        power = np.abs(rfft(np.bincount(slots, residual), size)) ** 2
+        frequency_hz = np.arange(power.size) / (size * block.word_s)
+        noise = _background(power, frequency_hz, _BAND_BINS * size // len(block))
+        return frequency_hz, power, np.maximum(noise, self.floor_v**2 * residual.size)
 
     def _without_tail(self, residual: Floats) -> Floats:
         """What the best exponential after each edge leaves."""
@@ -96,13 +123,9 @@ class ToneSearch:
     def _candidates(self, residual: Floats) -> list[float]:
         """The frequencies that may lie behind the highest significant peak."""
         block, bursts = self.block, bool(self.block.fresh[1:].any())
-        time_s = block.time_s[self.good] - block.time_s[0]
-        slots = np.rint(time_s / block.word_s).astype(np.int64)
-        size = next_fast_len((3 if bursts else 2) * int(slots[-1] + 1), real=True)
-        power = np.abs(rfft(np.bincount(slots, residual), size)) ** 2
-        frequency_hz = np.arange(power.size) / (size * block.word_s)
-        noise = _background(power, frequency_hz, _BAND_BINS * size // len(block))
-        least = _THRESHOLD * np.maximum(noise, self.floor_v**2 * residual.size)
+        frequency_hz, power, noise = self._spectrum(residual)
+        size = 2 * (power.size - 1)
+        least = noise * (_WORTH_TRYING if self._listening else _THRESHOLD)
         peaks = 1 + np.flatnonzero(power[1:-1] > least[1:-1])
         peaks = peaks[(power[peaks] >= power[peaks - 1]) & (power[peaks] > power[peaks + 1])]
         share = 2 * np.sqrt(power[peaks]) / residual.size / max(self.signal_v, 1e-100)
@@ -114,15 +137,21 @@ class ToneSearch:
         # Gaps give a line neighbours nearly as high, and only the exact fit can tell which is true.
         peaks = peaks[power[peaks] > (0.4 if bursts else 0.6) * top]
         peaks = peaks[
-            np.argsort(-power[peaks])[: 4 if bursts or 3 * slots.size < 2 * len(block) else 1]
+            np.argsort(-power[peaks])[: 4 if bursts or 3 * residual.size < 2 * len(block) else 1]
         ]
         candidates = [_summit(power, peak) * float(frequency_hz[1]) for peak in peaks]
+        starts_s = block.time_s[block.fresh]
+        if candidates and starts_s.size > 2:  # each burst's own offset hides a slower tone
+            beat_hz = 1 / float(np.median(np.diff(starts_s)))
+            if beat_hz < candidates[0] < 6 * beat_hz:
+                candidates += np.arange(candidates[0] - beat_hz, 0.1, -beat_hz)[:2].tolist()
         for mains_hz in self.mains_hz if bursts else ():
             # The word grid restarts in each burst, so only the true frequency keeps its phase.
             seen_hz = alias_hz(mains_hz, 1 / block.word_s)
             if seen_hz > 2 * _MAINS_WITHIN_HZ:
                 turned = np.zeros(size, complex)
-                turned[slots] = residual * np.exp(-2j * np.pi * mains_hz * time_s)
+                time_s = block.time_s[self.good] - block.time_s[0]
+                turned[self._slots()] = residual * np.exp(-2j * np.pi * mains_hz * time_s)
                 reach = min(int(_MAINS_WITHIN_HZ / frequency_hz[1]), size // 4)
                 line = np.abs(fft(turned)[np.arange(-reach, reach + 1)]) ** 2
                 if line.max() > max(np.interp(seen_hz, frequency_hz, least), 0.7 * top):
