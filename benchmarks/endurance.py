@@ -23,7 +23,7 @@ def main() -> None:
             folder,
             memory={"interval_s": INTERVAL_S, "stations": HOURS * PER_HOUR},
             station={"precision": None, "min_drive_s": 0, "max_drive_s": 120, "listen_s": 4},
-            simulator={"noise": "field", "model": "numerical", "chain": {"drift_v_per_s": 0}},
+            simulator={"noise": "field", "model": "numerical"},
         ).start()
         looks = []
         for number in range(1, HOURS * PER_HOUR + 1):

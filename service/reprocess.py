@@ -26,6 +26,8 @@ from service.store import Reader, Writer
 from service.store.reading import with_depth
 from service.store.rows import DamagedError
 
+__all__ = ["Reprocessed", "reprocess"]
+
 SAME = 1e-6  # another processor or library rounds differently
 _SOLVER_KEYS = {"casing": True, "tool": True, "well": {"shoe_depth_m"}}
 

@@ -5,7 +5,11 @@ Here every scalar stays text until the model says what it should be.
 """
 
 import difflib
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -23,6 +27,8 @@ MAX_VALUES = 200_000  # counted after aliases are expanded
 Model = TypeVar("Model", bound=BaseModel)
 _Key = tuple[str | int, ...]
 _NULLS = {"~", "null", "Null", "NULL"}
+# Text copied from a page brings no-break spaces, which YAML takes for letters.
+_PASTED_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+|(?<![ \xa0])[ \xa0]++(?=#|$)")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -42,13 +48,21 @@ class _Document:
             root = yaml.compose(text, _LOADER)
         except yaml.YAMLError as error:
             raise self._syntax_error(error, text) from error
-        self.data = {} if root is None else self._convert(root, ())
+        self.data: Any = {} if root is None else self._convert(root, ())
 
     def error(self, key: _Key, message: str) -> InputError:
         """An error at ``key``, or at the nearest block around it that the file has."""
         known = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in self.lines), None)
         where = f"{self.path}, line {self.lines[known]}" if known else str(self.path)
         return InputError(f"{where}: {_dotted(key)}: {message}" if key else f"{where}: {message}")
+
+    def fold_case(self, key: _Key) -> bool:
+        """Put the text at ``key`` in lower case, and return whether that changed it."""
+        with suppress(LookupError, TypeError, AttributeError):
+            block = reduce(getitem, key[:-1], self.data)
+            before, block[key[-1]] = block[key[-1]], block[key[-1]].lower()
+            return bool(before != block[key[-1]])
+        return False
 
     def _refuse_deep_nesting(self, text: str) -> None:
         depth = 0
@@ -83,7 +97,7 @@ class _Document:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for name_node, value_node in node.value:
-            name = name_node.value if isinstance(name_node, yaml.ScalarNode) else "?"
+            name = name_node.value.lower() if isinstance(name_node, yaml.ScalarNode) else "?"
             first_line = self.lines.get((*key, name))
             self.lines[*key, name] = name_node.start_mark.line + 1
             if first_line is not None:
@@ -116,7 +130,7 @@ def _explain(problem: ErrorDetails, model: type[BaseModel]) -> tuple[_Key, str]:
     key = problem["loc"]
     if _is_unknown_key(problem):
         known = _known_keys(model, key[:-1])
-        close = difflib.get_close_matches(str(key[-1]).lower(), known, n=1)
+        close = difflib.get_close_matches(str(key[-1]), known, n=1)
         hint = f"did you mean {close[0]}?" if close else f"this block takes {', '.join(known)}"
         return key, f"unknown key; {hint}"
     if problem["type"] == "missing":
@@ -135,13 +149,16 @@ def parse_yaml(text: str, path: Path, model: type[Model]) -> Model:
     """Validate ``text`` as if it were the file at ``path``."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{path}: longer than the limit of {MAX_CHARACTERS} characters")
-    document = _Document(path, text)
-    try:
-        return model.model_validate(document.data, context={"folder": path.absolute().parent})
-    except ValidationError as error:
-        # A misspelt key also shows up as a missing one, and is the better thing to report.
-        problem = max(error.errors(), key=_is_unknown_key)
-        raise document.error(*_explain(problem, model)) from None
+    document = _Document(path, _PASTED_SPACES.sub(lambda found: " " * len(found[0]), text))
+    while True:
+        try:
+            return model.model_validate(document.data, context={"folder": path.absolute().parent})
+        except ValidationError as error:
+            problems = error.errors()
+        choices = [problem["loc"] for problem in problems if problem["type"] == "literal_error"]
+        if not sum(map(document.fold_case, choices)):
+            # A misspelt key also shows up as a missing one, and is the better thing to report.
+            raise document.error(*_explain(max(problems, key=_is_unknown_key), model))
 
 
 def load_yaml(path: Path, model: type[Model]) -> Model:

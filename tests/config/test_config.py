@@ -129,3 +129,14 @@ def test_init_check_and_a_gain_that_leaves_little_headroom(tmp_path, cli):
     assert "leaves only 7%" in cli("check", "--config", config).err
     assert cli("init", tmp_path, "--profile", "field").code == 2
     assert config.read_text() == edited
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "Station:\n  ALGORITHM: Sum_Of_Fields\nwell: {name: North}",
+        "station:\n\xa0\xa0algorithm:\xa0sum_of_fields\xa0 # pasted\nwell: {name: North}",
+    ],
+)
+def test_letter_case_and_pasted_spaces_give_the_clean_result(load, typed):
+    assert load(typed) == load("station:\n  algorithm: sum_of_fields\nwell: {name: North}")
