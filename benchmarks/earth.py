@@ -1,6 +1,6 @@
 """The numerical model's convergence, its speed beside SimPEG, and the errors of the K factor.
 
-Run: python benchmarks/earth.py
+Run: python -m benchmarks.earth
 """
 
 import time

@@ -1,8 +1,10 @@
 """A job's plan as rows and plain advice."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from scipy.optimize import brentq
 
 from dsp import planning
 from dsp.earth import skin_limit_hz
@@ -12,6 +14,7 @@ from service.errors import InputError
 
 _MINUTE_S = 60.0
 _LEAST_PERIODS = 16
+_LEAST_OHMM = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Job:
 
 def resistivities_ohmm(least: float, most: float) -> list[float]:
     """The two ends, and the round values between them."""
-    if not 0.01 <= least <= most <= 1e5:
+    if not _LEAST_OHMM <= least <= most <= 1e5:
         raise InputError("resistivities must be from 0.01 to 100000 ohm-m, the lower one first")
     decades = range(math.floor(math.log10(least)), math.ceil(math.log10(most)))
     between = (round(step * 10.0**decade, 9) for decade in decades for step in (1, 3))
@@ -102,19 +105,51 @@ def advice(instrument: Instrument, job: Job, rows: list[dict[str, Any]]) -> list
     worst = max(rows, key=lambda row: row["needed_s"])
     if worst["reachable"]:
         return notes
-    first = next(row for row in rows if not row["reachable"])
     wanted_a = instrument.current_a * worst["precision"] / job.precision
-    remedy = f"{wanted_a:.2g} A" + (", which would clip" if wanted_a >= most_a else "")
+    remedy = f"{_figures(wanted_a)} A" + (", which would clip" if wanted_a >= most_a else "")
     notes.append(
-        f"{_percent(job.precision)} is out of reach at {first['resistivity_ohmm']:g} ohm-m and "
-        f"above. At {instrument.current_a:g} A and {worst['resistivity_ohmm']:g} ohm-m, a minute "
-        f"gives {_percent(worst['minute_precision'])} and the longest drive, "
-        f"{job.max_drive_s:g} s, gives {_percent(worst['precision'])}. The target needs "
-        f"{_duration(worst['needed_s'])} a station, or {remedy}."
+        f"{_percent(job.precision)} is out of reach at {worst['resistivity_ohmm']:g} ohm-m. "
+        f"At {instrument.current_a:g} A, a minute gives {_percent(worst['minute_precision'])} "
+        f"and the longest drive, {job.max_drive_s:g} s, gives {_percent(worst['precision'])}."
     )
     if worst["precision"] > 1 / SIGNIFICANT_SIGMAS:
         notes.append("That leak is lost in the noise: expect a lower bound, not a value.")
+    notes.append(f"The target needs {_duration(worst['needed_s'])} a station, or {remedy}.")
+    if instrument.algorithm == "compensated":
+        summed = replace(instrument, algorithm="sum_of_fields")
+        needed_s = plan_station(summed, worst["resistivity_ohmm"]).drive_s(job.precision)
+        notes.append(f"With the sum of fields it needs {_duration(needed_s)}.")
+    if reach_ohmm := _reach_ohmm(instrument, job, worst["resistivity_ohmm"]):
+        notes.append(f"As planned, it is within reach up to {_rounded_down(reach_ohmm):g} ohm-m.")
     return notes
+
+
+def brief(row: dict[str, Any]) -> dict[str, Any]:
+    """A row as a person reads it."""
+    return {
+        "resistivity_ohmm": row["resistivity_ohmm"],
+        "signal_nv": _figures(row["signal_nv"], 3),
+        "potential_mv": _figures(row["potential_mv"], 3),
+        "in_a_minute": _percent(row["minute_precision"]),
+        "target_needs": _duration(row["needed_s"]),
+        "station_s": round(row["station_s"]),
+        "precision": _percent(row["precision"]),
+        "job_h": _figures(row["job_h"]),
+        "target": "met" if row["reachable"] else "out of reach",
+    }
+
+
+def _reach_ohmm(instrument: Instrument, job: Job, beyond_ohmm: float) -> float | None:
+    """The highest resistivity at which the longest drive meets the target, if any rock does."""
+
+    def excess(resistivity_ohmm: float) -> float:
+        return plan_station(instrument, resistivity_ohmm).precision(job.max_drive_s) - job.precision
+
+    return float(brentq(excess, _LEAST_OHMM, beyond_ohmm)) if excess(_LEAST_OHMM) < 0 else None
+
+
+def _figures(value: float, count: int = 2) -> str:
+    return f"{float(f'{value:.{count}g}'):g}"
 
 
 def _rounded_down(value: float) -> float:

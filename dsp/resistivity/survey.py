@@ -34,6 +34,7 @@ _OTHER_PIPE = 0.03  # between the two ends of a log, in conductance
 _GAP_M = 10.0  # stations further apart than this belong to separate intervals
 _ROUNDS = 8
 _SETTLED = 1e-3
+_ENDING_SLOPE = 0.8  # a short pipe's resistance goes as the rock's, a long one's as its root
 _MARGIN_M = 2.0  # the first and the last bed are taken to go on this far
 _MISFIT = 0.2  # in log potential: beds between widely spaced stations can leave this much
 
@@ -125,6 +126,7 @@ def _fitted_k(points: list[_Point], setup: Setup) -> list[float] | None:
     pipe = _pipe(points, setup)
     # A line's impedance, inverted.
     beyond_ohmm = np.exp(2 * wanted) * pipe.casing.conductance_s_m / k.mean()
+    slopes = np.where(np.isfinite(pipe.pipe_m), _ENDING_SLOPE, SLOPE)
     for _ in range(_ROUNDS):
         well = replace(pipe, beds=_beds(depths_m, transverse_ohmm / k, beyond_ohmm))
         model = NumericalModel(well, setup.tool)
@@ -139,7 +141,7 @@ def _fitted_k(points: list[_Point], setup: Setup) -> list[float] | None:
             return None
         previous, k = k, modelled_ohmm / [seen_ohmm(well, z, setup.tool) for z in depths_m]
         misfit = wanted - _log_halves_ohm(modelled[0], modelled[-1])
-        beyond_ohmm = np.clip(beyond_ohmm * np.exp(misfit / SLOPE), MIN_OHMM, MAX_OHMM)
+        beyond_ohmm = np.clip(beyond_ohmm * np.exp(misfit / slopes), MIN_OHMM, MAX_OHMM)
         if np.abs(k / previous - 1).max() < _SETTLED:
             break
     explained = all(

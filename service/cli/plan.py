@@ -111,6 +111,6 @@ def plan(
     if not as_json:
         print_fields(overview, False)
         print()
-    print_rows([row | overview for row in rows] if as_json else rows, as_json)
+    print_rows([row | overview for row in rows] if as_json else map(planner.brief, rows), as_json)
     for note in planner.advice(instrument, job, rows):
         say(note)

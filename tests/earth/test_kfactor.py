@@ -88,7 +88,7 @@ def solve_blind(pairs):
     return Solver(settings, TOOL, CASING, casing_known=False).solve_all(pairs)
 
 
-@pytest.mark.parametrize("lighter_m", [(0, 2003.25), (2016.25, 9000)])
+@pytest.mark.parametrize("lighter_m", [(0, 2005.25), (2014.25, 9000)])
 def test_a_survey_follows_a_change_of_casing_weight(lighter_m):
     well = Well(beds=(Bed(0, 0.5), Bed(2009.25, 5)), thinned=(Thinning(*lighter_m, 0.4),))
     assert worst(solve_blind(stations(well)), well) < 0.01

@@ -78,6 +78,13 @@ def test_plan_says_when_the_target_is_out_of_reach(cli):
     assert "5 % is out of reach at 100 ohm-m" in ran.err
 
 
+def test_plan_says_how_far_the_target_reaches(cli):
+    reach_ohmm = float(cli("plan").err.split("up to ")[1].split()[0])
+    rows = cli("plan", "--resistivity", reach_ohmm, "--resistivity", reach_ohmm + 1, "--json").rows
+    assert [row["reachable"] for row in rows] == [True, False]
+    assert "up to" not in cli("plan", "--precision", "0.01%").err
+
+
 def test_plan_adds_up_the_job(cli):
     options = ("--top", "1000ft", "--bottom", "1100ft", "--step", "2ft", "--move-time", "1min")
     ran = cli("plan", "--max-resistivity", 5, *options, "--json")
