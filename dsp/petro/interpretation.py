@@ -8,7 +8,7 @@ from dsp.arrays import Bools, Floats
 from dsp.errors import DataError
 from dsp.petro.change import Tolerance, baseline, more_conductive
 from dsp.petro.contact import WET, Contact, OilColumn, find_column
-from dsp.petro.movement import Movement, contact_movement
+from dsp.petro.movement import Changes, Movement, contact_movement
 from dsp.petro.profile import Profile
 from dsp.petro.saturation import Archie, Estimate, depletion_indicator, water_saturation
 from dsp.petro.zones import Zones, find_zones
@@ -81,9 +81,8 @@ def interpret(
         if column and column.contact:  # wet rock has no oil to lose
             fallen &= before.least_ohmm > WET * column.contact.water_ohmm
     porous = ~rock.tight
-    movement = contact_movement(
-        column, now.select(porous), fallen[porous], gained[porous], method.tolerance.depth_m
-    )
+    changes = Changes((before or now).least_ohmm, fallen, gained).select(porous)
+    movement = contact_movement(column, now.select(porous), changes, method.tolerance.depth_m)
     contact = movement.then or movement.now
     archie = _with_water(method.archie, before if movement.then and before else now, rock, contact)
     porosity = np.where(rock.reservoir, rock.porosity, np.nan)

@@ -1,12 +1,12 @@
 """How far the contact has moved between two logs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
-from dsp.arrays import Bools
+from dsp.arrays import Bools, Floats, Ints
 from dsp.petro.contact import (
     LEAST_CONTRAST,
     WET,
@@ -21,6 +21,7 @@ from dsp.petro.profile import Profile
 _NEAR_M = 1.5
 _SEARCH_M = 10.0
 _FLOODED = 4.0  # the spread of resistivity within rock at residual oil
+_DRIEST_FLOOD = 6.0  # times the water leg: Sw of 0.4
 
 
 class Change(StrEnum):
@@ -44,21 +45,33 @@ class Movement:
     sigma_m: float | None = None
 
 
+@dataclass(frozen=True)
+class Changes:
+    """At each station: the earlier resistivity, and whether it has clearly fallen or risen."""
+
+    before_ohmm: Floats
+    swept: Bools
+    gained: Bools
+
+    def select(self, keep: Bools) -> "Changes":
+        return Changes(self.before_ohmm[keep], self.swept[keep], self.gained[keep])
+
+
 def contact_movement(
-    column: OilColumn | None, now: Profile, swept: Bools, gained: Bools, depth_sigma_m: float
+    column: OilColumn | None, now: Profile, changes: Changes, depth_sigma_m: float
 ) -> Movement:
     """Follow the contact of the earlier ``column`` into ``now``.
 
-    ``swept`` and ``gained`` mark the stations whose resistivity has clearly fallen and risen.
     The contact has moved only if the rock between its two depths has changed too.
     """
     read = ~np.isnan(now.least_ohmm)
-    known, swept, gained = now.select(read), swept[read], gained[read]
+    known, changes = now.select(read), changes.select(read)
+    swept, gained = changes.swept, changes.gained
     if column is None or (then := column.contact) is None:
         return Movement(Change.UNKNOWN, None, _contact_of(known))
-    front = _flood_top(known, swept, then)
+    front = _flood_top(known, swept, then, np.diff(np.flatnonzero(read), append=len(read)) - 1)
     if front is not None:
-        contact = _risen(known, swept, front, column.top_m, then)
+        contact = _risen(known, changes, front, column.top_m, then)
         if contact is None:
             return Movement(Change.WATERED_OUT, then, None)
     else:
@@ -71,7 +84,10 @@ def contact_movement(
     between = np.abs(known.depth_m - (then.depth_m - rise_m / 2)) <= abs(rise_m) / 2
     if abs(rise_m) > 2 * sigma_m and (swept if rise_m > 0 else gained)[between].any():
         return Movement(Change.ROSE if rise_m > 0 else Change.FELL, then, contact, rise_m, sigma_m)
-    return Movement(Change.NONE, then, contact, 0.0, sigma_m)
+    # Two picks that differ, with no change in the rock between, are that uncertain.
+    doubt_m = abs(rise_m) / 2
+    contact = replace(contact, sigma_m=max(contact.sigma_m, doubt_m))
+    return Movement(Change.NONE, then, contact, 0.0, max(sigma_m, doubt_m))
 
 
 def _contact_of(profile: Profile) -> Contact | None:
@@ -79,36 +95,62 @@ def _contact_of(profile: Profile) -> Contact | None:
     return column.contact if column else None
 
 
-def _flood_top(known: Profile, swept: Bools, then: Contact) -> int | None:
-    """The top station of the swept rock that joins the old water leg, past little or no oil."""
+def _flood_top(known: Profile, swept: Bools, then: Contact, unread: Ints) -> int | None:
+    """The top station of the swept rock that joins the old water leg, past little or no oil.
+
+    ``unread`` counts the stations with no reading between each one and the next.
+    """
     above = known.depth_m <= then.depth_m
     if not (swept & above).any():
         return None
-    flooded_ohmm = max(np.quantile(known.least_ohmm[swept & above], 0.25), then.water_ohmm)
-    oil = ~swept & (known.least_ohmm > WET * flooded_ohmm)
-    upward = np.cumsum((1.0 * swept - 2.0 * oil)[above][::-1])
+    times_water = known.least_ohmm / then.water_ohmm
+    flooded = np.clip(np.quantile(times_water[swept & above], 0.25), 1, _DRIEST_FLOOD)
+    # Unchanged rock speaks against a flood the more, the more oil it had to lose.
+    against = np.where(times_water > WET * flooded, 2.0, 0.3 * (times_water > _FLOODED))
+    upward = np.cumsum((np.where(swept, 1.0, -against) - 0.3 * unread)[above][::-1])
     return len(upward) - 1 - int(np.argmax(upward)) if upward.max() > 0 else None
 
 
 def _risen(
-    known: Profile, swept: Bools, front: int, roof_m: float, then: Contact
+    known: Profile, changes: Changes, front: int, roof_m: float, then: Contact
 ) -> Contact | None:
     """The new contact, or ``None`` if the flood has taken the whole column."""
     depth_m, ohmm = known.depth_m, known.least_ohmm
     front_m = float(depth_m[front])
-    flood = np.flatnonzero(swept & (depth_m >= front_m) & (depth_m <= then.depth_m))
-    foot = flood[depth_m[flood] >= depth_m[flood[-1]] - _NEAR_M]
+    flood = np.flatnonzero(changes.swept & (depth_m >= front_m) & (depth_m <= then.depth_m))
+    foot = flood[depth_m[flood] >= depth_m[flood[-1]] - 2 * _NEAR_M]
     # Swept rock keeps some oil, so its level may be well above that of the old water leg.
-    water = max(float(ohmm[foot].min()), then.water_ohmm)
+    water = max(float(np.quantile(ohmm[foot], 0.3, method="lower")), then.water_ohmm)
     topmost = front == 0 or front_m <= roof_m + _NEAR_M / 2
-    if topmost and np.quantile(ohmm[flood], 0.9) < _FLOODED * water:
+    if topmost and np.quantile(ohmm[flood], 0.9) < LEAST_CONTRAST * water:
         return None
     behind = float(np.median(ohmm_between(known, front_m + 0.4, front_m + 2)))
     ahead = float(np.median(ohmm_between(known, front_m - 2, front_m - 0.4)))
     if ahead > LEAST_CONTRAST * behind and behind < _FLOODED * water:  # a sharp front
         wet = (depth_m >= front_m - 0.4) & (ohmm <= WET * behind)
-        first, water = int(np.argmax(wet)), behind
-    else:  # a transition zone that has moved up whole
-        votes = np.where(ohmm <= WET * water, 1, -1)[: flood[-1] + 1]
-        first = front + int(np.argmax(np.cumsum(votes[front:][::-1])[::-1]))
-    return crossing(known, first, water) if first else None
+        return crossing(known, first, behind) if (first := int(np.argmax(wet))) else None
+    votes = np.where(ohmm <= WET * water, 1, -1)[: flood[-1] + 1]
+    first = front + int(np.argmax(np.cumsum(votes[front:][::-1])[::-1]))
+    if not first:
+        return None
+    contact = crossing(known, first, water)
+    return replace(contact, depth_m=contact.depth_m + _foot_m(known, changes, contact, then))
+
+
+def _foot_m(known: Profile, changes: Changes, now: Contact, then: Contact) -> float:
+    """The height of a transition zone that residual oil hides, if the zone has moved up whole.
+
+    The new contact is picked at a higher resistivity than the old one, and so further up the zone.
+    """
+    depth_m, before = known.depth_m, np.log(changes.before_ohmm)
+    level = math.log(WET * now.water_ohmm)
+    dry = np.flatnonzero((before > level) & (depth_m < then.depth_m))
+    if not len(dry) or dry[-1] + 1 == len(depth_m) or not before[dry[-1] + 1] <= level:
+        return 0.0
+    pair = [dry[-1] + 1, dry[-1]]
+    same_level_m = float(np.interp(-math.exp(-level), -np.exp(-before[pair]), depth_m[pair]))
+    ahead = (depth_m < now.depth_m) & (depth_m > now.depth_m - 2 * _NEAR_M) & ~np.isnan(before)
+    moved = np.interp(depth_m[ahead] + same_level_m - now.depth_m, depth_m, before)
+    seen = np.log(known.least_ohmm[ahead])
+    whole = np.abs(seen - moved).sum() < np.abs(seen - before[ahead]).sum()
+    return max(then.depth_m - same_level_m, 0.0) if whole and same_level_m > now.depth_m else 0.0

@@ -27,9 +27,8 @@ class Estimate:
         count, sigmas = np.count_nonzero(~np.isnan(best)), self.sigma[among & ~np.isnan(self.value)]
         if not count:
             return None, None
-        return float(np.nanmedian(best)), float(np.median(sigmas)) if 2 * len(
-            sigmas
-        ) > count else None
+        sigma = float(np.median(sigmas)) if 2 * len(sigmas) > count else None
+        return float(np.nanmedian(best)), sigma
 
 
 @dataclass(frozen=True, kw_only=True)

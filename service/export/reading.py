@@ -48,8 +48,6 @@ def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str
         curve, notes = log.curve(found.curve), [found.description]
         ohmm = in_ohmm(curve, log.source)[0]
         sigma = bound = casing = np.full(len(ohmm), np.nan)
-    if np.isnan(sigma).all() and not np.isnan(ohmm).all():
-        notes.append(f"{Path(log.source).name} gives no sigma, so its noise is taken as zero")
     masks = np.clip(np.nan_to_num(_column(log, curve, "QC")[0]), 0, 2**53)
     simulated = log.header.get("SIMU", "").upper() == "YES" or _first(log, curve, "simulated") == 1
     started_s = _first(log, curve, "started_unix_s") or _date_s(log.header.get("DATE", ""))

@@ -17,6 +17,7 @@ from dsp.petro import (
     match_depths,
     match_resolution,
 )
+from dsp.petro.scatter import with_scatter
 from service.depth.scale import DepthScale
 from service.errors import InputError
 from service.export.reading import cased_curve, survey_from_log
@@ -26,8 +27,9 @@ from service.interpret.rock import RockChoice, RockReader
 from service.results import Survey
 from service.store import is_store, read_survey
 
-SURVEY_TOLERANCE = 0.05
-OPEN_HOLE_TOLERANCE = 0.12
+SURVEY_TOLERANCE = Tolerance(level=0.05, depth_m=0.15)
+# Another tool, which may blur a bed boundary over a metre or two.
+OPEN_HOLE_TOLERANCE = Tolerance(level=0.12, depth_m=0.3)
 MAX_SHIFT_M = 50.0
 
 _METRES = DepthScale(feet=False)
@@ -82,7 +84,7 @@ class Findings:
 class _Reference:
     name: str
     profile: Profile
-    tolerance: float
+    tolerance: Tolerance
 
 
 class _Inputs:
@@ -115,7 +117,10 @@ class _Inputs:
         for count, reason in ((moved.sum(), "the tool moved"), (unplaced, "they have no depth")):
             if count:
                 self.notes.append(f"{path.name}: stations left out because {reason}: {count}")
-        return sheet.profile.blanked(moved)
+        profile = sheet.profile.blanked(moved)
+        if (np.isnan(profile.sigma_ohmm) & ~np.isnan(profile.resistivity_ohmm)).any():
+            self.notes.append(f"{path.name}: missing sigmas were estimated from its scatter")
+        return with_scatter(profile)
 
     def reference(
         self, path: Path, curve: str | None, now: Profile, spacing_m: float
@@ -151,11 +156,12 @@ def run_job(job: Job) -> Findings:
     reference = _reference(inputs, now, survey.spacing_m)
     shift_m, tolerance = job.shift_m, Tolerance()
     if reference:
+        tolerance = reference.tolerance
+        if job.tolerance is not None:
+            tolerance = replace(tolerance, level=job.tolerance)
         if shift_m is None and (match := match_depths(now, reference.profile, job.max_shift_m)):
             shift_m, now = match.shift_m, now.shifted(match.shift_m)
-            tolerance = Tolerance(depth_m=math.hypot(tolerance.depth_m, match.sigma_m))
-        level = reference.tolerance if job.tolerance is None else job.tolerance
-        tolerance = replace(tolerance, level=level)
+            tolerance = replace(tolerance, depth_m=math.hypot(tolerance.depth_m, match.sigma_m))
     whole, now = now, now.within(job.top_m, job.bottom_m)
     if not len(now.depth_m):
         raise InputError(

@@ -43,6 +43,10 @@ def statements(findings: Findings, scale: DepthScale) -> dict[str, str]:
         lines["Bypassed oil"] = _intervals(answer, answer.zones.bypassed, scale)
     judged = answer.archie or answer.movement.then or answer.movement.now or answer.zones.swept
     remaining = _intervals(answer, answer.zones.remaining, scale)
+    others = {"partly depleted": answer.zones.depleted, "bypassed": answer.zones.bypassed}
+    if kinds := " and ".join(kind for kind, parts in others.items() if parts):
+        remaining = f"{remaining}, and" if answer.zones.remaining else "only"
+        remaining += f" in the {kinds} rock"
     lines["Remaining oil"] = (
         remaining if judged else "unknown without a contact, or porosity and Rw"
     )

@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from dsp.flags import Flag
-from dsp.petro.intervals import cell_edges
+from dsp.petro.intervals import cell_edges, intervals
 from service.depth.scale import DepthScale
 from service.export.sheet import Sheet
 from service.plots import tracks
@@ -64,7 +64,8 @@ def _draw_resistivity(track: Axes, sheet: Sheet, scale: DepthScale) -> None:
     if (log := sheet.overlay) is not None:
         inside = (log.depth_m >= top_m - 1) & (log.depth_m <= bottom_m + 1)
         shown.append(log.resistivity_ohmm[inside])
-        label = f"Open hole, {tracks.shortened(log.curve, 16)}"
+        name = tracks.shortened(log.curve, 16)
+        label = "Other survey" if name == "RCH" else f"Open hole, {name}"
         track.plot(shown[-1], log.depth_m[inside] * scale.per_m, color=RED, lw=0.9, label=label)
     tracks.logarithmic(track, "Resistivity RCH (Ω·m)", *shown)
     tracks.draw_profile(track, sheet.profile, scale, BLUE, "Through casing")
@@ -108,9 +109,10 @@ def _draw_casing(track: Axes, sheet: Sheet, scale: DepthScale) -> None:
 
 
 def _draw_flags(track: Axes, sheet: Sheet, scale: DepthScale, raised: list[Flag]) -> None:
-    edges = cell_edges(sheet.profile.depth_m, sheet.survey.spacing_m) * scale.per_m
+    edges = cell_edges(sheet.profile.depth_m, sheet.survey.spacing_m)
     for position, flag in enumerate(raised):
-        top, bottom = edges[[flag in level.result.flags for level in sheet.levels]].T
+        parts = intervals(edges, np.array([flag in level.result.flags for level in sheet.levels]))
+        top, bottom = np.array([(part.top_m, part.bottom_m) for part in parts]).T * scale.per_m
         colour = GREEN if flag in _CASING_FLAGS else ORANGE if flag in _NOISE_FLAGS else RED
         track.vlines(np.full(len(top), position), top, bottom, color=colour, linewidth=7)
         track.plot(np.full(len(top), position), (top + bottom) / 2, "_", color=colour, ms=7)

@@ -18,8 +18,9 @@ from service.plots import tracks
 from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY
 
 _A4_IN = (8.27, 11.69)
+_MARGIN_IN = 0.35  # printers cannot reach the edge
 _LINE_IN = 0.175
-_LINE_LETTERS = 104
+_LINE_LETTERS = 98
 _MOST_NOTE_LINES = 8
 
 
@@ -35,7 +36,8 @@ def draw_report(findings: Findings, path: Path, scale: DepthScale) -> None:
     ]
     words_in = _LINE_IN * (len(rows) + 2.6)
     with tracks.page_at(path, *_A4_IN) as figure:
-        heading, words, body = tracks.panels(figure, 0.85, words_in, _A4_IN[1] - 0.85 - words_in)
+        body_in = _A4_IN[1] - 2 * _MARGIN_IN - 0.85 - words_in
+        heading, words, body = tracks.panels(figure, 0.85, words_in, body_in, margin_in=_MARGIN_IN)
         fields = _fields(findings, scale)
         tracks.draw_heading(heading, "Cased-hole interpretation", fields, findings.simulated)
         _draw_words(words, headline, rows)
@@ -70,7 +72,7 @@ def _draw_words(panel: SubFigure, headline: str, rows: list[tuple[str, str]]) ->
         height, colour = 1 - (row + 2.8) * line, INK if topic not in ("", "Notes") else tracks.MUTED
         panel.text(0.012, height, topic, size=8.5, color=tracks.MUTED)
         size = min(8.5, 8.5 * _LINE_LETTERS / max(len(text), 1))
-        panel.text(0.14, height, tracks.shortened(text, 160), size=size, color=colour)
+        panel.text(0.15, height, tracks.shortened(text, 160), size=size, color=colour)
 
 
 def _draw_resistivities(track: Axes, answer: Interpretation, scale: DepthScale) -> None:
@@ -78,6 +80,11 @@ def _draw_resistivities(track: Axes, answer: Interpretation, scale: DepthScale) 
     tracks.logarithmic(track, "Resistivity (Ω·m)", *(p.least_ohmm for p in (now, then) if p))
     if then:
         tracks.draw_profile(track, then, scale, GREY, "Then")
+        lost = np.zeros(len(now.depth_m), dtype=bool)
+        for part in (*answer.zones.swept, *answer.zones.depleted):
+            lost |= part.holds(now.depth_m)
+        between = (now.depth_m * scale.per_m, now.least_ohmm, then.least_ohmm)
+        track.fill_betweenx(*between, where=lost.tolist(), color=SKY, alpha=0.18, linewidth=0)
     tracks.draw_profile(track, now, scale, BLUE, "Now")
 
 

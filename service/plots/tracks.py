@@ -36,10 +36,17 @@ def shortened(text: str, letters: int) -> str:
     return plain(line if len(line) <= letters else line[: letters - 1] + "…")
 
 
-def panels(figure: Figure, *heights: float) -> list[SubFigure]:
-    """The page cut into bands, from the top down."""
-    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    return [figure.add_subfigure(grid[row]) for row in range(len(heights))]
+def panels(figure: Figure, *heights: float, margin_in: float = 0.08) -> list[SubFigure]:
+    """The page inside its margin, cut into bands in these proportions from the top down."""
+    width_in, height_in = figure.get_size_inches() - 2 * margin_in
+    bands_in = [height * height_in / sum(heights) for height in heights]
+    grid = figure.add_gridspec(
+        len(heights) + 2,
+        3,
+        height_ratios=[margin_in, *bands_in, margin_in],
+        width_ratios=[margin_in, width_in, margin_in],
+    )
+    return [figure.add_subfigure(grid[row + 1, 1]) for row in range(len(heights))]
 
 
 def draw_heading(panel: SubFigure, title: str, fields: Mapping[str, str], simulated: bool) -> None:
@@ -79,8 +86,13 @@ def add_tracks(
     return tracks
 
 
+def _two_or_five(value: float, _: int) -> str:
+    return f"{value:g}" if f"{value:.0e}"[0] in "25" else ""
+
+
 def logarithmic(track: Axes, label: str, *curves: Floats) -> None:
     """Give a track a logarithmic scale that ends at 1, 2 or 5 and holds ``curves``."""
+    inches = track.bbox.width / track.figure.dpi
     values = np.concatenate(curves)
     values = values[np.isfinite(values) & (values > 0)]
     low, high = (values.min() / 1.3, values.max() * 1.5) if len(values) else (0.2, 200.0)
@@ -91,7 +103,9 @@ def logarithmic(track: Axes, label: str, *curves: Floats) -> None:
     track.set_xlim(ends[first - 1], ends[last])
     track.set_xlabel(label)
     track.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    track.xaxis.set_minor_formatter(NullFormatter())
+    roomy = ends[last] / ends[first - 1] < 10 ** (inches / 1.1)
+    track.xaxis.set_minor_formatter(FuncFormatter(_two_or_five) if roomy else NullFormatter())
+    track.tick_params(axis="x", which="minor", labelsize=7, labelcolor=MUTED, pad=5)
     track.grid(which="minor", axis="x", color="#eef1f3", linewidth=0.5)
     track.grid(which="major", axis="x", color=GREY, alpha=0.5)
 
