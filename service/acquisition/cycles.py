@@ -1,11 +1,18 @@
 """How a station's drive time is divided between its stages."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
+from dsp.detection import Tone
 from hal.selector import CurrentPath
 from service.acquisition.driver import Burst
-from service.acquisition.timing import CHECK_PERIODS, converter_setup, half_period_words
+from service.acquisition.timing import (
+    CHECK_PERIODS,
+    converter_setup,
+    half_period_words,
+    word_rate_hz,
+)
 from service.config.model import Config
 from service.recording import Stage
 
@@ -19,6 +26,14 @@ LEAST_WEIGHT = 0.125  # the compensation must still show the casing and any move
 LEAST_UNITS = 2
 LONGEST_CYCLE_S = 16.0  # short beside thermal drift
 POTENTIAL_PERIODS = 6
+
+
+def tones_in_the_way(config: Config, heard: Sequence[Tone]) -> list[Tone]:
+    """What the drive must avoid. A second bridge, an octave down, meets tones an octave down."""
+    if config.board.wiring.second_bridge is None:
+        return list(heard)
+    low = (tone for tone in heard if tone.frequency_hz < word_rate_hz(config) / 4)
+    return [*heard, *(replace(tone, frequency_hz=2 * tone.frequency_hz) for tone in low)]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The streaming estimate of a station, for the live page and the stopping rule."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,42 +18,30 @@ from service.recording import ABSENT, Stage
 class _RunningPair:
     """One stage's two channels, as their mean and their difference."""
 
-    def __init__(self, tones_hz: Sequence[float], first_guess_v: Floats) -> None:
+    def __init__(self, tones_hz: Sequence[float]) -> None:
         self.accumulators = (Accumulator(tones_hz), Accumulator(tones_hz))
-        self._guess_v = first_guess_v[:2]
 
-    def add(self, time_s: Floats, polarity: Floats, taps_v: Floats, usable: Bools) -> None:
+    def add(
+        self, time_s: Floats, polarity: Floats, other: Floats, taps_v: Floats, usable: Bools
+    ) -> None:
         upper_v, lower_v = taps_v.T
-        self.accumulators[0].add(time_s, polarity, (upper_v + lower_v) / 2, usable)
-        self.accumulators[1].add(time_s, polarity, upper_v - lower_v, usable)
+        common, difference = self.accumulators
+        common.add(time_s, polarity, (upper_v + lower_v) / 2, usable, nuisance=other)
+        difference.add(time_s, polarity, upper_v - lower_v, usable, nuisance=other)
 
     def pair(self) -> Pair:
         common, difference = self.accumulators
         return Pair.from_modes(common.estimate(), difference.estimate())
 
-    def signal_v(self, polarity: Floats) -> Floats:
-        """What this stage puts on both channels, as far as is known."""
-        pair = self.pair()
-        known_v = (pair.upper_v, pair.lower_v) if math.isfinite(pair.upper_v) else self._guess_v
-        return np.outer(polarity, known_v)
-
 
 class RunningEstimate:
     """Takes blocks of frames as they come, in constant memory."""
 
-    def __init__(
-        self,
-        config: Config,
-        front_end: FrontEnd,
-        tones_hz: Sequence[float],
-        check_codes: Sequence[Sequence[float]],
-    ) -> None:
+    def __init__(self, config: Config, front_end: FrontEnd, tones_hz: Sequence[float]) -> None:
         self._config = config
         self._volts_per_code = np.array(front_end.volts_per_code)
         self._limit_codes = front_end.limit_codes
-        self._compensation, self._measurement = (
-            _RunningPair(tones_hz, self._volts_per_code * codes) for codes in check_codes
-        )
+        self._compensation, self._measurement = _RunningPair(tones_hz), _RunningPair(tones_hz)
         self._potential = Accumulator()
 
     def add(self, stage: Stage, block: Block) -> None:
@@ -65,16 +52,14 @@ class RunningEstimate:
         first, second = block.polarity.T.astype(float)
         usable = block.settled & (np.abs(centred[:, :2]).max(axis=1) < self._limit_codes)
         if stage is Stage.COMPENSATION:
-            self._compensation.add(time_s, first, taps_v, usable)
+            self._compensation.add(time_s, first, second, taps_v, usable)
             return
         if stage is Stage.BOTH:
-            compensation_v = taps_v - self._measurement.signal_v(first)
-            taps_v = taps_v - self._compensation.signal_v(second)
-            self._compensation.add(time_s, second, compensation_v, usable)
+            self._compensation.add(time_s, second, first, taps_v, usable)
         if stage is not Stage.POTENTIAL:
-            self._measurement.add(time_s, first, taps_v, usable)
+            self._measurement.add(time_s, first, second, taps_v, usable)
         if block.codes[0, 2] != ABSENT:
-            self._potential.add(time_s, first, volts[:, 2], block.settled)
+            self._potential.add(time_s, first, volts[:, 2], block.settled, nuisance=second)
 
     def mark_break(self) -> None:
         """The offsets may jump here."""

@@ -16,7 +16,7 @@ from hal.ad7714 import MID_SCALE
 from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition import timing
-from service.acquisition.cycles import Cycles
+from service.acquisition.cycles import Cycles, tones_in_the_way
 from service.acquisition.driver import Burst, Driver
 from service.acquisition.frontend import FrontEnd
 from service.acquisition.guard import Guard, StationEndedError
@@ -109,7 +109,7 @@ class Station:
         self._tones = find_tones(quiet.time_s, volts[:, UPPER] - volts[:, LOWER])
         self._frequency_hz = choose_frequency(
             timing.candidate_frequencies_hz(config),
-            self._tones,
+            tones_in_the_way(config, self._tones),
             1 / front_end.period_s,
             self._settle_words,
         )
@@ -124,12 +124,8 @@ class Station:
     def _measure(self, cycles: Cycles) -> None:
         station, driver = self._config.station, self._driver
         self._open(cycles)
-        self._estimate = RunningEstimate(
-            self._config,
-            self._front_end,
-            [tone.frequency_hz for tone in self._tones],
-            (self._compensation, self._measurement),
-        )
+        tones_hz = [tone.frequency_hz for tone in self._tones]
+        self._estimate = RunningEstimate(self._config, self._front_end, tones_hz)
         if not self._front_end.has_potential_converter:
             self._run(cycles.potential())
         weight = abs(sum(self._measurement[:2]) / sum(self._compensation[:2]))

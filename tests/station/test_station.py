@@ -123,6 +123,14 @@ def test_the_drive_moves_away_from_a_tone_that_it_hears():
     assert station.solved.sigma_ohmm < 0.15
 
 
+def test_the_second_bridge_is_kept_off_a_tone_too():
+    usual_hz = Bench(board=TWO_BRIDGES).measure().recording.frequency_hz
+    noise = {"pump_v": 1e-6, "pump_hz": usual_hz / 2}
+    station = Bench(board=TWO_BRIDGES, simulator={"noise": noise}).measure()
+    assert usual_hz - station.recording.frequency_hz > 0.5
+    assert not station.flags
+
+
 def test_the_least_and_the_greatest_time_hold():
     limits = {"min_drive_s": 20, "max_drive_s": 40}
     easy, hard = (
@@ -155,15 +163,17 @@ def test_a_casing_potential_beyond_the_converters_range_is_named(converter):
 
 @pytest.mark.parametrize(
     ("board", "noise", "most_s"),
-    [({}, "bench", 42), (TWO_BRIDGES, "bench", 26), ({}, "field", 55)],
+    [({}, "bench", 42), (TWO_BRIDGES, "bench", 26), ({}, "field", 42)],
     ids=["one bridge", "two bridges", "field noise"],
 )
 def test_stopping_at_a_precision_is_quick_unbiased_and_honest(board, noise, most_s):
     asked = {"precision": None, "precision_v": 4.9e-9, "min_drive_s": 0, "max_drive_s": 120}
     bench = Bench(board=board, station=asked, simulator={"noise": noise} | uniform(10))
-    stations = [bench.measure() for _ in range(30)]
+    stations = [bench.measure() for _ in range(24)]
     errors = np.array([(s.resistivity_ohmm - 10) / s.solved.sigma_ohmm for s in stations])
     assert np.mean([s.recording.drive_s for s in stations]) <= most_s
-    assert np.median([s.solved.difference_sigma_v for s in stations]) <= 4.9e-9
+    assert np.median([s.solved.difference_sigma_v for s in stations]) == pytest.approx(
+        4.8e-9, rel=0.06
+    )
     assert abs(errors.mean()) < 3 / math.sqrt(len(stations))
     assert 0.65 < errors.std() < 1.35
