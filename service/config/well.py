@@ -246,6 +246,12 @@ class WellFile(WellDescription):
     tool: ToolSettings = ToolSettings()
     survey: SurveySettings = SurveySettings()
 
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not self.model_fields_set:
+            raise SettingError("beds", "the description is empty; give at least the rock")
+        return self
+
     def description(self) -> WellDescription:
         """The well alone."""
         return WellDescription(**{key: getattr(self, key) for key in WellDescription.model_fields})

@@ -6,6 +6,9 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.earth import Mesh, clear_of_edges, simpeg_responses
+from dsp.earth import Bed, Casing, Collar, Thinning, Tool, Well
+from dsp.resistivity import StageVoltages
 from service.shipped import shipped
 
 GEOMETRY = ("--spacing", 0.5, "--casing-radius", 0.1, "--source-offset", 2)
@@ -35,6 +38,37 @@ def test_solve_reads_an_independent_solvers_tables(cli, shared_data, name, metho
             assert row["flags"] == (["thin_wall"] if row["depth_m"] == 2016 else [])
         elif abs(row["depth_m"] - 2009.2) < 0.5:
             assert row["flags"] == ["collar"]
+
+
+@pytest.mark.parametrize(
+    ("casing", "tool", "beds_ohmm"),
+    [
+        (Casing(0.0889, 0.0092, 4.5e6), Tool(0.5, 5.0), (250, 20, 0.5, 100)),
+        (Casing(0.057, 0.006, 5e6), Tool(0.25, 1.0), (0.5, 250, 3, 0.5)),
+        (Casing(0.17, 0.012, 5e6), Tool(1.0, 3.0), (8, 0.5, 250, 30)),
+    ],
+)
+def test_solve_reads_simpegs_voltages_for_other_tools_in_any_order(
+    cli, write, casing, tool, beds_ohmm
+):
+    def at(steps):
+        return 2000 + tool.spacing_m * steps
+
+    beds = tuple(map(Bed, (0, at(8.5), at(26.5), at(36.5)), beds_ohmm))
+    changes = (Collar(at(17), tool.spacing_m),), (Thinning(at(38.5), at(42.5), 0.3),)
+    well, depths_m = Well(casing, beds, *changes, surface=False), at(np.arange(52))
+    responses = simpeg_responses(well, tool, depths_m, Mesh(1, 1.13, 1.12, 4e5))
+    order, names = np.random.default_rng(0).permutation(52), HEADER.split(",")[1:]
+    voltages = [StageVoltages.from_response(response, 2) for response in responses]
+    lines = [",".join(map(str, [depths_m[i], *map(vars(voltages[i]).get, names)])) for i in order]
+    options = ("--spacing", tool.spacing_m, "--source-offset", tool.source_offset_m, "--json")
+    table = write("a.csv", HEADER, *lines)
+    rows = cli("solve", table, "--casing-radius", casing.outer_radius_m, *options).rows
+    assert [row["depth_m"] for row in rows] == depths_m[order].tolist()
+    clear = [rows[i] for i in clear_of_edges(well, depths_m[order], max(0.75, tool.spacing_m))]
+    truth = [well.resistivity_at(row["depth_m"]) for row in clear]
+    assert len(clear) > 15
+    assert [row["resistivity_ohmm"] for row in clear] == pytest.approx(truth, rel=0.02)
 
 
 def test_sigma_columns_give_a_sigma(cli, write):
@@ -151,6 +185,7 @@ def test_model_finds_its_own_interval_within_the_pipe(cli, write):
             "top down",
         ),
         ("beds: [{resistivity: 1}]", (), "did you mean resistivity_ohmm"),
+        ("# nothing", (), "is empty"),
         ("casing: {wall_m: 10}", (), "casing.wall_m"),
         ("log: {file: missing.las}", (), "missing.las"),
         ("survey: {source_depth_m: 0}", (), "line solver"),
