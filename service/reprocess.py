@@ -83,7 +83,7 @@ def last_k_factor(path: Path) -> KFactorSettings:
 
 
 def reprocess(
-    path: Path,
+    path: Path | str,
     k_factor: KFactorSettings | None = None,
     *,
     write: bool = True,
@@ -95,7 +95,7 @@ def reprocess(
     Results that come out different replace the stored ones. The raw words are never touched.
     """
     outcome = Reprocessed()
-    with Writer(Path(path)) as store:
+    with Writer(path) as store:
         entries, stored, merged = store.entries(), store.results(), store.merged_depths()
 
         @cache

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 __all__ = ["load_config"]
 
 
-def load_config(path: Path, *, physics: bool = False) -> "Config":
+def load_config(path: Path | str, *, physics: bool = False) -> "Config":
     """Read and validate a config; with ``physics``, also the skin limits and the headroom."""
     from service.formats.yamlfile import load_yaml
 

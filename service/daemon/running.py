@@ -26,7 +26,7 @@ def _stop_and_confirm(desk: Desk) -> bool:
 
 
 def run_daemon(
-    config_path: Path,
+    config_path: Path | str,
     listener: Listener = lambda result, stations_left: None,
     *,
     links: bool = True,
@@ -44,7 +44,7 @@ def run_daemon(
         stack.enter_context(holding(drive, lambda: _stop_and_confirm(desk)))
         # Before the store, so that no fault there can leave a crash's current flowing.
         drive.switch_off()
-        drive.remember(config_path)
+        drive.remember(Path(config_path))
         stack.enter_context(locked(config.store))
         if not config.simulated:
             with open_rig(config).board:  # a missing device is named before a minute of compiling

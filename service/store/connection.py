@@ -19,10 +19,10 @@ class DamagedStoreError(InputError):
     """SQLite cannot make sense of the file."""
 
 
-def is_store(path: Path) -> bool:
+def is_store(path: Path | str) -> bool:
     """Whether the file looks like an SQLite database, whatever it is called."""
     try:
-        with path.open("rb") as file:
+        with Path(path).open("rb") as file:
             return file.read(len(SQLITE_MAGIC)) == SQLITE_MAGIC
     except OSError:
         return False

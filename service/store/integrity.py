@@ -119,7 +119,7 @@ def _check_stations(connection: sqlite3.Connection) -> tuple[int, dict[int, str]
     return whole, damaged
 
 
-def verify(path: Path) -> Report:
+def verify(path: Path | str) -> Report:
     """Check the file's structure, and every station's words, result and settings."""
     path = Path(path)
     damage = structural_damage(path)
@@ -134,8 +134,9 @@ def verify(path: Path) -> Report:
     return Report(whole, tuple(damaged), lost, tuple(problems))
 
 
-def salvage(damaged: Path, new: Path) -> int:
+def salvage(damaged: Path | str, new: Path | str) -> int:
     """Copy every whole row into a new store, and return how many stations that saved."""
+    damaged, new = Path(damaged), Path(new)
     if new.exists():
         raise InputError(f"{new} already exists: salvage into a new file")
     with suppress(DamagedStoreError):

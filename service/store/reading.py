@@ -35,9 +35,9 @@ class Entry:
 class Reader:
     """A store. Methods that return one row raise ``DamagedError`` if it is not whole."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._connection = connect(path)
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        self._connection = connect(self.path)
 
     def __enter__(self) -> Self:
         return self
@@ -135,7 +135,7 @@ def with_depth(
     return replace(result, depth_m=depth_m, flags=ordered(result.flags + (Flag.MOVED,) * moved))
 
 
-def read_survey(path: Path) -> Survey:
+def read_survey(path: Path | str) -> Survey:
     """The results in a store."""
-    with Reader(Path(path)) as reader:
+    with Reader(path) as reader:
         return reader.survey()

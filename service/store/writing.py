@@ -116,7 +116,7 @@ class Writer(Reader):
         return number
 
 
-def assign_depths(path: Path, depths: Mapping[int, tuple[float | None, bool]]) -> None:
+def assign_depths(path: Path | str, depths: Mapping[int, tuple[float | None, bool]]) -> None:
     """Give stations their depth and say whether the tool moved. The raw record is not touched."""
-    with Writer(Path(path)) as writer:
+    with Writer(path) as writer:
         writer.set_depths(depths)
