@@ -147,7 +147,9 @@ def test_a_store_of_the_first_release_opens_whole(tmp_path, cli):
     path = tmp_path / "log.sqlite"
     path.write_bytes((Path(__file__).parent / "version-1.sqlite").read_bytes())
     assert verify(path).stations == 2
-    stored = [station.resistivity_ohmm for station in read_survey(path).stations]
+    survey = read_survey(path)
+    assert (survey.well, [s.depth_m for s in survey.stations]) == ("First release", [2000, 2000.5])
+    stored = [station.resistivity_ohmm for station in survey.stations]
     again = [row["resistivity_ohmm"] for row in cli("reprocess", path, "--json").rows]
     assert again == pytest.approx(stored, rel=0.03)
 
