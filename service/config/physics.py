@@ -39,9 +39,7 @@ def warnings(config: Config) -> list[str]:
         )
     on_line = config.simulated and config.simulator.model == "line"
     if on_line and config.k_factor.method not in ("fixed", "tie"):
-        found.append(
-            "simulator.model: the line's K is 1, so set k_factor: {method: fixed, value: 1}"
-        )
+        found.append("simulator.model: the line needs `k_factor: {method: fixed, value: 1}`")
     if not config.simulated and not config.station.zero_test_s:
         found.append("station.zero_test_s: without a zero test, crosstalk stays in the results")
     if not config.simulated and config.plan and not (config.plan.pause_s or config.plan.trigger):
