@@ -16,9 +16,12 @@ from dsp.em.options import Options
 from dsp.em.problem import Problem
 from dsp.em.receiver import Settled
 from dsp.em.record import Record
+from dsp.em.references import CONDUCTANCES_S
 from dsp.em.results import CoilMatch, Match, Profile, WindowFlag
 from dsp.em.survey import Survey
 from dsp.em.verdict import is_unmatched, judge, unexplained
+
+_LEAST_S, _MOST_S = 0.9 * CONDUCTANCES_S[0], 1.1 * CONDUCTANCES_S[-1]
 
 
 def _is_clipped(signal: Floats, cycles: int) -> bool:
@@ -89,7 +92,10 @@ def _match(survey: Survey, window: int, sorter: MetalSorter | None) -> Match:
     if sorter:  # a sheet means nothing to a metal detector
         conductance_s, sigma_s, flags = math.nan, math.nan, flags & {WindowFlag.NO_CONDUCTOR}
     channels, cover = _channels(survey, settled, sheet, scale)
-    if is_unmatched(problem, channels.fit, sheet, settled.fit):
+    # At a long offset two default channels imitate a sheet between them badly, yet rightly.
+    between = not survey.options.references and _LEAST_S < conductance_s < _MOST_S
+    one_sheet = between and WindowFlag.POOR_FIT not in flags
+    if not one_sheet and is_unmatched(problem, channels.fit, sheet, settled.fit):
         flags.add(WindowFlag.UNMATCHED)
     if _is_clipped(windows.record.voltage_v["z"][windows.samples(window)], windows.cycles):
         flags.add(WindowFlag.CLIPPED)
