@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 from scipy.signal import butter, sosfilt
 
 from dsp.arrays import Bools, Floats
+from dsp.jit import kernel
 from dsp.sonic.quiet import Quiet
 from dsp.sonic.record import Record
 
@@ -16,6 +17,7 @@ _SMOOTHING_PERIODS = 1 / 12  # a Gaussian: any sharper filter would ring ahead o
 _DRIFT = 0.2  # the high-pass corner, as a share of the arrival's frequency
 _CLEAN = 0.004  # of the first arrival: the least noise that a record is taken to have
 _NEIGHBOURS = 15
+_SWING = 0.55  # of the threshold, which an arrival reaches both ways within a period
 
 
 def along_log(values: Floats) -> Floats:
@@ -25,6 +27,20 @@ def along_log(values: Floats) -> Floats:
         return values
     smooth = median_filter(values[known], min(_NEIGHBOURS, len(known)), mode="mirror")
     return np.asarray(np.interp(np.arange(len(values)), known, smooth))
+
+
+@kernel
+def _onsets(traces: Floats, limits: Floats, period: int) -> Floats:
+    samples = np.full(len(traces), np.nan)
+    for row in range(len(traces)):
+        for sample in range(traces.shape[1]):
+            if abs(traces[row, sample]) > limits[row]:
+                ahead = traces[row, sample : sample + period]
+                # A spike, once smoothed, has only one sign.
+                if min(ahead.max(), -ahead.min()) > _SWING * limits[row]:
+                    samples[row] = sample
+                    break
+    return samples
 
 
 @dataclass(frozen=True)
@@ -45,12 +61,14 @@ class Channel:
 
     def onsets_s(self, thresholds: Floats) -> Floats:
         """When each firing first passes its threshold, either way, and keeps on swinging."""
-        traces, limits = self.record.traces, thresholds[:, None]
-        period = max(3, round(self.period_s / self.record.interval_s))
-        ahead = {"size": period, "origin": -(period // 2), "mode": "constant"}
-        # A spike, once smoothed, has only one sign.
-        swing = np.minimum(maximum_filter1d(traces, **ahead), maximum_filter1d(-traces, **ahead))
-        return self.record.first((np.abs(traces) > limits) & (swing > 0.55 * limits))
+        record = self.record
+        period = max(3, round(self.period_s / record.interval_s))
+        return record.start_s + record.interval_s * _onsets(record.traces, thresholds, period)
+
+    def calm_until_s(self) -> Floats:
+        """A period before each firing's onset, or its neighbours' if that is sooner."""
+        onsets_s = self.onsets_s(THRESHOLD_SIGMAS * self.noise)
+        return np.asarray(np.fmin(onsets_s, along_log(onsets_s)) - self.period_s)
 
     def measured_period_s(self) -> float:
         """Twice the length of the half-cycle that follows the onset; NaN with no onsets."""
@@ -80,19 +98,23 @@ def _noise(traces: Floats, calm: Bools) -> Floats:
     return np.asarray(np.sqrt(np.maximum(np.where(own > 6 * shared, own, shared), 0)))
 
 
-def clean(record: Record, quiet: Quiet, period_s: float) -> Channel:
-    """The noise is measured early in the quiet time, then again up to each firing's own onset."""
+def clean(record: Record, quiet: Quiet, period_s: float, near: Channel | None = None) -> Channel:
+    """The noise is measured early in the quiet time, then again up to each firing's own onset.
+
+    On the far receiver, whatever comes before the sound has reached ``near`` is noise too.
+    """
     times_s = record.times_s
     gate = int(np.searchsorted(times_s, quiet.start_s))
     traces = np.zeros_like(record.traces)
     live = np.ptp(record.traces, axis=1) > 0
     traces[live, gate:] = _filtered(record.traces[live, gate:], period_s / record.interval_s)
-    least_s = quiet.start_s + max((quiet.end_s - quiet.start_s) / 3, 2.5 * record.interval_s)
-    ends_s = np.full(len(traces), least_s)
+    early_s = quiet.start_s + max((quiet.end_s - quiet.start_s) / 3, 2.5 * record.interval_s)
+    opens_s = np.full(len(traces), np.nan) if near is None else near.calm_until_s()
+    ends_s = least_s = np.fmax(opens_s, early_s)
+    gated = replace(record, traces=np.where(times_s < opens_s[:, None], 0.0, traces))
     for _ in range(3):
         calm = (times_s >= quiet.start_s) & (times_s <= ends_s[:, None])
         noise = np.maximum(_noise(traces, calm), _CLEAN * quiet.arrival_level)
-        channel = Channel(replace(record, traces=traces), noise, quiet.start_s, period_s)
-        onsets_s = channel.onsets_s(THRESHOLD_SIGMAS * noise)
-        ends_s = np.fmax(np.fmin(onsets_s, along_log(onsets_s)) - period_s, least_s)
+        channel = Channel(gated, noise, quiet.start_s, period_s)
+        ends_s = np.fmax(channel.calm_until_s(), least_s)
     return channel

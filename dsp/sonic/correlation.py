@@ -22,8 +22,10 @@ _JUMP_COST, _LATE_COST = 1.0, 3.0  # against ln(1 - correlation**2)
 
 @dataclass(frozen=True)
 class Match:
-    """For each firing, or with a further axis for each of its candidates."""
+    """One entry for each firing."""
 
+    near_s: Floats
+    """The end of the near receiver's first half-cycle, where the window sits."""
     lag_s: Floats
     sigma_s: Floats
     correlation: Floats
@@ -98,4 +100,4 @@ def correlate(near: Channel, far: Channel, spacing_m: float, thresholds: Floats)
     height = np.where((step > latest) | (height <= 0), np.nan, height)
     # What the match leaves unexplained, as a phase error over about four independent samples.
     sigma_s = period_s / (2 * np.pi) * np.sqrt((1.0005 - height**2) / 4) / height
-    return Match(least_s + step * step_s, sigma_s, height, gain)
+    return Match(anchors_s, least_s + step * step_s, sigma_s, height, gain)

@@ -37,6 +37,7 @@ class SonicFlag(StrEnum):
     BOUNDARY = "boundary"  # outside the window, but the waveforms bear it out
     UNCONFIRMED = "unconfirmed"  # the waveforms match too poorly to check the value
     IMPRECISE = "imprecise"
+    LATE = "late"  # a receiver may have missed the first arrival and timed a shear wave
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,13 @@ from dsp.sonic.channel import THRESHOLD_SIGMAS, Channel, along_log, clean
 from dsp.sonic.correlation import SLOWNESS_RANGE_S_PER_M, Match, correlate
 from dsp.sonic.detectors import Timing, detect
 from dsp.sonic.logic import Arrival, Decision, Judge, Rules, SonicFlag
-from dsp.sonic.quiet import Quiet, find_quiet, rough_period_s
+from dsp.sonic.quiet import find_quiet, rough_period_s
 from dsp.sonic.record import Record
 
 _HIGH_OVER_LOW = 1.5
 _IMPRECISE = 0.015
+_LATE_PERIODS = 2.5
+_MUD_S_PER_M = 800e-6  # no wave is refracted along rock that is slower than the mud
 _SAMPLING_ERROR = 0.02  # of a sample: what interpolation leaves on a clean waveform
 
 
@@ -33,6 +35,8 @@ class SonicLog:
     times_s: Floats
     """The near and far times behind each value: two rows."""
     channels: tuple[Channel, Channel]
+    thresholds: Floats
+    """Signed: by detector (A, B), receiver and firing."""
     polarity: int
     swapped: bool
     """Whether the record given as near was the far one."""
@@ -46,24 +50,42 @@ def _filled(record: Record) -> Record:
     return replace(record, traces=np.where(known, record.traces, means[:, None]))
 
 
-def _channels(records: tuple[Record, Record], spacing_m: float, rules: Rules) -> list[Channel]:
-    """The period that the filters need is measured on their output, so go round a few times."""
-    filled = _filled(records[0]), _filled(records[1])
-    period_s = rules.period_s or rough_period_s(filled[0])
-    if not 2 * filled[0].interval_s <= period_s <= np.ptp(filled[0].times_s):
+def _first_period_s(records: tuple[Record, Record], spacing_m: float, rules: Rules) -> float:
+    """A first guess finds where the crosstalk ends, and a second leaves the crosstalk out."""
+    record, gate_s = records[0], rules.gate_s or -math.inf
+    if gate_s >= record.times_s[-1]:
+        raise DataError(f"the gate, at {gate_s * 1e6:g} us, lies past the end of the record")
+    if rules.period_s is None:
+        quiet = find_quiet(records, spacing_m, rough_period_s(record, gate_s), gate_s)[0]
+        return rough_period_s(record, quiet.start_s)
+    if not 2 * record.interval_s <= rules.period_s <= np.ptp(record.times_s):
         raise DataError("the period must span two samples or more, and fit in the record")
+    return rules.period_s
+
+
+def _channels(
+    records: tuple[Record, Record], spacing_m: float, rules: Rules
+) -> tuple[Channel, Channel, bool]:
+    """The near and far channels, and whether the records came in the other order.
+
+    The period that the filters need is measured on their output, so go round a few times.
+    """
+    filled = _filled(records[0]), _filled(records[1])
+    period_s = _first_period_s(filled, spacing_m, rules)
     for _ in range(4):
         quiets = find_quiet(filled, spacing_m, period_s, rules.gate_s or -math.inf)
         if rules.gate_s is not None:
-            quiets = [Quiet(rules.gate_s, q.end_s, q.arrival_level) for q in quiets]
-        channels = [clean(r, quiet, period_s) for r, quiet in zip(filled, quiets, strict=True)]
-        measured_s = min(channel.measured_period_s() for channel in channels)
+            quiets = [replace(quiet, start_s=rules.gate_s) for quiet in quiets]
+        first, second = (0, 1) if quiets[0].arrival_s < quiets[1].arrival_s else (1, 0)
+        near = clean(filled[first], quiets[first], period_s)
+        far = clean(filled[second], quiets[second], period_s, near)
+        measured_s = float(np.min([near.measured_period_s(), far.measured_period_s()]))
         if math.isnan(measured_s):
             raise DataError("no first arrival stands out from the noise")
         if rules.period_s or abs(measured_s / period_s - 1) < 0.05:
             break
         period_s = measured_s
-    return [_without_gaps(c, record) for c, record in zip(channels, records, strict=True)]
+    return _without_gaps(near, records[first]), _without_gaps(far, records[second]), first == 1
 
 
 def _without_gaps(channel: Channel, raw: Record) -> Channel:
@@ -113,19 +135,31 @@ def _held_sigma(values: Floats, sigmas: Floats, held: Bools) -> Floats:
     """A held value is as uncertain as the log is changeable over the firings since."""
     steps = np.diff(values[np.isfinite(values) & ~held])
     rows = np.arange(len(values))
-    since = rows - np.maximum.accumulate(np.where(held, 0, rows))
-    return np.asarray(np.sqrt(sigmas**2 + since * (np.mean(steps**2) if len(steps) else 0.0)))
+    last = np.maximum.accumulate(np.where(held, 0, rows))
+    wander = (rows - last) * (np.mean(steps**2) if len(steps) else 0.0)
+    return np.asarray(np.sqrt(sigmas[last] ** 2 + wander))
 
 
-def _flags(decision: Decision, unconfirmed: bool, imprecise: bool) -> tuple[SonicFlag, ...]:
-    if SonicFlag.INVALID in decision.flags:
-        return decision.flags
-    extra = {SonicFlag.UNCONFIRMED: unconfirmed, SonicFlag.IMPRECISE: imprecise}
-    return (*decision.flags, *(flag for flag, up in extra.items() if up))
+def _is_late(near: Channel, times_s: Floats, half_cycle: int) -> Bools:
+    """Thresholds that suit a faint far receiver can pass over the whole first arrival."""
+    onsets_s = near.onsets_s(THRESHOLD_SIGMAS * near.noise)
+    periods = (times_s - np.fmax(onsets_s, along_log(onsets_s))) / near.period_s
+    return np.asarray(periods > _LATE_PERIODS + half_cycle / 2)
+
+
+def _flags(
+    decisions: list[Decision], doubts: dict[SonicFlag, Bools]
+) -> list[tuple[SonicFlag, ...]]:
+    return [
+        decision.flags
+        if SonicFlag.INVALID in decision.flags
+        else (*decision.flags, *(flag for flag, raised in doubts.items() if raised[row]))
+        for row, decision in enumerate(decisions)
+    ]
 
 
 def _detect_both(
-    channels: tuple[Channel, Channel], levels: list[Floats], rules: Rules
+    channels: tuple[Channel, Channel], levels: Floats, rules: Rules
 ) -> tuple[Timing, Timing]:
     near, far = (
         detect(channel, level, peaks=rules.peaks, later=rules.half_cycle - 1)
@@ -143,15 +177,14 @@ def measure_slowness(
         raise DataError("the spacing must be above zero")
     if len(near.traces) != len(far.traces):
         raise DataError("the two receivers must have the same firings")
-    first, second = _channels((near, far), spacing_m, rules)
+    first, second, swapped = _channels((near, far), spacing_m, rules)
     moveout_s = _moveout_s(first, second)
-    if abs(moveout_s) > SLOWNESS_RANGE_S_PER_M[1] * spacing_m:
+    if moveout_s > SLOWNESS_RANGE_S_PER_M[1] * spacing_m:
         raise DataError(
-            f"the arrivals are {abs(moveout_s) * 1e6:.0f} us apart, too long for {spacing_m:g} m "
-            "of any rock: check the spacing and the time unit"
+            f"the arrivals are {moveout_s * 1e6:.0f} us apart, too long for {spacing_m:g} m "
+            "of any rock: check the spacing, the time unit, and that the far receiver's first "
+            "arrival shows above its noise"
         )
-    if moveout_s < 0:
-        first, second = second, first
     upright, match = _aligned(first, second, spacing_m)
     channels = first, upright
     lows = list(_thresholds(*channels, match))
@@ -160,26 +193,38 @@ def measure_slowness(
         lows = [np.full_like(low, rules.low_threshold) for low in lows]
     highs = [np.full_like(low, rules.high_threshold or _HIGH_OVER_LOW * low) for low in lows]
     polarity = rules.polarity or _polarity(first, lows[0])
-    a = _detect_both(channels, [polarity * low for low in lows], rules)
-    b = _detect_both(channels, [-polarity * high for high in highs], rules)
+    thresholds = polarity * np.array([lows, np.negative(highs)])
+    a, b = (_detect_both(channels, levels, rules) for levels in thresholds)
     judge = Judge((a, b), match, rules, (first.period_s, spacing_m))
     decisions = [judge.decide(row) for row in range(len(near.traces))]
     arrivals = [decision.arrival for decision in decisions]
     used = {kind: np.array([arrival == kind for arrival in arrivals]) for kind in Arrival}
     slowness = np.array([decision.transit_s for decision in decisions]) / spacing_m
     sigma = _sigma_s(decisions, match, near.interval_s) / spacing_m
-    doubts = zip(~match.trusted & rules.correlate, sigma > _IMPRECISE * slowness, strict=True)
-    times_s = [[timing.time_s for timing in pair] for pair in (a, b)]
+    times_s = np.select(
+        [used[Arrival.FIRST], used[Arrival.SECOND], used[Arrival.CORRELATION]],
+        [
+            *(np.array([timing.time_s for timing in pair]) for pair in (a, b)),
+            np.array([match.near_s, match.near_s + match.lag_s]),
+        ],
+        np.nan,
+    )
+    doubts = {
+        SonicFlag.UNCONFIRMED: ~match.trusted & rules.correlate,
+        SonicFlag.IMPRECISE: sigma > _IMPRECISE * slowness,
+        SonicFlag.LATE: _is_late(first, times_s[0], rules.half_cycle) | (slowness > _MUD_S_PER_M),
+    }
     return SonicLog(
         slowness_s_per_m=slowness,
         sigma_s_per_m=_held_sigma(slowness, sigma, used[Arrival.HELD]),
         arrivals=arrivals,
-        flags=[_flags(d, *doubt) for d, doubt in zip(decisions, doubts, strict=True)],
+        flags=_flags(decisions, doubts),
         correlation=match.correlation,
         threshold_slowness_s_per_m=(a[1].armed_s - a[0].armed_s) / spacing_m,
-        times_s=np.select([used[Arrival.FIRST], used[Arrival.SECOND]], np.array(times_s), np.nan),
+        times_s=times_s,
         channels=channels,
+        thresholds=thresholds,
         polarity=polarity,
-        swapped=moveout_s < 0,
+        swapped=swapped,
         far_inverted=upright is not second,
     )

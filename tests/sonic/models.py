@@ -76,3 +76,13 @@ def waveforms(
             hiss = lfilter(*butter(2, [0.3 * khz, 1.6 * khz], "band", fs=1e3 / step), hiss)
         records.append(traces + noise * hiss / hiss.std())
     return records
+
+
+def write(path, depths, traces, *, step=4.0, unit="m"):
+    """The layout of a WellCAD export."""
+    count = traces.shape[1]
+    lines = ["Depth," + ",".join(f"{step * n:.2f} us" for n in range(count)), unit + ", " * count]
+    for depth, trace in zip(depths, traces.tolist(), strict=True):
+        lines.append(",".join(f"{value:.7g}" for value in (depth, *trace)))
+    path.write_text("\n".join(lines) + "\n")
+    return path
