@@ -7,6 +7,7 @@ depth_m,time_us,amplitude      a row for each sample
 
 import re
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -30,13 +31,15 @@ _AMPLITUDE = Column(
     "amplitude", ("amp", "value", "signal", "voltage", "pressure", "counts"), unit=""
 )
 _LABEL = re.compile(r"(\D*?)([-+]?\d[\d.,]*(?:e[-+]?\d+)?)[\s_]*(\D*)", re.IGNORECASE)
+_ROW = re.compile(r'^[ \t"]*[-+]?\d.*', re.MULTILINE)
+_SHOWN_ROWS, _MOST_REMARKS = 10, 20
 _SHORTEST_S, _LONGEST_S = 1e-7, 1e-4  # a span of a thousand, so a bare interval has one unit
 _NULLS = (-999.0, -999.25, -999.99, -9999.0, -9999.25, -99999.0)
 
 
 @dataclass(frozen=True)
 class Waveforms:
-    """Firings in the order of the file."""
+    """One row of the record for each depth."""
 
     depth_m: Floats
     record: Record
@@ -66,6 +69,12 @@ def _with_header(text: str) -> str:
     return text
 
 
+def _header(text: str, source: str) -> list[str]:
+    """The names. Rows are long, so the search is shown only the first few."""
+    row = next(islice(_ROW.finditer(text), _SHOWN_ROWS, None), None)
+    return table_layout(text[: row.end() if row else None], source, [_DEPTH, _TIME]).names
+
+
 def _labels(table: Table, source: str) -> _Labels:
     """The largest family of names that differ only in their number: a gain column is not one."""
     families: dict[tuple[str, str], dict[int, str]] = {}
@@ -88,7 +97,8 @@ def _labels(table: Table, source: str) -> _Labels:
     below = table.units[table.names.index(table.other_names[next(iter(numbers))])]
     stated = (unit, split_name(prefix.rstrip("_ =:"))[1], below)
     unit = next((each for each in stated if scale(each, "s") or scale(each, "m")), unit)
-    return _Labels(np.array(list(numbers)), values, unit)
+    order = np.argsort(values, kind="stable")
+    return _Labels(np.array(list(numbers))[order], values[order], unit)
 
 
 def _clock(times: Floats, unit: str, source: str, interval_s: float | None) -> tuple[float, float]:
@@ -125,7 +135,10 @@ def _stated_times(table: Table) -> tuple[Floats, str]:
 
 
 def _row_for_each_depth(text: str, source: str) -> tuple[Floats, Floats, Floats, str]:
-    table = parse_table(text, source, [_DEPTH], others=True)
+    names = filter(None, _header(text, source))
+    words = [name for name in names if not _LABEL.fullmatch(name) and not _has([name], _DEPTH)]
+    remarks = [Column(w, required=False, kind="text", unit="") for w in words[:_MOST_REMARKS]]
+    table = parse_table(text, source, [_DEPTH, *remarks], others=True)
     labels = _labels(table, source)
     return table[_DEPTH.name], table.others[:, labels.columns], labels.values, labels.unit
 
@@ -138,7 +151,7 @@ def _column_for_each_depth(text: str, source: str) -> tuple[Floats, Floats, Floa
 
 
 def _row_for_each_sample(text: str, source: str) -> tuple[Floats, Floats, Floats, str]:
-    names = table_layout(text, source, [_DEPTH, _TIME]).names
+    names = _header(text, source)
     amplitude = replace(_AMPLITUDE, aliases=(*_AMPLITUDE.aliases, *names[2:3] * (len(names) == 3)))
     table = parse_table(text, source, [_DEPTH, _TIME, amplitude])
     stated, unit = _stated_times(table)
@@ -176,7 +189,7 @@ def _has(names: list[str], column: Column) -> bool:
 def read_waveforms(path: Path, interval_s: float | None = None) -> Waveforms:
     """``interval_s`` takes the place of the sample interval that the file states or lacks."""
     text, source = _with_header(read_text(path)), str(path)
-    names = table_layout(text, source, [_DEPTH, _TIME]).names
+    names = _header(text, source)
     if len(names) * text.count("\n") > MAX_SAMPLES * (1 if len(names) > FEWEST_SAMPLES else 3):
         raise InputError(f"{path} has more than the limit of {MAX_SAMPLES} samples: split the log")
     if len(names) < FEWEST_SAMPLES and _has(names, _DEPTH) and _has(names, _TIME):

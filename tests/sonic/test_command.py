@@ -4,11 +4,12 @@ import lasio
 import numpy as np
 import pytest
 
+from dsp.sonic import Record, measure_slowness
 from tests.sonic.models import stepped, waveforms, write
 
 TRUTH = stepped(40)
 DEPTHS = 100 + 0.1 * np.arange(40)
-NEAR, FAR = waveforms(TRUTH, noise=0.01)
+NEAR, FAR = (traces[:, :180] for traces in waveforms(TRUTH, noise=0.01))
 
 
 @pytest.fixture
@@ -45,15 +46,23 @@ def test_the_example_runs_as_printed(cli, tmp_path):
     [
         "--peaks --polarity negative",
         "--half-cycle 2 --test skip --no-correlation",
-        "--test each --window 30% --untested-second --hold 0",
         "--reference 80us/ft --gate 120us --frequency 20kHz",
         "--low-threshold -0.07 --high-threshold 0.15",
     ],
 )
 def test_the_variants_give_the_slowness_by_other_means(sonic, options):
-    rows = sonic(*options.split()).rows
-    assert column(rows) == pytest.approx(TRUTH, rel=0.03)
-    assert rows != sonic().rows
+    slowness = column(sonic(*options.split()).rows)
+    assert slowness == pytest.approx(TRUTH, rel=0.03)
+    usual = measure_slowness(Record(NEAR, 4e-6), Record(FAR, 4e-6), 0.3)
+    assert slowness != pytest.approx(usual.slowness_s_per_m * 1e6, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("option", "arrival"), [("--hold=0", None), ("--untested-second", "second")]
+)
+def test_the_switches_decide_what_a_bed_boundary_gives(sonic, option, arrival):
+    rows = sonic("--no-correlation", "--test", "each", "--window", "30%", option).rows
+    assert [row["arrival"] for row in rows[19:22]] == ["first", arrival, "first"]
 
 
 def test_a_log_run_upwards_keeps_its_order_but_its_las_rises(sonic, tmp_path):

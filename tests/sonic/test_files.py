@@ -56,9 +56,10 @@ def read(tmp_path, text, encoding="utf-8", **options):
 
 
 def assert_whole(found):
-    assert found.depth_m.tolist() == DEPTHS
+    order = np.argsort(-found.depth_m)
+    assert found.depth_m[order].tolist() == DEPTHS
     np.testing.assert_allclose(found.record.times_s, TIMES / 1e6, atol=1e-12)
-    np.testing.assert_array_equal(found.record.traces, TRACES)
+    np.testing.assert_array_equal(found.record.traces[order], TRACES)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -79,8 +80,9 @@ def test_samples_without_times_need_the_interval(tmp_path, text):
 
 
 def test_other_columns_are_passed_over(tmp_path):
-    header = [["gain 1", "depth", *TIMES]]
-    assert_whole(read(tmp_path, table(header, np.column_stack([[8] * 3, DEPTHS, TRACES]))))
+    header = [["gain 1", "depth", *TIMES[::-1], "Remarks"]]
+    rows = np.column_stack([[8] * 3, DEPTHS, TRACES[:, ::-1], ["good"] * 3])
+    assert_whole(read(tmp_path, table(header, rows)))
 
 
 def test_feet(tmp_path):
