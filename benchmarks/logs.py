@@ -7,7 +7,9 @@ logs, it also tries the contact on Grane and compares Archie with Volve's publis
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +23,10 @@ from service.formats.las import Curve, write_las
 from service.formats.logs import read_log, read_resistivity
 from service.formats.table import Column, read_table
 from service.interpret import Job, RockChoice, run_job, summary
-from tests.logs.wells import reservoir, survey_of
+from tests.logs.wells import capillary, reservoir, survey_of
 
 SEEDS = 200
+_FINE_M = np.arange(1990, 2060, 0.02)
 Truth = Callable[[Floats], Floats]
 
 
@@ -61,6 +64,32 @@ def contact_trials(folder: Path, name: str, then: Truth, now: Truth, depths_m: F
         changes += answer["changed"]
     low, high = np.quantile(np.array(rises, dtype=float), [0, 1])
     print(f"{name}: a change in {changes} of {SEEDS}; rise from {low:.2f} to {high:.2f} m")
+
+
+def random_wells(folder: Path) -> None:
+    """Transition zones, residual oil, rough rock, and steps and depth errors of many sizes."""
+    tally = Counter[str]()
+    for seed in range(1000, 1000 + 2 * SEEDS):  # the rules were tuned on lower seeds
+        rng = np.random.default_rng(seed)
+        rise_m, first_m = seed % 2 * rng.uniform(2, 10), rng.uniform(2029, 2031)
+        shape = (rng.uniform(0.3, 2), rng.uniform(0.1, 0.3), rng.uniform(0.01, 3), rng.random() / 3)
+        knots_m = np.arange(1990, 2060.0)
+        rough = np.exp(rng.uniform(0, 0.15) * rng.standard_normal(len(knots_m)))
+        depths_m = np.arange(2000, 2044, rng.choice([0.25, 0.5, 1.0]))
+        for name, up_m, error_m in (("then", 0, 0), ("now", rise_m, rng.uniform(-1, 1))):
+            rock = capillary(first_m - up_m, first_m, *shape)(_FINE_M)
+            truth = partial(np.interp, xp=_FINE_M, fp=rock * np.interp(_FINE_M, knots_m, rough))
+            survey = survey_of(truth, int(rng.integers(1 << 30)), depths_m, error_m)
+            export_survey(survey, folder / f"{name}.las")
+        answer = summary(run_job(Job(survey=folder / "now.las", earlier=folder / "then.las")))
+        if not rise_m:
+            tally["unchanged, a false change" if answer["changed"] else "unchanged, right"] += 1
+        elif answer["contact_rise_m"] is None:
+            tally["risen, no figure"] += 1
+        else:
+            miss_m = abs(answer["contact_rise_m"] - rise_m)
+            tally[f"risen, {'within' if miss_m < 1 else 'off by more than'} 1 m"] += 1
+    print("random wells:", "; ".join(f"{kind}: {count}" for kind, count in sorted(tally.items())))
 
 
 def grane(folder: Path, path: Path) -> None:
@@ -112,6 +141,7 @@ def main() -> None:
         reading_speed(folder)
         contact_trials(folder, "sharp, unchanged", reservoir(), reservoir(), depths_m)
         contact_trials(folder, "sharp, 5 m higher", reservoir(), reservoir(2025, 3), depths_m)
+        random_wells(folder)
         for public in map(Path, sys.argv[1:]):
             volve(public)
             grane(folder, public / "grane_25_11-15.las")

@@ -5,6 +5,7 @@ import numpy as np
 from dsp.arrays import Floats
 
 _POINTS = 101
+_JITTER_ROWS = 7
 
 
 def depth_during(
@@ -20,6 +21,10 @@ def depth_during(
     if first == last and abs(depth_m[first] - depth_m[first - 1]) > still_m:
         return None, False
     around = slice(max(first - 1, 0), last + 1)
-    path_m = np.interp(np.linspace(start_s, end_s, _POINTS), time_s[around], depth_m[around])
-    travel_m = np.ptp(np.concatenate([path_m, depth_m[first:last]]))
+    near_s, near_m = time_s[around], depth_m[around]
+    if last - first >= 3 * _JITTER_ROWS:  # a median stills an encoder's jitter, and keeps a move
+        padded = np.pad(near_m, _JITTER_ROWS // 2, "edge")
+        near_m = np.median(np.lib.stride_tricks.sliding_window_view(padded, _JITTER_ROWS), axis=1)
+    path_m = np.interp(np.linspace(start_s, end_s, _POINTS), near_s, near_m)
+    travel_m = np.ptp(np.concatenate([path_m, near_m[(near_s >= start_s) & (near_s <= end_s)]]))
     return float(np.median(path_m)), bool(travel_m > still_m)

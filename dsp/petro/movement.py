@@ -19,6 +19,7 @@ from dsp.petro.contact import (
 from dsp.petro.profile import Profile
 
 _NEAR_M = 1.5
+_BLUR_M = 0.7  # with half a step, how tall a sharp contact looks to the tool
 _SEARCH_M = 10.0
 _FLOODED = 4.0  # the spread of resistivity within rock at residual oil
 _DRIEST_FLOOD = 6.0  # times the water leg: Sw of 0.4
@@ -128,13 +129,16 @@ def _risen(
     ahead = float(np.median(ohmm_between(known, front_m - 2, front_m - 0.4)))
     if ahead > LEAST_CONTRAST * behind and behind < _FLOODED * water:  # a sharp front
         wet = (depth_m >= front_m - 0.4) & (ohmm <= WET * behind)
-        return crossing(known, first, behind) if (first := int(np.argmax(wet))) else None
-    votes = np.where(ohmm <= WET * water, 1, -1)[: flood[-1] + 1]
-    first = front + int(np.argmax(np.cumsum(votes[front:][::-1])[::-1]))
+        first, water = int(np.argmax(wet)), behind
+        blur_m = _BLUR_M + float(np.median(np.diff(depth_m))) / 2
+    else:
+        votes = np.where(ohmm <= WET * water, 1, -1)[: flood[-1] + 1]
+        first, blur_m = front + int(np.argmax(np.cumsum(votes[front:][::-1])[::-1])), 0.0
     if not first:
         return None
     contact = crossing(known, first, water)
-    return replace(contact, depth_m=contact.depth_m + _foot_m(known, changes, contact, then))
+    foot_m = _foot_m(known, changes, contact, then)
+    return replace(contact, depth_m=contact.depth_m + foot_m) if foot_m > blur_m else contact
 
 
 def _foot_m(known: Profile, changes: Changes, now: Contact, then: Contact) -> float:

@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from dsp.petro.profile import Profile
 
-_WINDOW = 15
+_WINDOW = 21
 _MEDIAN_OF_NORMAL = 0.6745
 
 
@@ -21,7 +21,7 @@ def with_scatter(profile: Profile) -> Profile:
     if len(ohmm) < 3:
         return profile
     off_line = np.abs(np.diff(np.log(ohmm), 2)) / (6**0.5 * _MEDIAN_OF_NORMAL)
-    relative = np.fmax(median_filter(off_line, _WINDOW, mode="mirror"), np.median(off_line))
+    relative = median_filter(off_line, _WINDOW, mode="mirror")
     sigma = np.full(len(read), np.nan)
     sigma[read] = ohmm * np.pad(relative, 1, "edge")
     given = profile.sigma_ohmm

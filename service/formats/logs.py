@@ -211,5 +211,6 @@ def _deep_curve(log: Log) -> LogCurve:
     if found or len(deep) == 1:
         return found or log.curve(deep[0].name)
     if candidates:
-        raise InputError(f"{log.source}: {what} could be {listed(deep or candidates)}; name one")
+        options = listed(deep or candidates)
+        raise InputError(f"{log.source}: {what} could be {options}; name the curve to take")
     raise InputError(f"{log.source} has no resistivity curve; it has {listed(log.curves)}")

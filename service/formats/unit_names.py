@@ -84,6 +84,7 @@ _LAST_WORD = re.compile(
     r"(ohm[\s_.-]?m|[^\W_]+(?:/|[\s_]per[\s_])[^\W_]+|[^\W_]+|%)\s*",
     re.IGNORECASE | re.DOTALL,
 )
+_PER_METRE = re.compile(r"(c\w*)_(m?s|m?mhos?)_m", re.IGNORECASE)  # as in cond_ms_m
 _LONGEST_NAME = 200
 
 
@@ -127,6 +128,8 @@ def split_name(name: str) -> tuple[str, str]:
     if len(name) <= _LONGEST_NAME:
         if match := _BRACKETED.fullmatch(name):
             return match[1].strip(), match[2].strip()
+        if match := _PER_METRE.fullmatch(name):
+            return match[1], f"{match[2]}/m"
         if (match := _LAST_WORD.fullmatch(name)) and is_unit(match[2]):
             return match[1].strip(), match[2]
     return name.strip(), ""

@@ -34,6 +34,7 @@ MAX_SHIFT_M = 50.0
 
 _METRES = DepthScale(feet=False)
 _BEYOND_M = 25.0
+_UNMATCHED_M = 0.3  # one sigma, of depths that no bed confirms
 _FINEST_M = 0.05
 _SHORT_WATER_LEG_M = 3.0
 
@@ -162,6 +163,8 @@ def run_job(job: Job) -> Findings:
         if shift_m is None and (match := match_depths(now, reference.profile, job.max_shift_m)):
             shift_m, now = match.shift_m, now.shifted(match.shift_m)
             tolerance = replace(tolerance, depth_m=math.hypot(tolerance.depth_m, match.sigma_m))
+        elif shift_m is None:
+            tolerance = replace(tolerance, depth_m=math.hypot(tolerance.depth_m, _UNMATCHED_M))
     whole, now = now, now.within(job.top_m, job.bottom_m)
     if not len(now.depth_m):
         raise InputError(

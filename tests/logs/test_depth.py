@@ -1,8 +1,10 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 
 from dsp.flags import Flag
+from dsp.petro.motion import depth_during
 from service.depth.repeats import combine_repeats
 from service.results import StationResult, Survey
 from service.store import read_survey
@@ -47,6 +49,14 @@ def record(tmp_path, header, row):
             lambda at, t, z: f"{t} {z}",
             ("--start", "2024-02-13 10:00"),
         ),
+        ("timestamp,depth_m", lambda at, t, z: f"{(START_S + t) * 1000:.0f},{z}", ()),
+        ("time,depth_m", lambda at, t, z: f"{45335 + (36000 + t) / 86400:.9f},{z}", ()),
+        ("~V\n~C\nDATE. :\nTIME. :\nDEPT.M :\n~A", lambda at, t, z: f"{at:%F %T} {z}", ()),
+        (
+            "time,depth_m",  # a local clock, which passes midnight
+            lambda at, t, z: f"{at + timedelta(minutes=838):%T},{z}",
+            ("--start", "2024-02-13 00:00+13:58"),
+        ),
     ],
 )
 def test_depths_are_merged_and_a_move_is_flagged(cli, tmp_path, store, header, row, options):
@@ -82,6 +92,20 @@ def test_no_depth_is_made_up_across_a_gap_in_the_record(cli, tmp_path, store):
     path.write_text(f"time_s,depth_m\n{START_S},100\n{START_S + 90},100\n{START_S + 1e5},101\n")
     rows = cli("merge-depth", store, path, "--json").rows
     assert [row["depth_m"] for row in rows] == [100, None, None, None]
+
+
+def test_a_clock_with_no_date_asks_for_one(cli, tmp_path, store):
+    ran = cli(
+        "merge-depth", store, record(tmp_path, "time,depth_m", lambda at, t, z: f"{at:%T},{z}")
+    )
+    assert (ran.code, "--start" in ran.err) == (2, True)
+
+
+def test_an_encoders_jitter_is_no_move_but_a_late_start_is():
+    time_s = np.arange(200.0)
+    depth_m = 100 + 0.01 * np.random.default_rng(0).standard_normal(200)
+    assert depth_during(time_s, depth_m, 10, 190, 0.05) == (pytest.approx(100, abs=0.003), False)
+    assert depth_during(time_s, depth_m + 0.1 * np.maximum(time_s - 188, 0), 10, 190, 0.05)[1]
 
 
 def reading(ohmm, sigma, depth_m=100.0, **fields):

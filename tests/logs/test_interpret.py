@@ -78,6 +78,18 @@ def test_an_unchanged_well_says_so(cli, tmp_path, open_hole):
     assert "resistivity from ILD" in ran.err
 
 
+def test_noisy_surveys_that_give_no_sigma_show_no_change(cli, tmp_path):
+    depth_m = np.arange(2000, 2042, 0.5)
+    for seed, name in enumerate(("then.las", "now.las")):
+        noise = np.exp(0.2 * np.random.default_rng(seed).standard_normal(len(depth_m)))
+        write_las(
+            tmp_path / name, depth_m, [Curve("RCH", "OHMM", "", reservoir()(depth_m) * noise)]
+        )
+    ran = cli("interpret", tmp_path / "now.las", "--earlier", tmp_path / "then.las")
+    assert "No change beyond the noise" in ran.out
+    assert "estimated from its scatter" in ran.err
+
+
 @pytest.mark.parametrize(
     ("options", "reason"),
     [

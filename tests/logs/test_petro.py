@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -13,9 +15,10 @@ from dsp.petro import (
     match_resolution,
     water_saturation,
 )
+from dsp.petro.scatter import with_scatter
 from service.export.sheet import Sheet
 from service.formats.logs import read_resistivity
-from tests.logs.wells import layers, reservoir, survey_of
+from tests.logs.wells import capillary, layers, reservoir, survey_of
 
 NAN = np.nan
 SEEDS = range(6)
@@ -88,6 +91,32 @@ def test_an_unchanged_well_shows_no_change(oil_ohmm, error_m):
         answer = compared(well, well, seed, error_m=error_m)
         assert (answer.movement.change, answer.movement.rise_m) == ("none", 0)
         assert answer.zones.swept == answer.zones.depleted == []
+
+
+@pytest.mark.parametrize("height_m", [1.5, 3.0])
+def test_residual_oil_does_not_add_to_the_rise_of_a_transition_zone(height_m):
+    then, now = (capillary(contact_m, 2030, height_m=height_m) for contact_m in (2030, 2025))
+    for seed in SEEDS:
+        assert compared(then, now, seed).movement.rise_m == pytest.approx(5, abs=0.6)
+
+
+def test_depletion_high_in_the_column_is_no_rise():
+    then = capillary(2030, 2030, least_sw=0.1, height_m=3)
+
+    def now(depth_m):
+        return then(depth_m) / np.where(np.abs(depth_m - 2019) < 3, 3, 1)
+
+    answer = compared(then, now, 0, noise=0.001)
+    assert answer.movement.change == "none"
+    entered = answer.zones.swept + answer.zones.depleted
+    assert sum(part.thickness_m for part in entered) == pytest.approx(6, abs=1)
+
+
+def test_missing_sigmas_come_from_the_scatter():
+    now = logged(layers((0, 5), (2020, 10)), 0, depths=np.arange(2000, 2040, 0.25))
+    guessed = with_scatter(replace(now, sigma_ohmm=NAN * now.sigma_ohmm))
+    assert np.median(guessed.sigma_ohmm / now.sigma_ohmm) == pytest.approx(1.1, abs=0.25)
+    assert np.array_equal(with_scatter(now).sigma_ohmm, now.sigma_ohmm)
 
 
 def test_a_small_rise_is_not_mistaken_for_a_depth_error():

@@ -27,6 +27,21 @@ def reservoir(contact_m=2030.0, flooded_ohmm=0.8, oil_ohmm=80.0):
     )
 
 
+def capillary(contact_m, first_m, water_ohmm=0.8, least_sw=0.2, height_m=2.0, residual_oil=0.25):
+    """Archie's law over a transition zone, which has moved up from ``first_m`` and left oil."""
+
+    def saturation(depth_m, free_water_m):
+        above_m = np.maximum(free_water_m - depth_m, 0)
+        return least_sw + (1 - least_sw) * np.exp(-above_m / height_m)
+
+    def ohmm(depth_m):
+        flooded = np.minimum(saturation(depth_m, contact_m), 1 - residual_oil)
+        sw = np.maximum(flooded, saturation(depth_m, first_m))
+        return np.where(np.abs(depth_m - 2024) < 14, water_ohmm / sw**2, 2.5 * water_ohmm)
+
+    return ohmm
+
+
 def survey_of(truth, seed=0, depths=None, error_m=0.0, noise=NOISE_S_PER_M, **header):
     """The tool is really ``error_m`` deeper than the depths that it records."""
     rng = np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """What every log format is read into."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dsp.arrays import Floats
@@ -15,6 +16,8 @@ class RawCurve:
     values: Floats
     problem: str = ""
     """Why it cannot be used. A bad cell matters only to someone who wants its curve."""
+    cells: Sequence[str] = ()
+    """The text of a LAS column that has a problem, which may be one of dates."""
 
 
 @dataclass(frozen=True)

@@ -63,4 +63,7 @@ def _unit(index: RawCurve, raw: RawLog, source: str, given: str | None) -> tuple
     else:
         reason = f"is in {index.unit!r}, which is not a length" if unknown else "has no unit"
     example = "depth_m or depth_ft" if raw.kind == "CSV" else "DEPT.M or DEPT.FT"
-    raise InputError(f"{source}: {index.name} {reason}; write {example} in the file")
+    raise InputError(
+        f"{source}: {index.name} {reason}; write {example} in the file, "
+        "or give --depth-unit if the command has it"
+    )

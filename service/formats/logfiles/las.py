@@ -5,6 +5,7 @@ where a single missing cell moves every later value to the wrong curve.
 """
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -24,6 +25,8 @@ _LONGEST_HEADER_LINE = 600
 _SEPARATORS = {"SPACE": SPACES, "TAB": "\t", "COMMA": ",", "SEMICOLON": ";"}
 _LAS3_SECTIONS = {"LOG_DEFINITION": "C", "LOG_PARAMETER": "P", "LOG_DATA": "A"}
 _LAS3_OTHER = re.compile(r"\w+_(DEFINITION|PARAMETER|DATA)")
+# As C libraries print them. Logging software writes these for null.
+_NOT_FINITE = re.compile(r"[-+]?(inf(inity)?|1\.#\w+|nan\(\w+\))", re.IGNORECASE)
 _RUN_ON = re.compile(r"(?<=\d)-(?=\d)")
 
 
@@ -58,8 +61,8 @@ def read_las(text: str, source: str) -> RawLog:
         header |= {i.name.upper(): i.descr for i in well if i.name.upper() not in numeric}
     columns = _columns(sections["A"], curves, header, source, notes)
     frame = [
-        RawCurve(item.name, item.unit, item.descr, values, problem)
-        for item, (values, problem) in zip(curves, columns, strict=True)
+        RawCurve(item.name, item.unit, item.descr, values, problem, cells if problem else ())
+        for item, (values, problem, cells) in zip(curves, columns, strict=True)
     ]
     units = {item.name.upper(): item.unit for item in items}
     return RawLog(f"LAS {header.get('VERS', '')[:3]}".strip(), [frame], header, units, notes)
@@ -111,26 +114,30 @@ def _curve_item(number: int, line: str, source: str) -> _Item:
 
 def _columns(
     lines: _Lines, curves: list[_Item], header: dict[str, str], source: str, notes: list[str]
-) -> list[tuple[Floats, str]]:
+) -> list[tuple[Floats, str, Sequence[str]]]:
     width = len(curves)
     if lines[0][1].split()[0].upper() == curves[0].name.upper() and len(lines) > 1:
         lines = lines[1:]  # the names again, on a line of their own
     declared = _SEPARATORS.get(header.get("DLM", "").upper(), SPACES)
-    fitting = (s for s in (declared, "\t", ";", SPACES, ",") if len(split(lines[0][1], s)) == width)
-    separator = next(fitting, declared)
+    usual = (",",) if ", " in lines[0][1] else ()
+    options = (*usual, declared, "\t", ";", SPACES, ",")
+    separator = next((s for s in options if len(split(lines[0][1], s)) == width), declared)
     with suppress(ValueError):
         texts = [line for _, line in lines]
         clean = np.loadtxt(texts, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
         if clean.shape[1] == width and not np.isinf(clean).any():
-            return [(column, "") for column in clean.T]
+            return [(column, "", ()) for column in clean.T]
     rows = [(number, split(line, separator)) for number, line in lines]
     starts_alone = len(rows) > 1 and len(rows[0][1]) == 1 and 1 < len(rows[1][1]) < width
     wrapped = header.get("WRAP", "").upper().startswith("Y") or starts_alone
     numbers, records = _records(rows, width, wrapped, source, notes)
     # LAS has no thousands separators, so a comma inside a number is always its decimal mark.
-    records = [[cell.replace(",", ".") for cell in record] for record in records]
+    records = [
+        ["" if _NOT_FINITE.fullmatch(cell) else cell.replace(",", ".") for cell in record]
+        for record in records
+    ]
     cells = zip(*records, strict=True)
-    return [parse_column(column, numbers, Marks(point=True), "") for column in cells]
+    return [(*parse_column(column, numbers, Marks(point=True), ""), column) for column in cells]
 
 
 def _records(
