@@ -193,9 +193,9 @@ class Supervisor:
                 value = write()
             except (InputError, OSError) as error:
                 damaged |= isinstance(error, DamagedStoreError)
+                self._desk.end(Outcome(error=f"{error}; the daemon keeps trying to store it"))
                 self._desk.state = State.FAULT
                 self._report(Problem.STORE, str(error))
-                self._desk.end(Outcome(error=f"{error}; the daemon keeps trying to store it"))
                 if self._desk.closing:
                     raise ServiceError(f"the last station could not be stored: {error}") from error
                 self._pause(STORE_RETRY_S)

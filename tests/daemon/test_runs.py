@@ -94,8 +94,8 @@ def test_a_full_disk_holds_the_station_until_there_is_room(daemon, cli):
     def status():
         return cli("status", "--config", full.config, "--json").rows[0]
 
-    until(lambda: status()["state"] == "fault", "the fault")
-    assert "store" in status()["problems"]
+    until(lambda: "store" in status()["problems"], "the fault")
+    assert status()["state"] == "fault"
     assert full.stays_off()
     resource.prlimit(full.process.pid, resource.RLIMIT_FSIZE, unlimited)
     assert len(full.finish()) == 20

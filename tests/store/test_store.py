@@ -11,7 +11,7 @@ from service.config.model import Config
 from service.daemon.keeper import Keeper
 from service.errors import InputError
 from service.store import Reader, Writer, assign_depths, read_survey, salvage, schema, verify
-from service.store.connection import connect
+from service.store.connection import DamagedStoreError, connect
 
 
 def sql(path, statement):
@@ -125,6 +125,19 @@ def test_a_failed_write_leaves_nothing_of_the_station(store):
             writer.add_station(replace(entry, id=7), recording, result)
         assert writer.next_station() == 7
     assert verify(store).stations == 6
+
+
+def test_a_store_that_turns_read_only_is_named_and_not_taken_for_damaged(store):
+    with Writer(store) as writer:
+        entry, recording = writer.station(1)
+        station = (replace(entry, id=7), recording, replace(writer.results()[1][0], station=7))
+        writer._connection.execute("PRAGMA query_only = ON")  # the error of a read-only disk
+        with pytest.raises(InputError, match="readonly") as refusal:
+            writer.add_station(*station)
+        assert not isinstance(refusal.value, DamagedStoreError)
+        writer._connection.execute("PRAGMA query_only = OFF")
+        writer.add_station(*station)
+    assert verify(store).stations == 7
 
 
 def test_a_newer_schema_is_refused_by_name(store, cli):
