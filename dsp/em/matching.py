@@ -9,7 +9,7 @@ from dsp.arrays import Floats
 from dsp.em.averaging import Cycle
 from dsp.em.channels import Channels, fit_channels
 from dsp.em.conductance import SCALE_SIGMA, Scale, Sheet, fit_sheet
-from dsp.em.cover import Cover, fit_cover
+from dsp.em.cover import Cover
 from dsp.em.geometry import Axis, Geometry
 from dsp.em.metal import MetalSorter
 from dsp.em.options import Options
@@ -39,15 +39,18 @@ def _channels(
     plain = fit_channels(problem, survey.libraries["z"], survey.gain)
     missed = unexplained(problem, sheet.fit, settled.fit)
     layered = missed > 0.003 or not scale.allows(sheet.amplitude)
-    if options.references or options.metal or not layered or sheet.amplitude <= 0:
+    if options.references or options.metal or not layered:
         return plain, None
-    cover = fit_cover(problem, survey.frequency_hz, survey.geometry, scale, sheet.conductance_s)
+    cover = survey.covers.find(problem, scale)
     if cover is None:
         return plain, None
-    buried = fit_channels(problem, survey.library(cover.sheets(), "z"), survey.gain)
-    noise = problem.noise(buried.fit)
-    as_good = buried.fit.score(noise) < plain.fit.score(noise) + 6
-    return (buried, cover) if as_good else (plain, None)
+    # Two added sheets and two stacked ones can look alike: the real arrangement wins a tie.
+    noise = problem.noise(cover.fit)
+    if cover.fit.score(noise) > plain.fit.score(noise) + 12:
+        return plain, None
+    # Surface sheets take part of a buried one for primary field, so the gain is found again.
+    library = survey.library(cover.sheets(), "z")
+    return fit_channels(problem, library, cover.fit.gain * scale.share), cover
 
 
 def _summary(survey: Survey, problem: Problem, channels: Channels) -> CoilMatch:

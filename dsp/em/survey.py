@@ -6,6 +6,7 @@ from dsp.arrays import Floats, Ints
 from dsp.em.averaging import Cycle
 from dsp.em.channels import Library, fit_channels
 from dsp.em.conductance import LOOSE_SCALE, fit_sheet
+from dsp.em.cover import CoverFinder
 from dsp.em.edges import free_edges
 from dsp.em.geometry import Axis, Geometry
 from dsp.em.options import Options
@@ -32,6 +33,7 @@ class Survey:
         self._used = everything if options.off_time else np.flatnonzero(windows.strong)
         self.frequency_hz: Floats = (self._used + 1).astype(float) * windows.repetition_hz
         self.libraries = {axis: self.library(options.channels, axis) for axis in record.voltage_v}
+        self.covers = CoverFinder(self.frequency_hz, geometry)
         self.setting = self._setting()
         self.live: Ints = np.flatnonzero(windows.running)
         sampled = [self.observe(windows.average(i)["z"]) for i in spread(self.live, 24)]
