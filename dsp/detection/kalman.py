@@ -15,7 +15,8 @@ AMPLITUDE, OTHER, LEVEL, SLOPE, CURVE, SLOW, FAST, SHARED, TONES = range(9)
 # The tally: what the filter has learnt, which can be taken back; the open cell; the clock; totals.
 (CELL_S, RECENT, SQUARES, FREEDOM, WORDS, PULL, WEIGHT, LAST_PULL, LAST_WEIGHT, PULL_SQUARES,
  PULL_WEIGHTS, PULLS, COUNT, SUM_V, SUM_S, SUM_OTHER, CELL_WORDS, WORD_S, LAST_S, CLOCK_S, SIGN,
- SINCE, BROKEN, STRAYS, PULSES, SLOTS, SPIKES, STEPS, FOLLOWED_HZ, TALLY_SIZE) = range(30)  # fmt: skip
+ SINCE, BROKEN, STRAYS, PULSES, SLOTS, SPIKES, STEPS, FOLLOWED_HZ,
+ TALLY_SIZE) = range(30)  # fmt: skip
 # Rows of the work area. The last two hold each state's variance when nothing is known, and the
 # variance that it gains in a second.
 REGRESSOR, REACH, PRIOR, WANDER, WORK_ROWS = range(5)

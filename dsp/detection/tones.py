@@ -79,7 +79,7 @@ class ToneSearch:
 
     def _slots(self) -> Ints:
         time_s = self.block.time_s[self.good] - self.block.time_s[0]
-        return np.rint(time_s / self.block.word_s).astype(np.int64)
+        return np.asarray(np.rint(time_s / self.block.word_s), np.int64)
 
     def _spectrum(self, residual: Floats) -> tuple[Floats, Floats, Floats]:
         """Frequencies, and at each the power and the noise's share of it."""

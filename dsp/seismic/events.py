@@ -12,6 +12,7 @@ from dsp.seismic.gather import Gather
 from dsp.seismic.scan import QUIET_POWER, Scan, autocorrelation, steepest_moveout, window
 
 FEWEST_TRACES = 4
+_ENOUGH_TRACES, _GIVE = 8, 1.6
 _ITERATIONS = 4
 
 
@@ -41,6 +42,7 @@ class Events:
         self._unclaimed = replace(scan.gather, traces=scan.gather.traces.copy())
         self._steepest = steepest_moveout(scan.stretch)
         self._distances_m = np.abs(scan.gather.offsets_m)
+        self._enough_m = float(np.sort(self._distances_m)[:_ENOUGH_TRACES][-1])
         self._end_s = float(scan.gather.times_s[-1])
         weights = window(scan.period_s, scan.gather.interval_s)
         # Independent samples in the window, from how alike neighbouring ones are.
@@ -62,6 +64,8 @@ class Events:
 
     def _live(self, pick: Pick) -> Bools:
         reach_m = self._steepest * pick.time_s * pick.velocity_m_per_s
+        # Where the mute leaves too few traces to be sure of an event, it gives a little.
+        reach_m = min(max(reach_m, self._enough_m), _GIVE * reach_m)
         return (self._distances_m <= reach_m) & (self._arrivals_s(pick) <= self._end_s)
 
     def _aligned(self, gather: Gather, pick: Pick, live: Bools) -> Floats:

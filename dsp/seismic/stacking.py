@@ -88,7 +88,7 @@ def dip_stack(
         raise DataError(f"a dip stack needs an odd number of traces, 3 or more, not {traces}")
     count, length = section.shape
     places = np.arange(count, dtype=float) if places is None else places
-    half, live = traces // 2, section.any(axis=1)
+    half, live = traces // 2, np.asarray(section.any(axis=1))
     panels, folds = np.zeros((len(dips_s), count, length)), np.zeros(count)
     for step in range(-half, half + 1):
         centres = np.arange(max(0, -step), min(count, count - step))

@@ -156,8 +156,8 @@ class Judge:
         if on_first in passing and on_second in passing and first.sigma_s[row] > limit_s:
             on_first = SonicFlag.WEAK
         if on_first in passing:
-            flags = (on_first,) if on_first else ()
-            return Decision(first.transit_s[row], first.sigma_s[row], Arrival.FIRST, flags)
+            marks = (on_first,) if on_first else ()
+            return Decision(first.transit_s[row], first.sigma_s[row], Arrival.FIRST, marks)
         flags = tuple(flag for flag in SonicFlag if flag in (on_first, on_second))
         if on_second in passing:
             return Decision(second.transit_s[row], second.sigma_s[row], Arrival.SECOND, flags)

@@ -1,6 +1,8 @@
 """``status``, ``measure``, ``stop`` and ``resume``: talk to the running daemon."""
 
 import math
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +14,8 @@ from service.cli.output import print_fields, print_json, progress, say
 if TYPE_CHECKING:
     from service.control import Client
 
+STARTUP_S = 5.0
+
 _INTERRUPTED = 130
 
 
@@ -20,6 +24,18 @@ def _client(config: Path) -> "Client":
     from service.control import Client
 
     return Client(load_config(config).store)
+
+
+def _await_daemon(client: "Client") -> None:
+    """Give a daemon that was started on the line above a moment to open its socket."""
+    from service.control import NoDaemonError
+
+    deadline = time.monotonic() + STARTUP_S
+    while time.monotonic() < deadline:
+        with suppress(NoDaemonError):
+            client.status()
+            return
+        time.sleep(0.1)
 
 
 def _figures(value: float, sigma: float | None) -> str:
@@ -94,6 +110,8 @@ def measure(
 ) -> None:
     """Have the running daemon measure one station."""
     client = _client(config)
+    depth_m = round(depth_m, 6)  # feet leave float dust, which the store would keep
+    _await_daemon(client)
     ticket = client.measure(depth_m)
     if not as_json:
         say(f"measuring at {depth_m:.3f} m")

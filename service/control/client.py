@@ -33,8 +33,8 @@ class NoDaemonError(ServiceError):
 class Client:
     """The daemon that writes to ``store_path``. Answers are the HTTP API's JSON objects."""
 
-    def __init__(self, store_path: Path, timeout_s: float = 30.0) -> None:
-        self._store_path = store_path
+    def __init__(self, store_path: Path | str, timeout_s: float = 30.0) -> None:
+        self._store_path = Path(store_path)
         self._timeout_s = timeout_s
 
     def status(self) -> Row:

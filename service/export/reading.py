@@ -20,9 +20,10 @@ _SPACINGS_M = (0.01, 10.0)
 
 
 def load_survey(
-    path: Path, curve: str | None = None, depth_unit: str | None = None
+    path: Path | str, curve: str | None = None, depth_unit: str | None = None
 ) -> tuple[Survey, list[str]]:
     """The survey in a store or a log, and notes on how a log was read."""
+    path = Path(path)
     if is_store(path):
         return read_survey(path), []
     return survey_from_log(read_log(path, depth_unit), curve)

@@ -30,7 +30,7 @@ CURVES = {
 
 def export_survey(
     survey: Survey,
-    path: Path,
+    path: Path | str,
     *,
     feet: bool = False,
     truth: Callable[[Floats], Floats] | None = None,
@@ -41,6 +41,7 @@ def export_survey(
     ``truth`` gives a simulated well's resistivity at an array of depths in metres, and ``overlay``
     is an open-hole log. Only CSV can hold the stations that have no depth.
     """
+    path = Path(path)
     ending = path.suffix.lower()
     if ending not in ENDINGS:
         raise InputError(f"cannot export to {path}: its name must end in {', '.join(ENDINGS)}")

@@ -25,7 +25,7 @@ _TOKEN = re.compile(r"[0-9a-f]+")
 
 
 def _headers(stream: NDArray[np.uint8]) -> Bools:
-    return (stream[:-1] >= _LEAST_PORT) & (stream[1:] == 0)
+    return np.asarray((stream[:-1] >= _LEAST_PORT) & (stream[1:] == 0))
 
 
 def _framed_share(data: bytes) -> float:

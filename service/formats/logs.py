@@ -110,9 +110,9 @@ def read_raw(path: Path) -> RawLog:
     return read_las(text, str(path)) if is_las(text) else read_delimited(text, str(path))
 
 
-def read_log(path: Path, depth_unit: str | None = None) -> Log:
+def read_log(path: Path | str, depth_unit: str | None = None) -> Log:
     """Read a log. ``depth_unit`` serves a file that gives none, or two that disagree."""
-    raw, source = read_raw(path), str(path)
+    raw, source = read_raw(Path(path)), str(path)
     try:
         declared = float(raw.header.get("NULL", "").replace(",", "."))
     except ValueError:
@@ -160,7 +160,7 @@ def one_per_depth(depth_m: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def read_resistivity(
-    path: Path, curve: str | None = None, depth_unit: str | None = None
+    path: Path | str, curve: str | None = None, depth_unit: str | None = None
 ) -> Resistivity:
     """The deep resistivity of a log file, or the named curve, in ohm-m against metres."""
     return resistivity_of(read_log(path, depth_unit), curve)

@@ -59,6 +59,9 @@ class Job:
     archie: Archie = field(default_factory=Archie)
 
     def __post_init__(self) -> None:
+        for name in ("survey", "open_hole", "earlier", "rock_log"):
+            if isinstance(path := getattr(self, name), str):
+                object.__setattr__(self, name, Path(path))
         if self.bottom_m <= self.top_m:
             raise InputError("--bottom must be deeper than --top")
         if not 0 < self.max_shift_m <= MAX_SHIFT_M:

@@ -61,8 +61,9 @@ def _zone(answer: Interpretation, part: Interval) -> dict[str, float | None]:
     return row
 
 
-def write_findings(findings: Findings, path: Path, *, feet: bool = False) -> None:
+def write_findings(findings: Findings, path: Path | str, *, feet: bool = False) -> None:
     """Write the curves as LAS or CSV, or the one-page report, by the ending of ``path``."""
+    path = Path(path)
     ending, scale = path.suffix.lower(), DepthScale(feet)
     if ending not in ENDINGS:
         raise InputError(f"cannot write {path}: its name must end in {', '.join(ENDINGS)}")

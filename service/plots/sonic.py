@@ -79,7 +79,7 @@ def draw_log(path: Path, depth_m: Floats, log: SonicLog, title: str) -> None:
     """The times that were used are marked in orange."""
     order = np.argsort(depth_m, kind="stable")
     with figure_at(path, 9.5, 8.5) as figure:
-        upper, lower = figure.subfigures(2, 1, height_ratios=[3, 1])
+        upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 1])[:, 0]
         *receivers, track = upper.subplots(1, 3, sharey=True, width_ratios=[1, 1, 1.3])
         for receiver, axes in enumerate(receivers):
             _waveforms(axes, depth_m, log, receiver, order)

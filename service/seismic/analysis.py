@@ -17,7 +17,7 @@ from service.seismic.line import Line
 _MOST_SCANS = 200
 _TRIAL_GATHERS = 3
 _ENOUGH_FOLD = 20
-_FAINT = 5.0  # the evidence of two barely sure picks
+_FAINT = 1.5  # the merit of two barely sure picks
 _SHORT_SPREAD_M = 300.0
 
 
@@ -51,6 +51,11 @@ def _static_choices(line: Line, asked: str) -> dict[str, Floats]:
         choices["taken from the total, and added"] = total_s
         choices["taken from the total, and subtracted"] = -total_s
     return choices if np.ptp(field_s) or np.ptp(total_s) else dict([next(iter(choices.items()))])
+
+
+def _merit(picks: list[Pick]) -> float:
+    """Evidence alone favours high bands, whose windows hold more samples, however faint."""
+    return evidence(picks) * float(np.mean([pick.semblance for pick in picks] or [0.0]))
 
 
 class Analysis:
@@ -98,7 +103,7 @@ class Analysis:
         for rank, (name, statics_s) in enumerate(statics.items()):
             self._line.statics_s = statics_s
             for band_hz in bands_hz:
-                score = sum(evidence(self.pick(i, band_hz)[1]) for i in self._trials)
+                score = sum(_merit(self.pick(i, band_hz)[1]) for i in self._trials)
                 trials.append((score * (0.97 if rank else 1.0), name, band_hz))
         return max(trials, key=lambda trial: trial[0])
 

@@ -88,7 +88,7 @@ def read_geometry(file: TraceFile, bin_m: float | None = None) -> Geometry:
     if not len(indices):
         raise InputError(f"every trace of {file.path} is marked dead or auxiliary (bytes 29-30)")
     sources_m, receivers_m, mapped = _stations_m(file, indices)
-    stated_m = file.header(Field.offset)[indices] * (FOOT_M if file.in_feet else 1.0)
+    stated_m = file.header(Field.offset)[indices].astype(float) * (FOOT_M if file.in_feet else 1.0)
     offsets_m, located = _offsets_m(file, stated_m, np.hypot(*(receivers_m - sources_m).T))
     midpoints_m = (sources_m + receivers_m) / 2
     notes = []

@@ -1,5 +1,8 @@
+import threading
+
 import pytest
 
+from service.cli import remote
 from service.commands import Problem
 
 
@@ -10,10 +13,20 @@ def run(cli, tmp_path):
 
 
 @pytest.mark.parametrize("words", ["status", "stop", "resume", "measure --depth 10"])
-def test_with_no_daemon_every_command_says_so(run, words):
+def test_with_no_daemon_every_command_says_so(run, words, monkeypatch):
+    monkeypatch.setattr(remote, "STARTUP_S", 0.2)
     ran = run(*words.split(), "--json")
     assert (ran.code, ran.out) == (1, "")
     assert "no daemon is running" in ran.err
+
+
+def test_measure_waits_for_a_daemon_that_is_starting(run, serve, commands, monkeypatch):
+    monkeypatch.setattr(remote, "STARTUP_S", 120)
+    starter = threading.Timer(0.5, serve)
+    starter.start()
+    ran = run("measure", "--depth", "6585ft")
+    starter.join()
+    assert (ran.code, commands.depths_m) == (0, [2007.108])
 
 
 def test_measure_returns_at_once_unless_asked_to_wait(run, serve, commands):
