@@ -7,6 +7,7 @@ import numpy as np
 from scipy.fft import rfft
 
 from dsp.arrays import Floats
+from dsp.detection.creep import creep_v, late_rises_v
 from dsp.detection.design import LeastSquares
 from dsp.detection.record import Record
 from dsp.detection.references import pulse_shape
@@ -29,6 +30,7 @@ class Block:
 
     evidence: Evidence
     words_at: Floats  # good words at each place after an edge
+    rises_v: Floats
     spikes: int
     steps: int
     tones: tuple[Tone, ...]
@@ -43,6 +45,7 @@ def summarise(screen: Screen, evidence: Evidence, reference: str) -> Block:
     return Block(
         evidence=evidence,
         words_at=np.bincount(block.since[screen.good]).astype(float),
+        rises_v=late_rises_v(screen),
         spikes=int(np.count_nonzero(screen.spikes)),
         steps=screen.steps,
         tones=tones,
@@ -118,7 +121,8 @@ def pool(blocks: list[Block], record: Record, *, told: bool) -> Amplitude:
     if z_score > _WIDEN_Z + 1 and range_v > least_v:
         sigma_v *= math.sqrt(ratio)
     words, spikes = int(sum(b.words_at.sum() for b in blocks)), sum(b.spikes for b in blocks)
-    unsettled = abs(plateau.late_v) > max(5 * least_v, sigma_v)
+    late_v = max(abs(plateau.late_v), creep_v(np.concatenate([b.rises_v for b in blocks])))
+    unsettled = late_v > max(5 * least_v, sigma_v)
     flags = {
         Flag.INTERFERENCE: plateau.locked_tone_v > 5 * least_v
         or any(
@@ -133,7 +137,7 @@ def pool(blocks: list[Block], record: Record, *, told: bool) -> Amplitude:
     }
     return Amplitude(
         amplitude_v=amplitude_v,
-        sigma_v=math.hypot(sigma_v, plateau.late_v * (1.0 if unsettled else 0.3)),
+        sigma_v=math.hypot(sigma_v, late_v * (1.0 if unsettled else 0.3)),
         flags=tuple(flag for flag, raised in flags.items() if raised),
         words_used=words,
         settle_s=plateau.settle_words * record.word_s,

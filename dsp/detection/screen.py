@@ -97,7 +97,7 @@ class Screen:
             self.residual = self.voltage_v - columns @ coefficients
             signal = coefficients[: design.sharp_signal.shape[1]]
             signal_v = abs(float(signal[0]))
-            self.floor_v = max(_FLOOR * signal_v, 1e-9 * np.abs(voltage_v).max(), 1e-100)
+            self.floor_v = max(_FLOOR * signal_v, 1e-9 * np.abs(voltage_v).max(), 1e-30)
             self._tones = coefficients[steady.shape[1] :][: 4 * len(self.tones_hz)].reshape(-1, 4)
             self._offsets_v = coefficients[steady.shape[1] + self._tones.size :]
             if not rounds_left:
