@@ -9,7 +9,7 @@ from dsp.arrays import Floats
 from dsp.detection.design import latest_settling
 from dsp.detection.screen import Screen
 
-_FALSE_ALARMS = 1e-4
+_FALSE_ALARMS = 1e-7  # a false alarm costs a station its value, and each has five fits
 _STILL_TO_COME = 2.0  # times the last rise, for a time constant of a third of the pulse
 
 
