@@ -9,6 +9,8 @@ from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_REORDERED = {"reassoc", "contract", "nsz", "arcp"}
+
 
 class _TolerantCache(FunctionCache):  # type: ignore[misc]
     """A power cut can leave an empty index and a full disk refuses a new one: compile anyway."""
@@ -26,8 +28,8 @@ class _TolerantCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
-def _compile(function: F, fastmath: set[str] | bool) -> F:
-    dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+def _compile(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # raised when no cache folder is writable
         dispatcher._cache = _TolerantCache(function)
     return cast(F, dispatcher)
@@ -35,9 +37,19 @@ def _compile(function: F, fastmath: set[str] | bool) -> F:
 
 def kernel(function: F) -> F:
     """Compile on first call, release the GIL, and keep IEEE arithmetic."""
-    return _compile(function, False)
+    return _compile(function)
 
 
 def vector_kernel(function: F) -> F:
     """Like ``kernel``, but sums may be reordered so that loops vectorise. NaN still works."""
-    return _compile(function, {"reassoc", "contract", "nsz", "arcp"})
+    return _compile(function, fastmath=_REORDERED)
+
+
+def lean_kernel(function: F) -> F:
+    """A ``kernel`` that may not allocate, and so spends nothing on counting references."""
+    return _compile(function, _nrt=False)
+
+
+def inline_kernel(function: F) -> F:
+    """Lean, reordered, and copied into each caller so that constant sizes unroll its loops."""
+    return _compile(function, _nrt=False, forceinline=True, fastmath=_REORDERED)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.linalg import cho_solve, cholesky
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection.record import Record
@@ -47,9 +47,17 @@ def frequency_error(coefficients: Floats) -> float:
 
 def factor(gram: Floats) -> Floats:
     """The lower Cholesky factor of normal equations that may be singular."""
-    diagonal = np.diag(gram)
-    lifted = gram + np.diag(np.where(diagonal > 0, _RIDGE * diagonal, 1.0))
-    return np.asarray(cholesky(lifted, lower=True, check_finite=False))
+    diagonal, lifted = gram.diagonal(), gram.copy()
+    lifted.flat[:: len(gram) + 1] += np.where(diagonal > 0, _RIDGE * diagonal, 1.0)
+    lower, failed = dpotrf(lifted, lower=True)  # SciPy's wrappers outlast matrices this small
+    if failed:
+        raise np.linalg.LinAlgError("the normal equations are not positive")
+    return np.asarray(lower)
+
+
+def divide(lower: Floats, values: Floats, *, transposed: bool = False) -> Floats:
+    """Solve with a lower triangular matrix, or with its transpose."""
+    return np.asarray(dtrtrs(lower, values, lower=True, trans=transposed)[0])
 
 
 class LeastSquares:
@@ -61,9 +69,7 @@ class LeastSquares:
 
     def solve(self, values: Floats) -> Floats:
         """The coefficients."""
-        return np.asarray(
-            cho_solve((self.lower, True), self.columns.T @ values, check_finite=False)
-        )
+        return np.asarray(dpotrs(self.lower, self.columns.T @ values, lower=True)[0])
 
     def remove(self, values: Floats) -> Floats:
         """What the columns cannot explain."""

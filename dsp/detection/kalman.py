@@ -7,7 +7,7 @@ the level itself comes from the innovations, which are independent of the final 
 import math
 
 from dsp.arrays import Bools, Floats
-from dsp.jit import kernel
+from dsp.jit import inline_kernel, lean_kernel
 
 # The state: two amplitudes, three terms of drift, two of flicker noise, the noise that the
 # converter's filter shares between neighbouring cells, then four terms for each tone.
@@ -33,48 +33,60 @@ _TRIAL_CELLS = 10  # a step this soon after a break shows that the new offset ca
 _SLOW_RATE, _FAST_RATE, FLICKER, SHARING = 2 * math.pi * 0.53, 2 * math.pi * 4.2, 23.6, 0.27
 
 
-@kernel
-def _close_cell(tally: Floats, state: Floats, cover: Floats, work: Floats) -> None:
-    """Bring the filter up to the open cell, and fold that in unless it is a spike or a step."""
-    size, count, word_s = state.size, tally[COUNT], tally[WORD_S]
-    share = 1 / count
-    step_s = min(max(tally[SUM_S] * share - tally[CELL_S], 0.0), 60.0)
-    tally[CELL_S], tally[COUNT] = tally[SUM_S] * share, 0.0
+@inline_kernel
+def _decay(age: float) -> float:
+    """Near exp(-age), and quicker."""
+    return 1 / (1 + age * (1 + age * (0.5 + age * (1 / 6))))
 
-    # Each move adds a multiple of one state to another, or to itself.
-    for move in range(5 + (size - TONES) // 2):
-        if move < 2:
-            target, source, gain = LEVEL + move, SLOPE + move, step_s
-        elif move < 4:
-            target = source = SLOW + move - 2
-            age = step_s * (_SLOW_RATE if move == 2 else _FAST_RATE)
-            gain = 1 / (1 + age * (1 + age * (0.5 + age / 6))) - 1  # near exp(-age) - 1
-        elif move == 4:
-            target = source = SHARED
-            gain = -1.0
-            if step_s < 1.4 * tally[CELL_WORDS] * word_s:
-                continue
-        else:
-            target = TONES + 2 * (move - 5)
-            source, gain = target + 1, step_s
-        state[target] += gain * state[source]
-        for i in range(size):
-            cover[target, i] += gain * cover[source, i]
-        for i in range(size):
-            cover[i, target] += gain * cover[i, source]
-        if target == source:
-            cover[target, target] -= work[PRIOR, target] * gain * (2 + gain)
-        else:
-            cover[source, source] += work[WANDER, source] * step_s
-            cover[target, target] += work[WANDER, source] * step_s**3 / 3
+
+@inline_kernel
+def _advance(belief: tuple[Floats, Floats, Floats], size: int, term: int, step_s: float) -> None:
+    """Move a term on at the rate that the next one holds, which itself wanders."""
+    (state, cover, work), rate = belief, term + 1
+    state[term] += step_s * state[rate]
+    for i in range(size):
+        cover[term, i] += step_s * cover[rate, i]
+    for i in range(size):
+        cover[i, term] += step_s * cover[i, rate]
+    cover[rate, rate] += work[WANDER, rate] * step_s
+    cover[term, term] += work[WANDER, rate] * step_s**3 * (1 / 3)
+
+
+@inline_kernel
+def _forget(belief: tuple[Floats, Floats, Floats], size: int, term: int, kept: float) -> None:
+    """Let a term of the noise decay, and renew it with what it has lost."""
+    state, cover, work = belief
+    state[term] *= kept
+    for i in range(size):
+        cover[term, i] = cover[i, term] = kept * cover[term, i]
+    cover[term, term] = kept * cover[term, term] + (1 - kept * kept) * work[PRIOR, term]
+
+
+@inline_kernel
+def _close_cell(cell: tuple[float, ...], memory: tuple[Floats, ...], size: int) -> None:
+    """Bring the filter up to the open cell, and fold that in unless it is a spike or a step."""
+    (count, sum_s, sum_v, sum_other), (tally, state, cover, work) = cell, memory
+    share, word_s = 1 / count, tally[WORD_S]
+    step_s = min(max(sum_s * share - tally[CELL_S], 0.0), 60.0)
+    tally[CELL_S] = sum_s * share
+
+    belief = state, cover, work
+    _advance(belief, size, LEVEL, step_s)
+    _advance(belief, size, SLOPE, step_s)
+    for term in range(TONES, size, 2):
+        _advance(belief, size, term, step_s)
+    _forget(belief, size, SLOW, _decay(step_s * _SLOW_RATE))
+    _forget(belief, size, FAST, _decay(step_s * _FAST_RATE))
+    if step_s >= 1.4 * tally[CELL_WORDS] * word_s:
+        _forget(belief, size, SHARED, 0.0)
 
     for i in range(TONES, size):
         work[REGRESSOR, i] *= share
     age = _FAST_RATE * count * word_s  # a long cell averages the fast term away
     work[REGRESSOR, FAST] = 1 / math.sqrt(1 + age * (1 / 3 + age / (6 * age + 36)))
-    work[REGRESSOR, AMPLITUDE], work[REGRESSOR, OTHER] = tally[SIGN], tally[SUM_OTHER] * share
+    work[REGRESSOR, AMPLITUDE], work[REGRESSOR, OTHER] = tally[SIGN], sum_other * share
     work[REGRESSOR, SHARED] = share
-    surprise = tally[SUM_V] * share
+    surprise = sum_v * share
     variance = (count - 0.99 + SHARING) * share * share / (2 * word_s)
     for i in range(size):
         total = 0.0
@@ -105,18 +117,46 @@ def _close_cell(tally: Floats, state: Floats, cover: Floats, work: Floats) -> No
     tally[WORDS] += count
 
     # The shared noise behind this cell gives way to that ahead of it.
-    for i in range(size):
-        cover[i, SHARED] = cover[SHARED, i] = 0.0
-    state[SHARED], cover[SHARED, SHARED] = 0.0, work[PRIOR, SHARED]
+    _forget(belief, size, SHARED, 0.0)
     work[REACH, SHARED] = work[PRIOR, SHARED] * share
     inverse = 1 / variance
     for i in range(size):
-        state[i] += work[REACH, i] * surprise * inverse
-        for j in range(i + 1):  # rounding must not part the two halves
-            cover[i, j] = cover[j, i] = cover[i, j] - work[REACH, i] * work[REACH, j] * inverse
+        gain = work[REACH, i] * inverse
+        state[i] += gain * surprise
+        for j in range(size):
+            if j <= i:  # rounding must not part the two halves
+                cover[i, j] = cover[j, i] = cover[i, j] - gain * work[REACH, j]
 
 
-@kernel
+@inline_kernel
+def _turn(tally: Floats, sign: float) -> None:
+    """What two pulses pull on the amplitude shows the noise at the drive, and no drift."""
+    tally[PULL_SQUARES] += (tally[PULL] + tally[LAST_PULL]) ** 2
+    tally[PULL_WEIGHTS] += tally[WEIGHT] + tally[LAST_WEIGHT]
+    tally[PULLS] += tally[WEIGHT] > 0
+    tally[LAST_PULL], tally[LAST_WEIGHT] = tally[PULL], tally[WEIGHT]
+    tally[PULL] = tally[WEIGHT] = 0.0
+    tally[SIGN] = sign
+    tally[PULSES] += abs(sign)
+
+
+@lean_kernel
+def _mend(tally: Floats, cover: Floats, learnt: Floats, tones_hz: Floats) -> None:
+    """Free the offset after a break, first taking back what a false one taught."""
+    start = len(cover) + cover.size
+    trial = tally[FREEDOM] - learnt[1, start + FREEDOM] < _TRIAL_CELLS
+    back = int(trial and tally[STRAYS] > _SPIKE_WORDS)
+    for j in range(start + COUNT):
+        learnt[1 - back, j] = learnt[back, j]
+    tally[RECENT] *= 1 + back  # or the noise has grown, and the gate must open
+    learnt[1, start + RECENT] = tally[RECENT]
+    cover[LEVEL, LEVEL] += UNKNOWN
+    for j in range(TONES, len(cover), 2):  # an alias's phase restarts with the grid
+        cover[j, j] += UNKNOWN * (tones_hz[(j - TONES) // 4] > ALIAS_ABOVE_HZ)
+    tally[BROKEN] = tally[STRAYS] = 0.0
+
+
+@lean_kernel
 def accumulate(
     words: tuple[Floats, Floats, Floats, Floats, Bools],
     settle_words: int,
@@ -131,53 +171,44 @@ def accumulate(
     """
     time_s, polarity, voltage_v, other, usable = words
     tally, state, cover, work = memory
+    # What changes with every word stays in registers until the end.
     word_s, last_s, clock_s = tally[WORD_S], tally[LAST_S], tally[CLOCK_S]
+    slots, since, held, full = tally[SLOTS], tally[SINCE], tally[SIGN], tally[CELL_WORDS]
+    count, sum_s, sum_v, sum_other = tally[COUNT], tally[SUM_S], tally[SUM_V], tally[SUM_OTHER]
     for i in range(time_s.size):
         now, sign, value = time_s[i], polarity[i], voltage_v[i]
         if not math.isfinite(now + sign):
             continue
         # Tones take their phase from a count of words, because time stamps jitter.
-        slots = 1.0 if now - last_s < 1.5 * word_s else math.floor((now - last_s) / word_s + 0.5)
+        passed = 1.0
         if last_s == -math.inf:
-            slots, clock_s = 1.0, now - word_s
-        last_s, clock_s = now, clock_s + slots * word_s
-        tally[SLOTS] += slots
-        tally[SINCE] += slots
-        if tally[COUNT] >= tally[CELL_WORDS] or (sign != tally[SIGN] and tally[COUNT]):
-            _close_cell(tally, state, cover, work)
-        if sign != tally[SIGN]:
-            # What two pulses pull on the amplitude shows the noise at the drive, and no drift.
-            tally[PULL_SQUARES] += (tally[PULL] + tally[LAST_PULL]) ** 2
-            tally[PULL_WEIGHTS] += tally[WEIGHT] + tally[LAST_WEIGHT]
-            tally[PULLS] += tally[WEIGHT] > 0
-            tally[LAST_PULL], tally[LAST_WEIGHT] = tally[PULL], tally[WEIGHT]
-            tally[PULL] = tally[WEIGHT] = tally[SINCE] = 0.0
-            tally[SIGN] = sign
-            tally[PULSES] += abs(sign)
-        if tally[SINCE] < settle_words or not (usable[i] and math.isfinite(value + other[i])):
+            clock_s = now - word_s
+        elif now - last_s >= 1.5 * word_s:
+            passed = math.floor((now - last_s) / word_s + 0.5)
+        last_s, clock_s = now, clock_s + passed * word_s
+        slots, since = slots + passed, since + passed
+        if count >= full or (sign != held and count):
+            cell, count = (count, sum_s, sum_v, sum_other), 0.0
+            if tones_hz.size:
+                _close_cell(cell, memory, state.size)
+            else:  # a constant size is several times quicker
+                _close_cell(cell, memory, TONES)
+        if sign != held:
+            _turn(tally, sign)
+            held, since = sign, 0.0
+        if since < settle_words or not (usable[i] and math.isfinite(value + other[i])):
             continue
-        if not tally[COUNT]:
-            tally[SUM_S] = tally[SUM_V] = tally[SUM_OTHER] = 0.0
+        if not count:
+            sum_s = sum_v = sum_other = 0.0
             for j in range(TONES, state.size):
                 work[REGRESSOR, j] = 0.0
             if tally[BROKEN]:
-                start = state.size + cover.size
-                trial = tally[FREEDOM] - learnt[1, start + FREEDOM] < _TRIAL_CELLS
-                back = int(trial and tally[STRAYS] > _SPIKE_WORDS)
-                for j in range(start + COUNT):
-                    learnt[1 - back, j] = learnt[back, j]
-                tally[RECENT] *= 1 + back  # or the noise has grown, and the gate must open
-                learnt[1, start + RECENT] = tally[RECENT]
-                cover[LEVEL, LEVEL] += UNKNOWN
-                for j in range(TONES, state.size, 2):  # an alias's phase restarts with the grid
-                    cover[j, j] += UNKNOWN * (tones_hz[(j - TONES) // 4] > ALIAS_ABOVE_HZ)
-                tally[BROKEN] = tally[STRAYS] = 0.0
-        tally[COUNT] += 1
-        tally[SUM_S] += clock_s
-        tally[SUM_V] += value
-        tally[SUM_OTHER] += other[i]
+                _mend(tally, cover, learnt, tones_hz)
+        count, sum_s, sum_v = count + 1, sum_s + clock_s, sum_v + value
+        sum_other += other[i]
         for j in range(tones_hz.size):
             angle = 2 * math.pi * tones_hz[j] * clock_s
             work[REGRESSOR, TONES + 4 * j] += math.cos(angle)
             work[REGRESSOR, TONES + 4 * j + 2] += math.sin(angle)
-    tally[LAST_S], tally[CLOCK_S] = last_s, clock_s
+    tally[LAST_S], tally[CLOCK_S], tally[SLOTS], tally[SINCE] = last_s, clock_s, slots, since
+    tally[COUNT], tally[SUM_S], tally[SUM_V], tally[SUM_OTHER] = count, sum_s, sum_v, sum_other

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import rfft
-from scipy.linalg import solve_triangular
 
 from dsp.arrays import Floats
-from dsp.detection.design import LeastSquares, factor
+from dsp.detection.design import LeastSquares, divide, factor
 from dsp.detection.noise import NoiseModel
 from dsp.detection.screen import Screen
 from dsp.detection.whiten import whiten
@@ -46,7 +45,7 @@ class Evidence:
 
 def _expected_power(fit: LeastSquares, words: int, size: int) -> Floats:
     """The share of white noise that survives the fit at each frequency."""
-    inverse = solve_triangular(fit.lower, np.eye(len(fit.lower)), lower=True, check_finite=False)
+    inverse = divide(fit.lower, np.eye(len(fit.lower)))
     taken = rfft((inverse @ fit.columns.T).astype(np.float32), size)
     return np.asarray(np.maximum(1 - (taken.real**2 + taken.imag**2).sum(axis=0) / words, 0.0))
 
@@ -81,8 +80,8 @@ def _drift_degree(gram: Floats, most: int) -> int:
 def _solve_out(gram: Floats, kept: list[int], removed: list[int]) -> tuple[Floats, Floats]:
     """The normal equations of ``kept`` alone, and each one's coefficients on ``removed``."""
     lower = factor(gram[np.ix_(removed, removed)])
-    shared = solve_triangular(lower, gram[np.ix_(removed, kept)], lower=True, check_finite=False)
-    slopes = solve_triangular(lower.T, shared, check_finite=False)
+    shared = divide(lower, gram[np.ix_(removed, kept)])
+    slopes = divide(lower, shared, transposed=True)
     return gram[np.ix_(kept, kept)] - shared.T @ shared, slopes
 
 
