@@ -77,16 +77,19 @@ def dense_whiten(columns: Floats, good: Bools, _: Bools, spectrum: Floats, __: i
     return white
 
 
-def against_dense(name: str, words: Capture) -> Iterator[Row]:
+def against_dense(name: str, captures: list[Capture]) -> Iterator[Row]:
     """The same model and screening, with only the recursion replaced by the dense factor."""
 
-    def dense() -> float:
-        with mock.patch("dsp.detection.weighted.whiten", dense_whiten):
-            return fit_amplitude(*words).amplitude_v
+    def ours() -> Floats:
+        return np.array([fit_amplitude(*words).amplitude_v for words in captures])
 
-    ours_s, dense_s = seconds(lambda: fit_amplitude(*words), dense)
-    apart_nv = abs(dense() - fit_amplitude(*words).amplitude_v) / NV
-    figures = f"{ours_s * 1e3:.1f} against {dense_s * 1e3:.0f} ms, {apart_nv:.2f} nV apart"
+    def dense() -> Floats:
+        with mock.patch("dsp.detection.weighted.whiten", dense_whiten):
+            return ours()
+
+    ours_s, dense_s = seconds(ours, dense, repeats=3)
+    apart_nv, each = np.abs(dense() - ours()).max() / NV, 1e3 / len(captures)
+    figures = f"{ours_s * each:.1f} against {dense_s * each:.0f} ms, {apart_nv:.2f} nV apart"
     yield (
         f"fit over dense, {name} (10)",
         f"{dense_s / ours_s:.1f}: {figures}",
@@ -151,8 +154,8 @@ def main() -> int:
         accuracy("bench", bench, 3.4),
         accuracy("field", field, 3.6),
         against_ulia(),
-        against_dense("bench", bench[0]),
-        against_dense("field", field[0]),
+        against_dense("bench", bench[:50]),
+        against_dense("field", field[:50]),
         growth(),
         command(field),
     )

@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection.record import Record
+from dsp.jit import lean_kernel
 
 TAILS_WORDS = (0.7, 1.5, 3.0, 6.0, 12.0, 24.0)  # time constants of slow settling
 FILTER_WORDS = 4  # the converter's filter forgets a step within these
@@ -32,10 +33,28 @@ def settling_bins(half_words: float) -> Ints:
 
 def tone_columns(time_s: Floats, frequency_hz: float) -> Floats:
     """Cosine and sine, then both times a ramp, which take up an error in the frequency."""
-    centred = time_s - (time_s[0] + time_s[-1]) / 2
-    angle, ramp = 2 * np.pi * frequency_hz * centred, centred / (time_s[-1] - time_s[0])
-    cosine, sine = np.cos(angle), np.sin(angle)
-    return np.stack([cosine, sine, ramp * cosine, ramp * sine], axis=1)
+    columns = np.empty((time_s.size, 4))
+    _turn(np.ascontiguousarray(time_s), 2 * math.pi * frequency_hz, columns)
+    return columns
+
+
+@lean_kernel
+def _turn(time_s: Floats, rate: float, out: Floats) -> None:
+    """Evenly spaced words need one rotation each, and no sine."""
+    centre_s, span_s = (time_s[0] + time_s[-1]) / 2, time_s[-1] - time_s[0]
+    step_s, expected_s = time_s[1] - time_s[0], math.inf
+    phasor = turn = complex(math.cos(rate * step_s), math.sin(rate * step_s))
+    for i in range(time_s.size):
+        centred_s = time_s[i] - centre_s
+        if abs(rate * (centred_s - expected_s)) < 1e-9:
+            phasor *= turn
+        else:
+            expected_s = centred_s
+            phasor = complex(math.cos(rate * centred_s), math.sin(rate * centred_s))
+        expected_s += step_s
+        ramp = centred_s / span_s
+        out[i, 0], out[i, 1] = phasor.real, phasor.imag
+        out[i, 2], out[i, 3] = ramp * phasor.real, ramp * phasor.imag
 
 
 def frequency_error(coefficients: Floats) -> float:

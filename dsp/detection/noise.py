@@ -5,6 +5,8 @@ is flat. How stiff that curve is comes from the record too, so bench noise loses
 freedom that other noise needs.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.fft import next_fast_len
 
@@ -65,6 +67,7 @@ class NoiseModel:
         return bool(np.median(self.spectrum) <= 4 * self._floor)
 
 
+@lru_cache(maxsize=32)
 def _penalties(knots: int, low: int) -> Floats:
     """One roughness penalty for each stiffness, which applies to the ``low`` first knots."""
     total = np.zeros((_STIFFNESS.size, knots, knots))

@@ -7,7 +7,7 @@ others, and words are judged afresh in every round, so one dropped by mistake co
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection.design import EARLY_BINS, Design, LeastSquares, frequency_error, latest_settling
@@ -15,6 +15,7 @@ from dsp.detection.planning import alias_hz
 from dsp.detection.record import LEAST_WORDS
 from dsp.detection.result import Tone
 from dsp.detection.tones import ToneSearch
+from dsp.jit import lean_kernel
 
 _MOST_ROUNDS = 16
 _MOST_STEPS = 12
@@ -31,11 +32,30 @@ _FLOOR = 1e-5  # of the amplitude: a noise-free record is given this much, to ke
 def spread(values: Floats) -> float:
     """The standard deviation about zero, from the smallest four fifths of the values."""
     rank = int(0.8 * (values.size - 1))
-    return float(np.partition(np.abs(values), rank)[rank]) / 1.2816
+    sizes = np.abs(values)
+    sizes.partition(rank)
+    return float(sizes[rank]) / 1.2816
+
+
+@lean_kernel
+def _median_of_seven(padded: Floats, out: Floats) -> None:
+    """A selection network, which has no branches: many times quicker than SciPy's filter."""
+    for i in range(out.size):
+        a, b = min(padded[i], padded[i + 1]), max(padded[i], padded[i + 1])
+        c, d = min(padded[i + 2], padded[i + 3]), max(padded[i + 2], padded[i + 3])
+        e, f, g = padded[i + 4], padded[i + 5], padded[i + 6]
+        e, f = min(e, f), max(e, f)
+        # Sort four and three; the fourth of their merger is the least of these maxima.
+        a, c, b, d = min(a, c), max(a, c), min(b, d), max(b, d)
+        b, c = min(b, c), max(b, c)
+        e, f, g = min(e, g), max(e, min(f, g)), max(f, g)
+        out[i] = min(min(d, max(c, e)), min(max(b, f), max(a, g)))
 
 
 def _spikes(residual: Floats, floor_v: float) -> Bools:
-    away = np.abs(residual - median_filter(residual, 7, mode="mirror"))
+    middle = np.empty(residual.size)
+    _median_of_seven(np.concatenate([residual[3:0:-1], residual, residual[-2:-5:-1]]), middle)
+    away = np.abs(residual - middle)
     scale = max(spread(away), spread(np.diff(residual)) / math.sqrt(2), floor_v)
     spikes: Bools = away > _SPIKE * scale
     shoulder = away > _BESIDE_SPIKE * scale  # the converter's filter spreads a spike over words
@@ -92,7 +112,7 @@ class Screen:
             fitted = self.good
             if not self._enough(columns):
                 return False
-            fit, voltage_v = LeastSquares(columns[fitted]), self.voltage_v[fitted]
+            fit, voltage_v = LeastSquares(columns.compress(fitted, 0)), self.voltage_v[fitted]
             coefficients = fit.solve(voltage_v)
             self.residual = self.voltage_v - columns @ coefficients
             signal = coefficients[: design.sharp_signal.shape[1]]

@@ -65,8 +65,11 @@ def _in_columns(after: Floats, before: Floats, half: int, first: int = 0) -> Flo
 
 
 @lru_cache(maxsize=8)
-def _edges(half: int) -> tuple[Floats, Floats]:
-    """Known edges and their prior chances: a lag, with or without a sinc-cubed filter, delayed."""
+def _edges(half: int) -> tuple[Floats, Floats, Floats]:
+    """Known edges, their outer products and their prior chances.
+
+    Each is a lag, with or without a sinc-cubed filter, delayed.
+    """
     lead = 6 * _FINE
     step = (np.arange(lead + (half + 3) * _FINE) >= lead).astype(float)
     smooth = step
@@ -89,7 +92,8 @@ def _edges(half: int) -> tuple[Floats, Floats]:
     table = np.array(responses)
     shapes = _in_columns(2 * (table[:, :half] - 1), 2 * table[:, half:], half)
     shapes[:, 0] += 1
-    return shapes, np.array(chances)
+    squares = (shapes[:, :, None] * shapes[:, None, :]).reshape(len(shapes), -1)
+    return shapes, squares, np.array(chances)
 
 
 @lru_cache(maxsize=32)
@@ -128,9 +132,9 @@ def _departures(half: int, first: int) -> tuple[Floats, Floats, Ints]:
 def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges: Edges) -> Plateau:
     """Weigh the edges, given the normal equations of the signal's columns."""
     half, first, told = max(int(edges.half_words), 1), edges.first, edges.told
-    shapes, shape_chances = _edges(half)
+    shapes, squares, shape_chances = _edges(half)
     if told or first:  # once an edge's steep part is gone, its tail is better left free
-        shapes, shape_chances = shapes[:1], shape_chances[:1]
+        shapes, squares, shape_chances = shapes[:1], squares[:1], shape_chances[:1]
     free, free_chances, kinds = _departures(half, first)
     if told:  # believe the caller, unless the record speaks against it
         free_chances = np.concatenate([free_chances[:1], _TOLD_DOUBT * free_chances[1:]])
@@ -149,7 +153,7 @@ def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges:
     pull = free @ score
     solved = np.linalg.solve(inner, np.concatenate([reach, pull[..., None]], axis=2))
     left = information - reach.transpose(0, 2, 1) @ solved[..., :-1]
-    weight = np.maximum(((shapes @ left) * shapes).sum(axis=2), 1e-300)
+    weight = np.maximum(left.reshape(len(left), -1) @ squares.T, 1e-300)
     match = (score - np.einsum("mfk,mf->mk", reach, solved[..., -1])) @ shapes.T
     amplitude = match / weight
     shared = (pull * solved[..., -1]).sum(axis=1) - np.linalg.slogdet(inner)[1]

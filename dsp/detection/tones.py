@@ -162,7 +162,9 @@ class ToneSearch:
         """Gauss-Newton on the frequency; also the residual without the tone."""
         time_s = self.block.time_s
         for _ in range(5):
-            tone = LeastSquares(self.fit.remove(tone_columns(time_s, tone_hz)[self.good]))
+            tone = LeastSquares(
+                self.fit.remove(tone_columns(time_s, tone_hz).compress(self.good, 0))
+            )
             coefficients = tone.solve(residual)
             error = frequency_error(coefficients)
             tone_hz = abs(tone_hz + error / (2 * np.pi * float(time_s[-1] - time_s[0])))

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.fft import irfft
 
 from dsp.arrays import Bools, Floats
-from dsp.jit import vector_kernel
+from dsp.jit import inline_kernel, vector_kernel
+
+_LANES = 16  # rows are padded to this, or the loops' remainders outlast their vector parts
 
 
 @vector_kernel
@@ -22,7 +24,22 @@ def _levinson(covariance: Floats, weights: Floats, variances: Floats) -> None:
         variances[m] = variances[m - 1] * (1 - reflection * reflection)
 
 
-@vector_kernel
+@inline_kernel
+def _predict(weights: Floats, columns: Floats, now: int, out: Floats) -> None:
+    """Add up the weighted rows before ``now``, four at a time to spare loads and stores."""
+    fours = (weights.size - 1) // 4 * 4
+    for lag in range(1, fours, 4):
+        a, b, c, d = weights[lag], weights[lag + 1], weights[lag + 2], weights[lag + 3]
+        w, x = columns[now - lag], columns[now - lag - 1]
+        y, z = columns[now - lag - 2], columns[now - lag - 3]
+        for k in range(out.size):
+            out[k] += a * w[k] + b * x[k] + c * y[k] + d * z[k]
+    for lag in range(fours + 1, weights.size):
+        for k in range(out.size):
+            out[k] += weights[lag] * columns[now - lag, k]
+
+
+@inline_kernel
 def _innovations(
     columns: Floats,
     marks: tuple[Bools, Bools],
@@ -51,10 +68,7 @@ def _innovations(
                 for b in range(last - first):
                     cover[a, b] = cover[first + a, first + b]
             first, last = 0, last - first
-        for lag in range(1, order + 1):
-            weight, row = weights[order, lag], np.uint64(now - lag)
-            for k in range(width):
-                out[now, k] += weight * columns[row, k]
+        _predict(weights[order, : order + 1], columns, now, out[now])
         variance = variances[order]
         for a in range(first, last):
             ring[2, a] = weights[order, now - int(ring[0, a])]
@@ -90,8 +104,11 @@ def whiten(columns: Floats, good: Bools, fresh: Bools, spectrum: Floats, order: 
     """
     weights, variances = np.zeros((order + 1, order + 1)), np.zeros(order + 1)
     _levinson(irfft(spectrum), weights, variances)
-    room, out = 2 * order + 2, np.zeros(columns.shape)
+    rows, width = columns.shape
+    padded = np.zeros((rows, -(-width // _LANES) * _LANES))
+    padded[:, :width] = columns
+    room, out = 2 * order + 2, np.zeros(padded.shape)
     marks = (np.ascontiguousarray(good), np.ascontiguousarray(fresh))
     scratch = (np.zeros((room, room)), np.zeros((3, room)))
-    _innovations(np.array(columns, order="C"), marks, (weights, variances), scratch, out)
-    return out
+    _innovations(padded, marks, (weights, variances), scratch, out)
+    return out[:, :width]
