@@ -178,6 +178,8 @@ def _background(power: Floats, frequency_hz: Floats, least_bins: int) -> Floats:
     tilt = 1 + BENCH_CORNER_HZ / np.maximum(frequency_hz, 0.3)
     bins, centres = _bands(power.size, least_bins)
     middle = np.sort((power / tilt)[bins], axis=1)[:, bins.shape[1] // 2] / math.log(2)
+    # The fit of the drift empties much of the lowest band, whose noise would then stand out.
+    middle[0] = middle[:2].max()
     return np.asarray(
         np.exp(np.interp(np.arange(power.size), centres, np.log(middle + 1e-300))) * tilt
     )

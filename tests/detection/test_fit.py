@@ -167,6 +167,13 @@ def test_a_tone_on_the_drive_is_removed_or_owned_up_to(tone_hz):
         assert result.flags or abs(result.amplitude_v - 40 * NV) < 4 * result.sigma_v
 
 
+@pytest.mark.parametrize("seed", [0, 16])
+def test_a_pump_just_above_the_drift_is_one_tone(seed):
+    pump, mains = fit_amplitude(*capture(seed, field=True)).tones
+    assert (pump.frequency_hz, mains.frequency_hz) == pytest.approx((0.445, 10), abs=0.02)
+    assert pump.amplitude_v == pytest.approx(UV, rel=0.05)
+
+
 def test_sigma_follows_the_noise_of_the_record():
     quiet, loud = (fit_amplitude(*capture(6, level=level)) for level in (8.1 * NV, 81 * NV))
     assert loud.sigma_v / quiet.sigma_v == pytest.approx(10, rel=0.15)
