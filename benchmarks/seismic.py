@@ -1,6 +1,6 @@
 """The velocity scan against vectorised NumPy, and peak memory against the length of the line.
 
-Run as ``python benchmarks/seismic.py``. Exits 1 if a target is missed.
+Run as ``python -m benchmarks.seismic``. Exits 1 if a target is missed.
 """
 
 import os

@@ -16,6 +16,8 @@ _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _LONGEST_NUMBER = 64
 _NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)((?:[ed][-+]?\d+)?)\s*(\D*)", re.I)
+_DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
+_LEDGER_NEGATIVE = re.compile(r"\(([.,]?\d.*)\)|([.,]?\d.*?) ?-")  # (1.5) and 1.5-
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
@@ -26,7 +28,10 @@ _GROUPED = {
 def _parts(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST_NUMBER:
         return None
-    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-"))
+    cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
+    if negative := _LEDGER_NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
+    return _NUMBER.fullmatch(cell)
 
 
 def is_missing(cell: str) -> bool:
