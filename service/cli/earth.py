@@ -10,7 +10,7 @@ from service.cli import koptions
 from service.cli.options import JsonFlag, quantity
 from service.cli.output import print_rows, say
 from service.cli.plan import AlgorithmOption, plan
-from service.errors import InputError
+from service.formats.atomic import check_outputs
 
 _SOLVE_SHOWN = (
     "depth_m resistivity_ohmm sigma_ohmm lower_bound_ohmm k_factor k_method "
@@ -24,14 +24,6 @@ CsvOut = Annotated[Path | None, typer.Option("--out", help="Write every column t
 class SolverName(StrEnum):
     NUMERICAL = "numerical"
     LINE = "line"
-
-
-def _check_outputs(inputs: list[Path | None], table: Path | None, plot: Path | None = None) -> None:
-    if table and table.suffix.lower() != ".csv":
-        raise InputError(f"cannot write {table}: --out takes a name that ends in .csv")
-    for output in (path for path in (table, plot) if path and path.exists()):
-        if any(path and path.exists() and path.samefile(output) for path in inputs):
-            raise InputError(f"{output} is an input: write the results to another name")
 
 
 def solve(
@@ -70,7 +62,7 @@ def solve(
     )
     settings = options.settings(KFactorSettings(method="survey"))
     described_log = settings.well.log.file if settings.well and settings.well.log else None
-    _check_outputs([file, well, tie, described_log], out)
+    check_outputs([file, well, tie, described_log], [out], [".csv"])
     tool, casing = Tool(spacing, source_offset), Casing(casing_radius, wall_m=casing_radius / 10)
     stations = read_stages(file, algorithm.value if algorithm else None)
     if algorithm is None and stations[0][1].algorithm == "sum_of_fields":
@@ -123,7 +115,9 @@ def model(
         solver=solver and solver.value,
         algorithm=algorithm and algorithm.value,
     )
-    _check_outputs([file, description.log.file if description.log else None], out, plot)
+    inputs = [file, description.log.file if description.log else None]
+    check_outputs(inputs, [out], [".csv"])
+    check_outputs(inputs, [plot])
     rows = model_log(description, focused)
     if plot:
         from service.plots.model import plot_model

@@ -9,7 +9,7 @@ import typer
 
 from service.cli.options import JsonFlag, quantity
 from service.cli.output import print_rows, say
-from service.errors import InputError
+from service.formats.atomic import check_outputs
 
 
 class Waveform(StrEnum):
@@ -32,12 +32,6 @@ _EXAMPLES = {
     ),
     Target.METAL: ("a steel ball and then an aluminium one", "--metal"),
 }
-
-
-def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
-    for output in (path for path in outputs if path and path.exists()):
-        if any(path and path.exists() and path.samefile(output) for path in inputs):
-            raise InputError(f"the results would overwrite {output}: choose another name")
 
 
 def em(
@@ -88,9 +82,9 @@ def em(
     from service.formats.coils import read_coils
     from service.formats.table import write_csv
 
-    if out and out.suffix.lower() != ".csv":
-        raise InputError(f"cannot write {out}: its name must end in .csv")
-    _protect([file, carrier, *(measured or [])], [out, plot])
+    inputs = [file, carrier, *(measured or [])]
+    check_outputs(inputs, [out], [".csv"])
+    check_outputs(inputs, [plot])
     geometry = Geometry(height, offset, drop)
     references = parse_channels(channel or [], overburden)
     if measured:

@@ -9,6 +9,7 @@ import typer
 from service.cli.options import JsonFlag, quantity
 from service.cli.output import print_fields, print_json, print_rows, say
 from service.errors import InputError
+from service.formats.atomic import check_outputs
 
 Feet = Annotated[bool, typer.Option("--feet", help="Write depths in feet.")]
 DepthUnit = Annotated[
@@ -21,13 +22,6 @@ CurveName = Annotated[
 
 def _option(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text)
-
-
-def _keep_inputs(outputs: list[Path], *inputs: Path | None) -> None:
-    sources = [source for source in inputs if source and source.exists()]
-    for out in outputs:
-        if out.exists() and any(map(out.samefile, sources)):
-            raise InputError(f"{out} is one of the inputs; choose another name for --out")
 
 
 def export(
@@ -44,7 +38,7 @@ def export(
     from service.export.sheet import Sheet
     from service.formats.logs import read_resistivity
 
-    _keep_inputs(out, store, overlay)
+    check_outputs([store, overlay], out)
     if curve and not overlay:
         raise InputError("--curve names a curve of the --overlay log, but none was given")
     survey, notes = load_survey(store, None, depth_unit)
@@ -103,7 +97,7 @@ def interpret(
     from service.interpret import Job, RockChoice, run_job, summary, write_findings
     from service.interpret.words import statements
 
-    _keep_inputs(out or [], survey, open_hole, earlier, rock)
+    check_outputs([survey, open_hole, earlier, rock], out or [])
     job = Job(
         survey=survey,
         open_hole=open_hole,

@@ -10,6 +10,7 @@ import typer
 from service.cli.options import JsonFlag, quantity
 from service.cli.output import print_rows, say
 from service.errors import InputError
+from service.formats.atomic import check_outputs
 
 
 class Check(StrEnum):
@@ -49,15 +50,6 @@ def _detector(option: Any) -> Any:
 
 def _logic(option: Any) -> Any:
     return _in_panel("Tests", option)
-
-
-def _check_outputs(inputs: list[Path], out: Path | None, plot: Path | None) -> None:
-    """Before the work, so that a wrong name costs no time and leaves nothing half done."""
-    for path, endings in ((out, (".las", ".csv")), (plot, (".png", ".pdf", ".svg"))):
-        if path and path.suffix.lower() not in endings:
-            raise InputError(f"cannot write {path}: its name must end in {' or '.join(endings)}")
-        if path and path.exists() and any(p.exists() and p.samefile(path) for p in inputs):
-            raise InputError(f"the results would overwrite {path}: choose another name")
 
 
 def sonic(
@@ -130,7 +122,8 @@ def sonic(
     from service.formats.waveforms import read_waveforms
     from service.sonic import describe, export_las, log_rows, pair_firings
 
-    _check_outputs([near, far], out, plot)
+    check_outputs([near, far], [out], [".las", ".csv"])
+    check_outputs([near, far], [plot], [".png", ".pdf", ".svg"])
     if not 0.01 <= spacing <= 10:
         raise InputError("--spacing must lie between 0.01 and 10 m; other units are written as 1ft")
     if interval is not None and not 1e-8 <= interval <= 1e-3:

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +16,18 @@ def sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def check_outputs(
+    inputs: Iterable[Path | None], outputs: Iterable[Path | None], endings: Sequence[str] = ()
+) -> None:
+    """Call before the work, so that a wrong name costs no time and no input. None is no file."""
+    sources = [path for path in inputs if path and path.exists()]
+    for path in filter(None, outputs):
+        if endings and path.suffix.lower() not in endings:
+            raise InputError(f"cannot write {path}: its name must end in {' or '.join(endings)}")
+        if path.exists() and any(map(path.samefile, sources)):
+            raise InputError(f"the results would overwrite the input {path}: choose another name")
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from dsp.arrays import Floats
 from dsp.seismic import Pick, dip_stack, stack
 from dsp.seismic.stacking import VelocityField
 from service.errors import InputError
+from service.formats.atomic import check_outputs
 from service.formats.segy import Field, open_traces, write_segy
 from service.formats.table import write_csv
 from service.plots.seismic import Section, plot_dips, plot_scan, plot_stack
@@ -93,8 +94,7 @@ def process(
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """Write the results in ``out``. Returns one row for each pick, and notes for the user."""
     with open_traces(path) as file:
-        if any((out / name).exists() and (out / name).samefile(path) for name in OUTPUTS):
-            raise InputError(f"the results would overwrite {path}: choose another --out")
+        check_outputs([path], [out / name for name in OUTPUTS])
         line = Line(file, settings.bin_m)
         analysis, picks = Analysis(line, settings), {}
         with progress("Scanning", len(analysis.indices)) as advance:
