@@ -55,6 +55,9 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 2 for bad input, 1 for any other failure."""
+    # Before NumPy loads: on matrices this small, more threads only spin, beside acquisition.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     try:
         build_app()(args=arguments, prog_name="casedhole")
     except (InputError, DataError) as error:

@@ -17,6 +17,7 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _COMMENTS = ("#", "//", "%", "```")
 _PROBE_CELLS = 64
 _SAMPLE_CHARACTERS = 100_000
+_ONLY_NUMBERS = re.compile(r'[\s"]*[-+.]?\d[-+\d.,;|"\seE]*')
 _SPACED_UNIT = re.compile(r"(?<=\S) +(?=[(\[])")
 
 
@@ -88,11 +89,16 @@ def find_layout(text: str, wanted: Callable[[list[str]], int]) -> Layout | None:
     lines = list(islice(_lines(text), MAX_HEADER_LINE + 2))
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0][2], re.IGNORECASE) if lines else None
     uncommented = [index for index, (_, _, line) in enumerate(lines) if not is_comment(line)]
+    worded = [
+        (index, line)
+        for index, (_, _, line) in enumerate(lines[:MAX_HEADER_LINE])
+        if not _ONLY_NUMBERS.fullmatch(line)
+    ]
     best: tuple[tuple[int, int, int], str, int] | None = None
     for separator in [declared[1]] if declared else _SEPARATORS:
         # A line's first cells show what it is, however wide the table.
         rows = [split(line[:2000], separator)[:_PROBE_CELLS] for _, _, line in lines]
-        for index, (_, _, line) in enumerate(lines[:MAX_HEADER_LINE]):
+        for index, line in worded:
             if _is_value(next(filter(None, rows[index]), "0")):
                 continue
             names = _names(line, separator)
