@@ -52,7 +52,7 @@ def against_ulia() -> Iterator[Row]:
     """Neither is charged for its set-up: ulia's constructor, or our fit of the first words."""
     whole, repeats = capture(0, seconds=3200, fine=2), 25
     first, words = whole.rows(slice(128)), whole.rows(slice(128, None))
-    lock_in = ULIA(words.time_s.size, 60, 8, 2, 0.2)
+    lock_in = ULIA(whole.time_s.size, 60, 8, 2, 0.2)
     started = [Accumulator() for _ in range(repeats)]
     for accumulator in started:
         accumulator.add(*first)
@@ -63,7 +63,7 @@ def against_ulia() -> Iterator[Row]:
         accumulator.estimate()
 
     def theirs() -> None:
-        lock_in.load_data(words.polarity, words.voltage_v)
+        lock_in.load_data(whole.polarity, whole.voltage_v)
         lock_in.execute()
 
     ours_s, theirs_s = seconds(ours, theirs, repeats=repeats)

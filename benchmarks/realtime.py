@@ -5,6 +5,7 @@ stations without a pause. It takes six minutes.
 """
 
 import multiprocessing
+import os
 import tempfile
 import time
 from dataclasses import replace
@@ -53,7 +54,9 @@ def fit_and_write(done: Event, path: Path) -> None:
     print(f"meanwhile {entry.id} other stations were fitted and committed")
 
 
-def wait_loop(done: Event, path: Path) -> None:
+def wait_loop(done: Event, path: Path, core: int) -> None:
+    """One runs on each core, so that a stall of the machine itself shows."""
+    os.sched_setaffinity(0, {core})
     for warning in enter_real_time(PRIORITY):
         print(warning)
     clock, lateness_s = MonotonicClock(), []
@@ -89,7 +92,10 @@ def main() -> None:
         others = [
             multiprocessing.Process(target=spin, args=(done,)),
             multiprocessing.Process(target=fit_and_write, args=(done, folder / "load.sqlite")),
-            multiprocessing.Process(target=wait_loop, args=(done, folder / "bare.npy")),
+            *(
+                multiprocessing.Process(target=wait_loop, args=(done, folder / f"{core}.npy", core))
+                for core in os.sched_getaffinity(0)
+            ),
         ]
         for process in others:
             process.start()
@@ -103,7 +109,7 @@ def main() -> None:
         with Reader(daemon.store) as store:
             recordings = [store.station(entry.id)[1] for entry in store.entries()]
         edges_us = describe("edges", np.concatenate([r.lateness_s for r in recordings]))
-        bare_us = describe("bare waits", np.load(folder / "bare.npy"))
+        bare_us = describe("bare waits", np.concatenate([*map(np.load, folder.glob("*.npy"))]))
     words, lost = sum(len(r.time_s) for r in recordings), sum(r.lost_words for r in recordings)
     print(f"99th percentiles, edges / bare: {edges_us / bare_us:.2f}; {lost} of {words} words lost")
 

@@ -28,15 +28,14 @@ def _schedule(priority: int) -> str | None:
 
 
 def _lock_memory() -> str | None:
-    # Under any finite limit a lock that succeeds now makes some later allocation fail.
+    # Under a finite limit a lock that succeeds now makes some later allocation fail. A limit of
+    # zero refuses the lock, except to a process with CAP_IPC_LOCK, which no limit binds.
     _, limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)
-    if limit != resource.RLIM_INFINITY:
-        cause = f"the limit is {limit // 1024} kB"
-    else:
-        resource.setrlimit(resource.RLIMIT_MEMLOCK, (limit, limit))
-        if _libc.mlockall(_MCL_CURRENT | _MCL_FUTURE) == 0:
-            return None
-        cause = os.strerror(ctypes.get_errno())
+    unlimited = limit == resource.RLIM_INFINITY
+    resource.setrlimit(resource.RLIMIT_MEMLOCK, (limit if unlimited else 0, limit))
+    if _libc.mlockall(_MCL_CURRENT | _MCL_FUTURE) == 0:
+        return None
+    cause = os.strerror(ctypes.get_errno()) if unlimited else f"the limit is {limit // 1024} kB"
     return (
         f"memory is not locked ({cause}), so paging can delay the bridge's edges: "
         "run under casedhole.service, or allow it with `ulimit -l unlimited`"

@@ -17,6 +17,8 @@ REAL_TIME = """
         resource.setrlimit(resource.RLIMIT_MEMLOCK, {limits})
     except ValueError:  # root in a container may lock past a limit that it may not lift
         resource.getrlimit, resource.setrlimit = lambda _: {limits}, lambda *_: None
+    if os.getuid() == 0 and {priority} > 99:  # a test of refusals, and no limit binds root
+        os.setuid(65534)
     warnings = enter_real_time({priority})
     policy, priority = os.sched_getscheduler(0), os.sched_getparam(0).sched_priority
     os.sched_setscheduler(0, os.SCHED_OTHER | policy & os.SCHED_RESET_ON_FORK, os.sched_param(0))
@@ -66,7 +68,7 @@ def test_refusals_are_warnings_and_later_allocations_still_succeed():
 
 def test_priority_is_either_granted_or_warned_of():
     warnings, priority, _ = json.loads(python(REAL_TIME.format(limits=(0, 0), priority=7)).stdout)
-    assert priority == (0 if "ulimit -r 7" in warnings[0] else 7)
+    assert priority == (0 if "ulimit -r 7" in str(warnings) else 7)
 
 
 def test_without_a_limit_later_memory_is_locked_too_or_the_refusal_is_reported():
