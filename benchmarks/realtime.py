@@ -77,7 +77,13 @@ def describe(label: str, lateness_s: np.ndarray) -> float:
     return p99_us
 
 
+def stolen_s() -> float:
+    """Processor time that a virtual machine's host has withheld, which no priority wins back."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def main() -> None:
+    before_s = stolen_s()
     with tempfile.TemporaryDirectory() as name:
         folder, done = Path(name), multiprocessing.Event()
         daemon = Daemon(
@@ -112,6 +118,7 @@ def main() -> None:
         bare_us = describe("bare waits", np.concatenate([*map(np.load, folder.glob("*.npy"))]))
     words, lost = sum(len(r.time_s) for r in recordings), sum(r.lost_words for r in recordings)
     print(f"99th percentiles, edges / bare: {edges_us / bare_us:.2f}; {lost} of {words} words lost")
+    print(f"the host withheld {stolen_s() - before_s:.1f} s of processor time")
 
 
 if __name__ == "__main__":

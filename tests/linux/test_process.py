@@ -17,7 +17,7 @@ REAL_TIME = """
         resource.setrlimit(resource.RLIMIT_MEMLOCK, {limits})
     except ValueError:  # root in a container may lock past a limit that it may not lift
         resource.getrlimit, resource.setrlimit = lambda _: {limits}, lambda *_: None
-    if os.getuid() == 0 and {priority} > 99:  # a test of refusals, and no limit binds root
+    if os.getuid() == 0 and {limits}[1] > 0:  # no finite limit binds root
         os.setuid(65534)
     warnings = enter_real_time({priority})
     policy, priority = os.sched_getscheduler(0), os.sched_getparam(0).sched_priority
