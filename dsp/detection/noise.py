@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.fft import next_fast_len
 
-from dsp.arrays import Floats
+from dsp.arrays import Bools, Floats
 from dsp.detection.planning import word_spectrum
 from dsp.detection.record import Record
 
@@ -26,19 +26,11 @@ class NoiseModel:
         self.size = 2 * next_fast_len(max(len(block) // 2 + 1, 256), real=True)
         self._independent = len(block) / self.size
         self._floor = floor_v**2
-        cycles = np.arange(self.size // 2 + 1) / self.size  # per word
-        drive = min(block.frequency_hz * block.word_s, 0.4)
-        rate_hz = 1 / block.word_s
-        shape = word_spectrum(np.maximum(cycles, drive / 32) * rate_hz, rate_hz)
-        self._shape = shape / shape.mean()
-        octaves = drive * 2.0 ** np.arange(-2, 12)
-        octaves = octaves[octaves < 0.12]
-        knots = np.concatenate([octaves, np.linspace(1 / 6, 0.5, 5)])
-        place = np.interp(np.log(np.maximum(cycles, 1e-12)), np.log(knots), np.arange(knots.size))
-        self._basis = np.maximum(1 - np.abs(place - np.arange(knots.size)[:, None]), 0)
-        self._trusted = cycles > 0.7 * knots[0]  # lower bins are mostly drift
-        self._curve = np.zeros(knots.size)
-        self._penalties = _penalties(knots.size, octaves.size)
+        # Rounded, so that the channels of a station and the files of a job share one layout.
+        drive = float(f"{min(block.frequency_hz * block.word_s, 0.4):.4g}")
+        layout = _layout(self.size, drive, float(f"{1 / block.word_s:.4g}"))
+        self._shape, self._basis, self._trusted, self._penalties = layout
+        self._curve = np.zeros(len(self._basis))
         self.spectrum = self._shape
 
     def update(self, power: Floats, expected: Floats) -> Floats:
@@ -67,7 +59,20 @@ class NoiseModel:
         return bool(np.median(self.spectrum) <= 4 * self._floor)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
+def _layout(size: int, drive: float, rate_hz: float) -> tuple[Floats, Floats, Bools, Floats]:
+    """The bench's shape, the curve's basis, the bins to learn from, and the curve's penalties."""
+    cycles = np.arange(size // 2 + 1) / size  # per word, like the drive
+    shape = word_spectrum(np.maximum(cycles, drive / 32) * rate_hz, rate_hz)
+    octaves = drive * 2.0 ** np.arange(-2, 12)
+    octaves = octaves[octaves < 0.12]
+    knots = np.concatenate([octaves, np.linspace(1 / 6, 0.5, 5)])
+    place = np.interp(np.log(np.maximum(cycles, 1e-12)), np.log(knots), np.arange(knots.size))
+    basis = np.maximum(1 - np.abs(place - np.arange(knots.size)[:, None]), 0)
+    trusted = cycles > 0.7 * knots[0]  # lower bins are mostly drift
+    return shape / shape.mean(), basis, trusted, _penalties(knots.size, octaves.size)
+
+
 def _penalties(knots: int, low: int) -> Floats:
     """One roughness penalty for each stiffness, which applies to the ``low`` first knots."""
     total = np.zeros((_STIFFNESS.size, knots, knots))

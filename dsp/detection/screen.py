@@ -126,15 +126,15 @@ class Screen:
                 continue
             search = ToneSearch(design.block, fitted, fit, self._mains_hz, signal_v, self.floor_v)
             stepped = self._add_steps(self.residual[self.good], self.good)
-            if (
-                self._retune()
-                or stepped
-                or self._drop_tail(0.05 * signal_v)
-                or self._add_tones(search)
-            ):
-                columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
-            elif not self._drop_tail(math.inf):
-                break
+            if not (self._retune() or stepped):
+                # A tail that may be a tone waits until the tones are out.
+                tail_words, sure = self._find_tail(0.05 * signal_v)
+                if sure or not self._add_tones(search):
+                    if not tail_words:
+                        break
+                    self._tail_words = tail_words
+                    self.good = self.good & (design.block.since >= tail_words)
+            columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
         self._prune_tones()
         self._prune_steps()
         return self._enough(columns)
@@ -181,29 +181,25 @@ class Screen:
         regained = np.count_nonzero(self.good & ~before) > 0.02 * before.size
         return bool(regained or moved @ moved > 0.3 * (kept @ kept) or kept.size < LEAST_WORDS)
 
-    def _drop_tail(self, largest_v: float) -> bool:
-        """Leave out a slow tail that stands clear of the noise, which it had passed for.
+    def _find_tail(self, largest_v: float) -> tuple[int, bool]:
+        """The words in a slow tail that had passed for noise, if any, and whether it is sure.
 
-        Until the tones are out, only one that is small beside the signal and ends in time is sure
-        not to be a tone: a finite ``largest_v`` asks for both.
+        Only one that stays under ``largest_v`` and ends in time is sure not to be a tone.
         """
         block, residual = self.design.block, self.residual[self.good]
         since, swing = block.since[self.good], block.swing[self.good]
         latest = latest_settling(block.half_words)
         late = since >= latest
         if self.design.periods < 2 or late.all() or not np.any(swing[late]):
-            return False
+            return 0, False
         repeating = block.repeating(residual, self.good)
         level = repeating[late] @ swing[late] / (swing[late] @ swing[late])
         scale = max(spread((residual - repeating)[late]), self.floor_v)
         wild = np.abs(residual - level * swing) > _WILD * scale
         moving = _wild_words(since, wild, latest)
-        unsure = np.abs(repeating).max() > largest_v or wild[late].mean() > 0.05
-        if moving <= since.min() or (unsure and math.isfinite(largest_v)):
-            return False
-        self._tail_words = moving
-        self.good = self.good & (block.since >= self._tail_words)
-        return True
+        if moving <= since.min():
+            return 0, False
+        return moving, bool(np.abs(repeating).max() <= largest_v and wild[late].mean() <= 0.05)
 
     def _add_steps(self, residual: Floats, at: Bools) -> bool:
         slots = np.flatnonzero(at)

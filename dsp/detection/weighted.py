@@ -46,8 +46,9 @@ class Evidence:
 def _expected_power(fit: LeastSquares, words: int, size: int) -> Floats:
     """The share of white noise that survives the fit at each frequency."""
     inverse = divide(fit.lower, np.eye(len(fit.lower)))
-    taken = rfft((inverse @ fit.columns.T).astype(np.float32), size)
-    return np.asarray(np.maximum(1 - (taken.real**2 + taken.imag**2).sum(axis=0) / words, 0.0))
+    taken = rfft((inverse @ fit.columns.T).astype(np.float32), size).view(np.float32)
+    squares = np.einsum("ij,ij->j", taken, taken)
+    return np.asarray(np.maximum(1 - (squares[::2] + squares[1::2]) / words, 0.0))
 
 
 def _whitened(screen: Screen, columns: Floats) -> tuple[Floats, NoiseModel]:
