@@ -17,6 +17,7 @@ import numpy as np
 
 from hal.linux import MonotonicClock, enter_real_time
 from service.processing import assemble, detect
+from service.recording import Recording
 from service.store import Entry, Reader, Writer
 from service.store.connection import create
 from tests.daemon.process import Daemon, until
@@ -59,13 +60,13 @@ def wait_loop(done: Event, path: Path, core: int) -> None:
     os.sched_setaffinity(0, {core})
     for warning in enter_real_time(PRIORITY):
         print(warning)
-    clock, lateness_s = MonotonicClock(), []
+    clock, waits_s = MonotonicClock(), []
     for due_s in count(clock.now_s() + 1, WORD_S * 1.003):  # so that it drifts past the words
         clock.sleep_until(due_s)
-        lateness_s.append(time.monotonic() - due_s)
+        waits_s.append((due_s, time.monotonic()))
         if done.is_set():
             break
-    np.save(path, lateness_s)
+    np.save(path, waits_s)
 
 
 def describe(label: str, lateness_s: np.ndarray) -> float:
@@ -75,6 +76,18 @@ def describe(label: str, lateness_s: np.ndarray) -> float:
         f"99th percentile {p99_us:.0f} us, worst {worst_us:.0f} us"
     )
     return p99_us
+
+
+def lost_in_stalls(entry: Entry, recording: Recording, waits_s: np.ndarray) -> int:
+    """The words lost while a bare loop, too, was held up for over half a word."""
+    due_s, woke_s = waits_s[waits_s[:, 1] - waits_s[:, 0] > WORD_S / 2].T
+    time_s = entry.started_monotonic_s + recording.time_s
+    lost = (np.rint(np.diff(time_s) / WORD_S) - 1) * (np.diff(recording.burst) == 0)
+    return sum(
+        int(lost[row])
+        for row in np.flatnonzero(lost)
+        if np.any((due_s < time_s[row + 1] + WORD_S) & (woke_s > time_s[row]))
+    )
 
 
 def stolen_s() -> float:
@@ -113,11 +126,15 @@ def main() -> None:
         for process in others:
             process.join()
         with Reader(daemon.store) as store:
-            recordings = [store.station(entry.id)[1] for entry in store.entries()]
+            stations = [store.station(entry.id) for entry in store.entries()]
+        recordings = [recording for _, recording in stations]
+        waits_s = np.concatenate([*map(np.load, folder.glob("*.npy"))])
         edges_us = describe("edges", np.concatenate([r.lateness_s for r in recordings]))
-        bare_us = describe("bare waits", np.concatenate([*map(np.load, folder.glob("*.npy"))]))
+        bare_us = describe("bare waits", waits_s[:, 1] - waits_s[:, 0])
     words, lost = sum(len(r.time_s) for r in recordings), sum(r.lost_words for r in recordings)
     print(f"99th percentiles, edges / bare: {edges_us / bare_us:.2f}; {lost} of {words} words lost")
+    stalled = sum(lost_in_stalls(*station, waits_s) for station in stations)
+    print(f"{stalled} of those were lost while the machine itself stalled")
     print(f"the host withheld {stolen_s() - before_s:.1f} s of processor time")
 
 
