@@ -191,7 +191,7 @@ def accumulate(
             cell, count = (count, sum_s, sum_v, sum_other), 0.0
             if tones_hz.size:
                 _close_cell(cell, memory, state.size)
-            else:  # a constant size is several times quicker
+            else:  # a constant size lets the loops unroll
                 _close_cell(cell, memory, TONES)
         if sign != held:
             _turn(tally, sign)

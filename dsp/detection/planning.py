@@ -42,8 +42,7 @@ def bench_noise_density(
 def word_spectrum(frequency_hz: Floats, word_rate_hz: float) -> Floats:
     """Bench noise power of unit level after the sinc-cubed filter, with its aliases folded in."""
     images = np.abs(frequency_hz + word_rate_hz * np.arange(-2, 3)[:, None])
-    gain = np.sinc(images / word_rate_hz) ** 2
-    power = (1 + BENCH_CORNER_HZ / images) * gain * gain * gain
+    power = bench_noise_density(images, 1.0) ** 2 * np.sinc(images / word_rate_hz) ** 6
     return np.asarray(power.sum(axis=0))
 
 
