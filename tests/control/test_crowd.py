@@ -11,7 +11,7 @@ def stopped_in_a_crowd(bench, line, link):
     ticket = client.measure(1500.0)
     wire.eventually(lambda: client.status()["current_on"])
     with crowd(bench.links, line) as served:
-        wire.eventually(lambda: min(served.values()) >= 1 and served.total() > 1200)
+        wire.eventually(lambda: min(served.values()) >= 1 and served.total() > 2500)
         assert client.status()["current_on"]
         stop_over(link, bench, line)
         return client.wait(ticket)  # with the crowd still there
