@@ -20,6 +20,8 @@ _Words = tuple[Floats, Floats, Floats, Floats, Bools]
 
 MOST_TONES = 8
 _PRIMING_WORDS = 30  # good ones, and three more for each tone
+_PRIMING_PULSES = 4  # on one edge a step looks like the drive; two more edges outvote it
+_PRIMING_REACH = 16  # words from either end of a pulse: the search for faults grows as the square
 _MOST_WAITING = 4096
 _LEAST_FREEDOM = 6
 _FINE_CELL_S = 1 / 60
@@ -133,7 +135,9 @@ class Accumulator:
         needed = _PRIMING_WORDS + 3 * self._tones_hz.size
         if settle_words is None or good.size < needed:
             return
-        if (pulses_s.size < 2 and time_s.size < _MOST_WAITING) or not np.any(apart_s > 0):
+        pulse = np.cumsum(np.diff(polarity[good], prepend=np.nan) != 0)
+        too_soon = pulse[-1] <= _PRIMING_PULSES and time_s.size < _MOST_WAITING
+        if too_soon or not np.any(apart_s > 0):
             return
         single = apart_s < 1.6 * np.quantile(apart_s[apart_s > 0], 0.4)
         drive_hz = 0.5 / (
@@ -141,7 +145,10 @@ class Accumulator:
         )
         self._tune(float(np.abs(apart_s[single]).mean()), drive_hz)
 
-        good = good[: max(needed, 48)]
+        place = np.arange(good.size)
+        first, beyond = np.searchsorted(pulse, pulse), np.searchsorted(pulse, pulse, "right")
+        near_edge = np.minimum(place - first, beyond - 1 - place) < _PRIMING_REACH
+        good = good[(place < max(needed, 48)) | (near_edge & (pulse <= _PRIMING_PULSES))]
         drives = np.column_stack([polarity[good], other[good]])
         bursts = np.cumsum(breaks)[good]
         primer = prime(time_s[good], drives, voltage_v[good], bursts, self._tones_hz)

@@ -8,8 +8,8 @@ from dsp.arrays import Floats, Ints
 from dsp.detection.design import LeastSquares
 from dsp.detection.kalman import ALIAS_ABOVE_HZ
 
-_MOST_FAULTS = 4
-_FAULT = 6.0**2  # in variances of a word
+_MOST_FAULTS = 8
+_FAULT = 12.0**2  # in variances of a word: flicker noise alone makes steps of half this size
 
 
 @dataclass(frozen=True)

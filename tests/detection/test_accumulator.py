@@ -32,6 +32,13 @@ def test_the_estimate_is_unbiased_and_its_sigma_honest(field):
     assert np.median([result.sigma_v for result in results]) == pytest.approx(scatter, rel=0.25)
 
 
+@pytest.mark.parametrize("seed", [49, 95, 311, 730, 752, 911])
+def test_a_step_on_the_first_edge_is_not_taken_for_the_drive(seed):
+    result = stream(capture(seed, field=True, pump_hz=2.7), tones_hz=(2.7, 10.0)).estimate()
+    assert result.amplitude_v == pytest.approx(40 * NV, abs=10 * NV)
+    assert result.sigma_v < 4.5 * NV
+
+
 @pytest.mark.parametrize("size", [1, 7, 500])
 def test_how_the_words_are_batched_does_not_matter(size):
     words = capture(1)
