@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from hal.linux import MonotonicClock, enter_real_time
-from service.processing import assemble, detect
-from service.recording import Recording
+from service.station.processing import assemble, detect
+from service.station.recording import Recording
 from service.store import Entry, Reader, Writer
 from service.store.connection import create
 from tests.daemon.process import Daemon, until

@@ -10,10 +10,10 @@ import numpy as np
 
 from service.config import load_config
 from service.config.jobs import MAX_STATIONS
-from service.daemon.keeper import locked
+from service.config.shipped import shipped
+from service.daemon.store_writer import locked
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.shipped import shipped
 from service.store import read_survey
 
 CONFIG, STORE, LOGS = "config.yaml", "log.sqlite", ("log.las", "log.png")

@@ -16,8 +16,8 @@ from dsp.resistivity.kfactor import (
     self_k,
     tie_scale,
 )
-from dsp.resistivity.reading import read_station
 from dsp.resistivity.survey import Station, read_survey, survey_k
+from dsp.resistivity.transverse import read_station
 from service.config.kfactor import KFactorSettings, TieSettings
 from service.formats.logs import read_resistivity
 

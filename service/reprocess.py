@@ -10,10 +10,10 @@ from functools import cache
 from pathlib import Path
 
 from dsp.resistivity import Resistivity
-from dsp.stages import Crosstalk
+from dsp.resistivity.stage_fit import Crosstalk
 from service.config.kfactor import KFactorSettings
 from service.config.measurement import MeasurementSettings
-from service.processing import (
+from service.station.processing import (
     Detection,
     assemble,
     detect,
@@ -21,9 +21,9 @@ from service.processing import (
     solver_for,
     with_solution,
 )
-from service.results import StationResult
+from service.station.results import StationResult
 from service.store import Reader, Writer
-from service.store.reading import with_depth
+from service.store.reader import with_depth
 from service.store.rows import DamagedError
 
 __all__ = ["Reprocessed", "reprocess"]

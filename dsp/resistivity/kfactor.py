@@ -9,9 +9,9 @@ import numpy as np
 from dsp.earth import NumericalModel, Tool, Well
 from dsp.errors import DataError
 from dsp.flags import Flag, ordered
-from dsp.resistivity.reading import Reading, Setup, read_station
-from dsp.resistivity.stages import Algorithm, Resistivity, StageVoltages
 from dsp.resistivity.surroundings import lopsided_k
+from dsp.resistivity.transverse import Reading, Setup, read_station
+from dsp.resistivity.voltages import Algorithm, Resistivity, StageVoltages
 
 EVEN_SPLIT = (0.3, 0.75)  # outside these downward shares, no uniform earth stands in for the well
 _DESCRIPTION_MISFIT = 1.25  # in the pipe's potential, which is worth 3 % of K

@@ -18,9 +18,9 @@ from dsp.earth import Bed, Collar, NumericalModel, Well
 from dsp.earth.well import MAX_DEPTH_M, MAX_OHMM, MIN_OHMM
 from dsp.errors import DataError
 from dsp.resistivity.kfactor import EVEN_SPLIT, KFactor, modelled_reading, seen_ohmm, self_k
-from dsp.resistivity.reading import Reading, Setup, read_station
-from dsp.resistivity.stages import Algorithm, StageVoltages
 from dsp.resistivity.surroundings import SLOPE
+from dsp.resistivity.transverse import Reading, Setup, read_station
+from dsp.resistivity.voltages import Algorithm, StageVoltages
 
 Station = tuple[float | None, StageVoltages]
 

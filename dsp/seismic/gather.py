@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.errors import DataError
-from dsp.sinc import interpolate
+from dsp.seismic.sinc import interpolate
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dsp.seismic.balance import equalise, running_power
 from dsp.seismic.events import Pick
 from dsp.seismic.gather import Gather
 from dsp.seismic.scan import STRETCH, steepest_moveout
-from dsp.sinc import interpolate
+from dsp.seismic.sinc import interpolate
 
 DIPS_S = tuple(0.012 * step for step in range(-5, 6))
 DIP_TRACES = 7

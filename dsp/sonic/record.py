@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats
 from dsp.errors import DataError
-from dsp.sinc import interpolate
+from dsp.seismic.sinc import interpolate
 
 FEWEST_SAMPLES = 24
 

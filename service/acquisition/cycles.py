@@ -6,15 +6,10 @@ from typing import Self
 
 from dsp.detection import Tone
 from hal.selector import CurrentPath
-from service.acquisition.driver import Burst
-from service.acquisition.timing import (
-    CHECK_PERIODS,
-    converter_setup,
-    half_period_words,
-    word_rate_hz,
-)
+from service.acquisition.drive_loop import Burst
 from service.config.model import Config
-from service.recording import Stage
+from service.config.timing import CHECK_PERIODS, converter_setup, half_period_words, word_rate_hz
+from service.station.recording import Stage
 
 FIRST_BRIDGE = ((1, 0), (-1, 0))
 SECOND_BRIDGE = ((0, 1), (0, -1))

@@ -16,10 +16,10 @@ from hal.ad7714 import (
 )
 from hal.board import Board
 from hal.errors import ConverterError
-from service.acquisition.guard import Guard
-from service.acquisition.timing import converter_setup, output_limit_v
+from service.acquisition.interlock import Guard
 from service.config.model import Config
-from service.recording import ABSENT, LOWER, UPPER
+from service.config.timing import converter_setup, output_limit_v
+from service.station.recording import ABSENT, LOWER, UPPER
 
 MAX_SKEW_S = 1e-3  # between the converters' words
 MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's

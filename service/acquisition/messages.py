@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from dsp.resistivity import StageVoltages
-from service.acquisition.tape import Block
-from service.recording import Recording, Stage
+from service.acquisition.recorder import Block
+from service.station.recording import Recording, Stage
 
 
 @dataclass(frozen=True)

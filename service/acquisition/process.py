@@ -13,11 +13,11 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
-from service.acquisition.guard import Vitals
+from service.acquisition.interlock import Vitals
 from service.acquisition.messages import LiveUpdate, Reply, Request
+from service.acquisition.safe import Drive
 from service.config.model import Config
 from service.errors import ServiceError
-from service.safe import Drive
 
 POLL_S = 0.05
 SILENCE_WHILE_OFF_S = 20.0  # with no current flowing there is no hurry

@@ -7,7 +7,7 @@ from hal.ad7714 import MID_SCALE, SETTLING_WORDS, is_over_range
 from hal.ad8400 import POSITIONS
 from hal.board import CONVERTER_NAMES, Board
 from service.acquisition.frontend import FrontEnd
-from service.acquisition.guard import LostTapError, StationEndedError
+from service.acquisition.interlock import LostTapError, StationEndedError
 
 LEVEL_WORDS = 3  # a median of three shrugs off a spike
 CONTACT_WORDS = 12

@@ -15,16 +15,16 @@ from dsp.errors import DataError
 from dsp.resistivity import StageVoltages
 from hal.errors import HardwareError
 from hal.linux import die_with_parent
-from service.acquisition.guard import PAUSE_SLICE_S, Guard, StationEndedError, Vitals
+from service.acquisition.interlock import PAUSE_SLICE_S, Guard, StationEndedError, Vitals
+from service.acquisition.live_estimate import RunningEstimate
 from service.acquisition.messages import LiveUpdate, Measure, Reply, Request, Wait
+from service.acquisition.recorder import Tape
 from service.acquisition.rig import Rig, open_rig, take_priority
-from service.acquisition.running import RunningEstimate
-from service.acquisition.station import Station
-from service.acquisition.tape import Tape
+from service.acquisition.safe import Drive
+from service.acquisition.sequence import Station
+from service.acquisition.signals import ENDING_SIGNALS
 from service.config.model import Config
 from service.errors import InputError
-from service.safe import Drive
-from service.signals import ENDING_SIGNALS
 from service.systemd import configure_logging
 
 LIVE_FRAMES = 240

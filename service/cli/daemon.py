@@ -12,7 +12,7 @@ import typer
 
 from service.cli.options import ConfigFile, JsonFlag
 from service.cli.output import print_json, progress, say
-from service.results import StationResult
+from service.station.results import StationResult
 
 if TYPE_CHECKING:
     from service.daemon.supervisor import Listener
@@ -81,7 +81,7 @@ def safe(
     as_json: JsonFlag = False,
 ) -> None:
     """Switch the current off, whatever state the daemon is in."""
-    from service.safe import drives_of, make_safe, usual_drives
+    from service.acquisition.safe import drives_of, make_safe, usual_drives
 
     drives = drives_of(config) if config else usual_drives(USUAL_CONFIGS)
     outcomes: list[str] = []

@@ -38,7 +38,7 @@ class _Detector:
 
     def __call__(self, path: Path) -> "Amplitude":
         from dsp.detection import fit_amplitude
-        from service.formats.captures import PROTOTYPE_GAIN, PROTOTYPE_RATE_HZ, read_capture
+        from service.station.captures import PROTOTYPE_GAIN, PROTOTYPE_RATE_HZ, read_capture
 
         rate_hz, gain = self.word_rate_hz or PROTOTYPE_RATE_HZ, self.gain or PROTOTYPE_GAIN
         capture = read_capture(path, rate_hz, gain)
@@ -141,7 +141,7 @@ def filters(
     import numpy as np
 
     from dsp.detection import REFERENCES, frequency_response, quality_factor
-    from service.plots.filters import plot_filters
+    from service.modelling.filter_plot import plot_filters
 
     periods = periods or [4, 8, 16, 32]
     rows = []

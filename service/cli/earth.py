@@ -53,7 +53,7 @@ def solve(
     from dataclasses import asdict
 
     from dsp.earth import Casing, Tool
-    from service.formats.stages import read_stages
+    from service.formats.stage_table import read_stages
     from service.formats.table import write_csv
     from service.kfactor import KFactorSettings, Solver, feels_the_surface
 
@@ -103,7 +103,7 @@ def model(
     from service.config.well import WellFile
     from service.formats.table import write_csv
     from service.formats.yamlfile import load_yaml
-    from service.modelling import find_description, model_log, with_survey
+    from service.modelling.model import find_description, model_log, with_survey
 
     file = find_description(file)
     description = with_survey(
@@ -120,7 +120,7 @@ def model(
     check_outputs(inputs, [plot])
     rows = model_log(description, focused)
     if plot:
-        from service.plots.model import plot_model
+        from service.modelling.model_plot import plot_model
 
         survey = description.survey
         plot_model(plot, rows, f"{file.stem}: {survey.solver} model, {survey.current_a:g} A")

@@ -78,8 +78,8 @@ def em(
     """Match a receiver coil's waveform against the responses of conductors."""
     from dsp.em import Geometry, Loop, Options, match_record
     from dsp.em.references import Reference
-    from service.em import brief_row, full_row, parse_channels, read_reference
-    from service.formats.coils import read_coils
+    from service.companions.em.coils import read_coils
+    from service.companions.em.job import brief_row, full_row, parse_channels, read_reference
     from service.formats.table import write_csv
 
     inputs = [file, carrier, *(measured or [])]
@@ -97,7 +97,7 @@ def em(
     if out:
         write_csv(out, (full_row(profile, match, metal) for match in profile.matches))
     if plot:
-        from service.plots.em import draw_profile
+        from service.companions.em.plot import draw_profile
 
         draw_profile(plot, profile, file.name, metal)
     row = full_row if as_json else brief_row
@@ -112,7 +112,7 @@ def em_example(
 ) -> None:
     """Write a synthetic record for `em`, and print the command that matches it."""
     from dsp.em.example import SCENES, synthesize
-    from service.formats.coils import write_coils
+    from service.companions.em.coils import write_coils
 
     scene, path = SCENES[target], folder / "line.csv"
     write_coils(path, synthesize(scene, waveform, seed))

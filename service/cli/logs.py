@@ -93,7 +93,7 @@ def interpret(
 ) -> None:
     """Find how far the water has risen, and where oil remains."""
     from dsp.petro import Archie
-    from service.depth.scale import DepthScale
+    from service.formats.depth_scale import DepthScale
     from service.interpret import Job, RockChoice, run_job, summary, write_findings
     from service.interpret.words import statements
 
@@ -151,8 +151,8 @@ def merge_depth(
     as_json: JsonFlag = False,
 ) -> None:
     """Give a memory-mode store its depths, from a surface time-depth file."""
-    from service.depth.merge import Rigging, station_depths
-    from service.depth.record import read_depth_record
+    from service.export.depth_record import read_depth_record
+    from service.export.merge_depth import Rigging, station_depths
     from service.store import assign_depths, read_survey
 
     rigging = Rigging(clock_offset_s=clock_offset, zero_point_m=zero_point, still_m=still)

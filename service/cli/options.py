@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from service.errors import InputError
-from service.units import parse_quantity
+from service.formats.units import parse_quantity
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]
 ConfigFile = Annotated[Path, typer.Option("--config", help="The instrument's config.yaml.")]

@@ -71,10 +71,10 @@ def plan(
     from dataclasses import replace
 
     from dsp.planning import Instrument
-    from service import planner
     from service.config.model import Config
     from service.formats.yamlfile import load_yaml
-    from service.modelling import station_depths_m
+    from service.modelling import planner
+    from service.modelling.model import station_depths_m
 
     base = load_yaml(config, Config) if config else Config(backend="sim")
     steel = _given(

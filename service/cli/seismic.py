@@ -45,8 +45,8 @@ def seismic(
     as_json: JsonFlag = False,
 ) -> None:
     """Pick velocities on seismic gathers, stack them, and stack the section by dip."""
-    from service.seismic.analysis import Settings
-    from service.seismic.job import process
+    from service.companions.seismic.analysis import Settings
+    from service.companions.seismic.job import process
 
     if dip_traces % 2 == 0:
         raise InputError("--dip-traces must be odd, so that the window has a middle trace")
@@ -79,7 +79,7 @@ def seismic_example(
     cdps: Annotated[int, typer.Option(min=1, max=20_000, help="Length of the line.")] = 80,
 ) -> None:
     """Write a synthetic land line to try `seismic` on."""
-    from service.seismic.example import write_example
+    from service.companions.seismic.example import write_example
 
     write_example(folder / "line.sgy", cdps, seed)
     say("wrote a synthetic line; try:")

@@ -26,8 +26,8 @@ def init(
     """Write a commented config.yaml, and for the field a systemd unit."""
     import shlex
 
+    from service.config.shipped import shipped
     from service.formats.atomic import replacing
-    from service.shipped import shipped
     from service.systemd import write_unit_files
 
     config = folder / "config.yaml"
@@ -46,9 +46,9 @@ def init(
 
 def check(config: ConfigFile, as_json: JsonFlag = False) -> None:
     """Validate a config, the skin limits and the headroom included."""
-    from service.acquisition.timing import candidate_frequencies_hz
     from service.config import load_config
     from service.config.physics import check_files, signal_v, spare_range, warnings
+    from service.config.timing import candidate_frequencies_hz
 
     checked = load_config(config, physics=True)
     check_files(checked)
@@ -73,8 +73,8 @@ def check(config: ConfigFile, as_json: JsonFlag = False) -> None:
 
 def selftest(config: ConfigFile, as_json: JsonFlag = False) -> None:
     """Test the board, with the taps on a pipe. The current flows for a few seconds."""
+    from service.acquisition.selftest import run_selftest
     from service.config import load_config
-    from service.selftest import run_selftest
     from service.systemd import configure_logging
 
     configure_logging()

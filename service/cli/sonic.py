@@ -118,9 +118,9 @@ def sonic(
 ) -> None:
     """Measure the rock's slowness from two sonic receivers' waveforms."""
     from dsp.sonic import Rules, measure_slowness
+    from service.companions.sonic.job import describe, export_las, log_rows, pair_firings
+    from service.companions.sonic.waveforms import read_waveforms
     from service.formats.table import write_csv
-    from service.formats.waveforms import read_waveforms
-    from service.sonic import describe, export_las, log_rows, pair_firings
 
     check_outputs([near, far], [out], [".las", ".csv"])
     check_outputs([near, far], [plot], [".png", ".pdf", ".svg"])
@@ -154,7 +154,7 @@ def sonic(
     elif out:
         write_csv(out, rows)
     if plot:
-        from service.plots.sonic import draw_log
+        from service.companions.sonic.plot import draw_log
 
         draw_log(plot, depth_m, log, well or f"{near.name} and {far.name}")
     print_rows(rows, as_json)
@@ -168,8 +168,8 @@ def sonic_example(
 ) -> None:
     """Write two receivers' synthetic waveforms, and print the command that times them."""
     from dsp.sonic.example import SPACING_M, example_log
+    from service.companions.sonic.waveforms import Waveforms, write_waf
     from service.formats.table import write_csv
-    from service.formats.waveforms import Waveforms, write_waf
 
     depth_m, slowness, *records = example_log(seed)
     paths = [folder / "near.waf", folder / "far.waf"]

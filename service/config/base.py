@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
-from service.units import parse_quantity
+from service.formats.units import parse_quantity
 
 
 class Section(BaseModel):

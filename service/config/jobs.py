@@ -5,9 +5,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from service.commands import MAX_DEPTH_M
 from service.config.base import Length, Section, SettingError
 
+MAX_DEPTH_M = 15_000.0
 MAX_STATIONS = 100_000
 MAX_WAIT_S = 90 * 86_400.0
 

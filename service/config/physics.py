@@ -8,7 +8,7 @@ from pydantic import model_validator
 from dsp.earth import skin_limit_hz
 from dsp.errors import DataError
 from dsp.planning import SPARE_RANGE, compensation_v, drive_frequencies_hz, headroom_v
-from service.acquisition import timing
+from service.config import timing
 from service.config.base import SettingError
 from service.config.model import Config
 

@@ -8,8 +8,8 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
-from service.commands import BusyError, State
 from service.control import local
+from service.control.commands import BusyError, State
 from service.errors import InputError, ServiceError
 
 Row = dict[str, Any]

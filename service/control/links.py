@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from service.commands import Commands
 from service.config.control import ControlSettings
 from service.control import local
+from service.control.commands import Commands
 from service.control.link import Link
 
 CLOSE_S = 0.9

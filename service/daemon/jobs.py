@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from service.acquisition.messages import Wait
 from service.config.jobs import MemorySettings, PlanSettings
 from service.config.model import Config
-from service.store.reading import Entry, Origin
-from service.store.writing import ScheduleMark, Writer, boot_id
+from service.station.entry import Entry, Origin
+from service.store.writer import ScheduleMark, Writer, boot_id
 
 LONGEST_WAIT_S = 30.0  # the schedule is noted this often, so a power cut sets it back no further
 SLOT_TOLERANCE_S = 2.0

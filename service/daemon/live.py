@@ -9,11 +9,11 @@ import numpy as np
 from dsp.resistivity import StageVoltages
 from hal.ad7714 import MID_SCALE
 from service.acquisition.messages import LiveUpdate
-from service.commands import Estimate, Live
 from service.config.kfactor import KFactorSettings
 from service.config.model import Config
-from service.processing import solver_for
-from service.recording import ABSENT
+from service.control.commands import Estimate, Live
+from service.station.processing import solver_for
+from service.station.recording import ABSENT
 
 
 @dataclass

@@ -9,16 +9,16 @@ from dsp.flags import Flag
 from hal.errors import HardwareError
 from service.acquisition.messages import Measure, Reply, Request, Wait, ZeroTest
 from service.acquisition.process import POLL_S, AcquisitionLostError, AcquisitionProcess
-from service.commands import Outcome, Problem, State
 from service.config.model import Config
-from service.daemon.desk import Desk, Order
+from service.control.commands import Outcome, Problem, State
+from service.daemon.command_queue import Desk, Order
 from service.daemon.jobs import LONGEST_WAIT_S, Job, job_for
-from service.daemon.keeper import Keeper
+from service.daemon.store_writer import Keeper
 from service.daemon.wallclock import WallClock
 from service.errors import InputError, ServiceError
-from service.recording import Recording
-from service.results import StationResult
-from service.store import Entry
+from service.station.entry import Entry
+from service.station.recording import Recording
+from service.station.results import StationResult
 from service.store.connection import DamagedStoreError
 from service.systemd import Notifier
 

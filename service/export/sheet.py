@@ -11,9 +11,9 @@ from dsp.arrays import Floats
 from dsp.flags import Flag
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import match_resolution
-from service.depth.repeats import Level, combine_repeats
+from service.export.repeats import Level, combine_repeats
 from service.formats.logs import Resistivity
-from service.results import Survey
+from service.station.results import Survey
 
 SIMULATED = "SIMULATED DATA, not a measurement"
 

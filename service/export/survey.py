@@ -8,14 +8,14 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.flags import Flag, to_mask
-from service.depth.repeats import Level
 from service.errors import InputError
+from service.export.repeats import Level
 from service.export.sheet import SIMULATED, Sheet
 from service.formats.las import Curve, Parameter, write_las
 from service.formats.logs import Resistivity
 from service.formats.table import write_csv
-from service.results import Survey
-from service.units import FOOT_M
+from service.formats.units import FOOT_M
+from service.station.results import Survey
 
 ENDINGS = (".las", ".csv", ".png", ".pdf", ".svg")
 
@@ -57,7 +57,7 @@ def export_survey(
     elif ending == ".las":
         _write_las(sheet, path)
     else:
-        from service.plots.log import draw_log
+        from service.export.plot import draw_log
 
         draw_log(sheet, path)
 

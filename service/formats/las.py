@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.units import FOOT_M
+from service.formats.units import FOOT_M
 
 NULL = -999.25
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from service.units import FOOT_M
+from service.formats.units import FOOT_M
 
 
 def _spellings(groups: dict[float, str]) -> dict[str, float]:

@@ -18,13 +18,13 @@ from dsp.petro import (
     match_resolution,
 )
 from dsp.petro.scatter import with_scatter
-from service.depth.scale import DepthScale
 from service.errors import InputError
-from service.export.reading import cased_curve, survey_from_log
+from service.export.loading import cased_curve, survey_from_log
 from service.export.sheet import Sheet
+from service.formats.depth_scale import DepthScale
 from service.formats.logs import Log, read_log, resistivity_of
 from service.interpret.rock import RockChoice, RockReader
-from service.results import Survey
+from service.station.results import Survey
 from service.store import is_store, read_survey
 
 SURVEY_TOLERANCE = Tolerance(level=0.05, depth_m=0.15)

@@ -9,10 +9,10 @@ from dsp.arrays import Floats
 from dsp.petro import Interpretation
 from dsp.petro.intervals import Interval
 from dsp.petro.movement import Change
-from service.depth.scale import DepthScale
 from service.errors import InputError
 from service.export.sheet import SIMULATED
 from service.export.survey import CURVES, ENDINGS, well_fields
+from service.formats.depth_scale import DepthScale
 from service.formats.las import Curve, Parameter, write_las
 from service.formats.table import write_csv
 from service.interpret.job import Findings
@@ -87,7 +87,7 @@ def write_findings(findings: Findings, path: Path | str, *, feet: bool = False) 
             feet=feet,
         )
     else:
-        from service.plots.report import draw_report
+        from service.interpret.report import draw_report
 
         draw_report(findings, path, scale)
 

@@ -13,7 +13,7 @@ from service.errors import InputError
 from service.formats.logfiles.names import POROSITY, SHALE_VOLUME
 from service.formats.logs import Log, LogCurve, Tiers, listed, one_per_depth
 from service.formats.unit_names import is_blank, scale
-from service.units import parse_quantity
+from service.formats.units import parse_quantity
 
 SHALE_CUTOFF = 0.4
 

@@ -4,7 +4,7 @@ from dsp.petro import Interpretation
 from dsp.petro.contact import Contact
 from dsp.petro.intervals import Interval
 from dsp.petro.movement import Change
-from service.depth.scale import DepthScale
+from service.formats.depth_scale import DepthScale
 from service.interpret.job import Findings
 
 _MOST_LISTED = 3

@@ -1,9 +1,10 @@
 """The SQLite store: raw words, results and the settings of every run. See docs/store.md."""
 
+from service.station.entry import Entry
 from service.store.connection import is_store
 from service.store.integrity import Report, salvage, verify
-from service.store.reading import Entry, Reader, read_survey
-from service.store.writing import Writer, assign_depths
+from service.store.reader import Reader, read_survey
+from service.store.writer import Writer, assign_depths
 
 __all__ = [
     "Entry",

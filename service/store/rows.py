@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import Any
 
 from dsp.flags import Flag
-from service.results import StationResult
+from service.station.results import StationResult
 
 Row = dict[str, Any]
 

@@ -6,9 +6,9 @@ import sys
 import sysconfig
 from pathlib import Path
 
+from service.config.shipped import shipped
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.shipped import shipped
 
 UNIT = "casedhole.service"
 FILES = (UNIT, "60-casedhole.rules", "casedhole.sysusers")

@@ -3,8 +3,8 @@ import pytest
 from hal import Wiring
 from service.config import load_config
 from service.config.measurement import MeasurementSettings
+from service.config.shipped import shipped
 from service.errors import InputError
-from service.shipped import shipped
 
 
 @pytest.fixture

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from service.commands import MAX_DEPTH_M, BusyError, Live, Outcome, State, Status
+from service.config.jobs import MAX_DEPTH_M
+from service.control.commands import BusyError, Live, Outcome, State, Status
 from service.errors import InputError
-from service.results import StationResult, Survey
+from service.station.results import StationResult, Survey
 
 
 class FakeCommands:

@@ -6,8 +6,8 @@ import httpx
 import numpy as np
 import pytest
 
-from service.commands import Live, Problem
-from service.control.web import connection, guard
+from service.control.commands import Live, Problem
+from service.control.web import access, connection
 from service.errors import InputError
 from tests.control import wire
 
@@ -16,7 +16,7 @@ JSON = {"Content-Type": "application/json"}
 
 @pytest.fixture(autouse=True)
 def quick_refusals(monkeypatch):
-    monkeypatch.setattr(guard, "REFUSAL_DELAY_S", 0.0)
+    monkeypatch.setattr(access, "REFUSAL_DELAY_S", 0.0)
 
 
 def test_a_station_runs_from_order_to_log(web, commands, no_errors_logged):
@@ -93,10 +93,10 @@ def test_other_sites_can_neither_command_nor_read(web, commands):
 
 
 def test_on_a_network_addresses_and_listed_names_are_known():
-    policy = guard.Policy(loopback=False, names=("tool.local",))
+    policy = access.Policy(loopback=False, names=("tool.local",))
     assert all(map(policy.knows, ["192.0.2.7:8714", "[2001:db8::1]:8714", "tool.local."]))
     assert not any(map(policy.knows, ["", "tool.local.example", "192.0.2.7.example"]))
-    assert not guard.Policy().knows("192.0.2.7")
+    assert not access.Policy().knows("192.0.2.7")
 
 
 def test_a_token_is_made_kept_private_and_required(serve, tmp_path, commands, caplog):
@@ -124,7 +124,7 @@ def test_a_weak_token_is_refused(serve, tmp_path, text):
 
 
 def test_stop_is_outside_the_rate_limit(monkeypatch, request, commands):
-    monkeypatch.setattr(guard, "REQUESTS_PER_S", 1)
+    monkeypatch.setattr(access, "REQUESTS_PER_S", 1)
     web = request.getfixturevalue("web")
     wire.eventually(lambda: web.get("api/v1/status").status_code == 429)
     assert all(web.post("api/v1/stop").is_success for _ in range(5))

@@ -6,9 +6,9 @@ import threading
 
 import pytest
 
-from service.commands import BusyError
 from service.config.control import ControlSettings
 from service.control import Client, NoDaemonError, link, serving
+from service.control.commands import BusyError
 from service.control.local import socket_path
 from service.control.web import server
 from service.errors import InputError, ServiceError

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from dsp.flags import Flag
-from service.commands import Problem, State
+from service.control.commands import Problem, State
 from service.control.modbus import tcp
 from service.control.modbus.registers import INPUTS
 from tests.control import wire

@@ -6,9 +6,9 @@ import pytest
 from playwright.sync_api import expect
 
 from dsp.flags import Flag
-from service.commands import Problem, State
 from service.config.control import ControlSettings
 from service.control import serving
+from service.control.commands import Problem, State
 from tests.control import wire
 from tests.control.fake import FakeCommands
 

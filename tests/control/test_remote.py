@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from service.cli import remote
-from service.commands import Problem
+from service.control.commands import Problem
 
 
 @pytest.fixture

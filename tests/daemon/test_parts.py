@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import pytest
 
-from service.acquisition.guard import Vitals
-from service.commands import BusyError, Outcome, Problem, State
+from service.acquisition.interlock import Vitals
+from service.acquisition.safe import Drive, holding
 from service.config.model import Config
-from service.daemon.desk import Desk
+from service.control.commands import BusyError, Outcome, Problem, State
+from service.daemon.command_queue import Desk
 from service.daemon.jobs import Schedule
-from service.daemon.keeper import locked
+from service.daemon.store_writer import locked
 from service.daemon.wallclock import WallClock
 from service.errors import InputError, ServiceError
-from service.results import StationResult
-from service.safe import Drive, holding
+from service.station.results import StationResult
 
 
 @pytest.fixture

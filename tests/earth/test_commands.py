@@ -9,7 +9,7 @@ import pytest
 from benchmarks.earth import Mesh, clear_of_edges, simpeg_responses
 from dsp.earth import Bed, Casing, Collar, Thinning, Tool, Well
 from dsp.resistivity import StageVoltages
-from service.shipped import shipped
+from service.config.shipped import shipped
 
 GEOMETRY = ("--spacing", 0.5, "--casing-radius", 0.1, "--source-offset", 2)
 HEADER = "depth_m,comp_current_a,comp_upper_v,comp_lower_v,current_a,upper_v,lower_v,potential_v"

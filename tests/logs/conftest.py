@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from service.config import load_config
-from service.daemon.keeper import Keeper
+from service.daemon.store_writer import Keeper
 from service.store import Entry
 
 NO_WORDS = SimpleNamespace(to_bytes=lambda: b"")

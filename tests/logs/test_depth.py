@@ -5,8 +5,8 @@ import pytest
 
 from dsp.flags import Flag
 from dsp.petro.motion import depth_during
-from service.depth.repeats import combine_repeats
-from service.results import StationResult, Survey
+from service.export.repeats import combine_repeats
+from service.station.results import StationResult, Survey
 from service.store import read_survey
 
 START_S = datetime(2024, 2, 13, 10, tzinfo=UTC).timestamp()

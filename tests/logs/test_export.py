@@ -10,7 +10,7 @@ from dsp.flags import Flag, to_mask
 from service.errors import InputError
 from service.export import export_survey, load_survey
 from service.formats.las import Curve, write_las
-from service.results import StationResult, Survey
+from service.station.results import StationResult, Survey
 from tests.logs.wells import reservoir, survey_of
 
 SURVEY = survey_of(reservoir(), well="A-1")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.flags import Flag
-from service.results import StationResult, Survey
+from service.station.results import StationResult, Survey
 
 NOISE_S_PER_M = 0.007  # about what 2 A gives: 14 % at 20 ohm-m, and a null past 70
 

@@ -13,7 +13,7 @@ TIMES = 0.004 * np.arange(550)
 def undrawn(monkeypatch):
     """Drawing takes most of a small run's time, and two tests cover it."""
     for name in ("plot_scan", "plot_stack", "plot_dips"):
-        monkeypatch.setattr(f"service.seismic.job.{name}", lambda *_: None)
+        monkeypatch.setattr(f"service.companions.seismic.job.{name}", lambda *_: None)
 
 
 def read(path):

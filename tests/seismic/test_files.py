@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from service.companions.seismic.line import Line
+from service.companions.seismic.segy import open_traces
 from service.errors import InputError
-from service.formats.segy import open_traces
-from service.seismic.line import Line
 from tests.seismic.models import write
 
 TRACES = np.random.default_rng(0).standard_normal((12, 100))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from service.companions.sonic import waveforms
+from service.companions.sonic.waveforms import read_waveforms
 from service.errors import InputError
-from service.formats import waveforms
-from service.formats.waveforms import read_waveforms
 from tests.sonic.models import write
 
 DEPTHS = [102.5, 102.25, 102.0]

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import yaml
 
-from service.acquisition.guard import Guard
+from service.acquisition.interlock import Guard
 from service.acquisition.rig import open_rig
-from service.acquisition.station import Station
+from service.acquisition.sequence import Station
 from service.config.physics import CheckedConfig
 from service.formats.yamlfile import parse_yaml
-from service.processing import detect, measure_crosstalk, solver_for
-from service.recording import Recording
+from service.station.processing import detect, measure_crosstalk, solver_for
+from service.station.recording import Recording
 
 TWO_BRIDGES = {"wiring": {"second_bridge": {"pins": [20, 21]}}}
 

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from service.recording import Stage
-from service.selftest import CHECKS
+from service.acquisition.selftest import CHECKS
+from service.station.recording import Stage
 from tests.station.bench import Bench
 
 TRUE_OHMM = 2.0

@@ -7,7 +7,7 @@ import pytest
 
 from dsp.detection import REFERENCES
 from dsp.earth import skin_limit_hz
-from service.recording import Stage
+from service.station.recording import Stage
 from tests.station.bench import TWO_BRIDGES, Bench, uniform
 
 QUIET = {"noise": "off", "chain": {"tap_error_m": 0}}

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from service.daemon.keeper import Keeper
+from service.daemon.store_writer import Keeper
 from service.store import Entry
 from tests.station.bench import Bench
 

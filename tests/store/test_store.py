@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from service.config.model import Config
-from service.daemon.keeper import Keeper
+from service.daemon.store_writer import Keeper
 from service.errors import InputError
 from service.store import Reader, Writer, assign_depths, read_survey, salvage, schema, verify
 from service.store.connection import DamagedStoreError, connect

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from pymodbus.constants import ExcCodes
 
-from service.commands import MAX_DEPTH_M, BusyError, Commands, Outcome
+from service.config.jobs import MAX_DEPTH_M
+from service.control.commands import BusyError, Commands, Outcome
 from service.control.modbus.registers import (
     HOLDING_COUNT,
     NO_DEPTH,

@@ -9,8 +9,8 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from dsp.flags import to_mask
-from service.commands import Problem, State, Status
-from service.results import StationResult
+from service.control.commands import Problem, State, Status
+from service.station.results import StationResult
 
 MAP_VERSION = 1
 NO_DEPTH = 0xFFFF_FFFF

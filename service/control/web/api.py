@@ -12,7 +12,7 @@ from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 
 from dsp.errors import DataError
-from service.commands import BusyError, Commands, Live, Outcome
+from service.control.commands import BusyError, Commands, Live, Outcome
 from service.control.web.downloads import MEDIA_TYPES, Archive, Format
 from service.control.web.replies import (
     DaemonStatus,
@@ -24,7 +24,7 @@ from service.control.web.replies import (
     failure,
 )
 from service.errors import InputError, ServiceError
-from service.results import Survey
+from service.station.results import Survey
 
 Addresses = Callable[[], dict[str, str | None]]
 

@@ -5,9 +5,9 @@ import threading
 from enum import StrEnum
 from pathlib import Path
 
-from service.commands import Commands
+from service.control.commands import Commands
 from service.errors import InputError
-from service.results import Survey
+from service.station.results import Survey
 
 
 class Format(StrEnum):

@@ -8,7 +8,8 @@ import pydantic_core
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.responses import JSONResponse
 
-from service.commands import MAX_DEPTH_M, Outcome, Status
+from service.config.jobs import MAX_DEPTH_M
+from service.control.commands import Outcome, Status
 from service.formats.jsonlines import to_plain
 
 

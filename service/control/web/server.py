@@ -13,8 +13,8 @@ from starlette.types import ASGIApp
 from service.config.control import DEFAULT_HTTP_PORT, HttpSettings
 from service.control import local
 from service.control.link import Link, endpoint, listen_tcp
+from service.control.web.access import MAX_HEADER_BYTES, Guard, Policy
 from service.control.web.connection import Connection
-from service.control.web.guard import MAX_HEADER_BYTES, Guard, Policy
 
 _log = logging.getLogger(__name__)
 

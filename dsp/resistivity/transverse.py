@@ -1,0 +1,240 @@
+"""From stage voltages to the transverse resistance T, which needs no K factor."""
+
+import math
+from dataclasses import dataclass, replace
+
+from dsp.earth import Casing, Tool
+from dsp.flags import Flag, ordered
+from dsp.resistivity.surroundings import UniformEarth, uniform_earth
+from dsp.resistivity.voltages import Resistivity, StageVoltages
+
+SIGNIFICANT_SIGMAS = 3.0  # below this, one over the leak is too skewed to quote with a sigma
+_BOUND_SIGMAS = 2.0
+_LEAST_CURRENT_A = 1e-6
+_STEEL_S_M = (10.0, 1e7)  # no pipe's conductance is outside this
+_SEGMENT_RATIO = 5.0  # no collar makes the segments differ by more
+_COLLAR_MISMATCH = 0.02  # well above the mismatch of two amplifiers
+_WALL_CHANGE = 1.1  # resistance over nominal
+_LOCAL_CHANGE = 1.5  # beyond this, the nominal pipe is taken to be wrong, not the steel worn
+_NOISE_RATIO = 4.0
+_OPPOSED_NOISE = -0.7  # noise at the middle tap enters the two segments with opposite signs
+_SHOE_DECAY_LENGTHS = 0.5  # closer than this, the shoe moves K by more than 3 %
+_DEAD_END = 0.1
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is known before a station is read."""
+
+    tool: Tool
+    casing: Casing
+    """The nominal pipe. Its radius enters K; its conductance is what wear is judged against."""
+    shoe_depth_m: float | None = None
+    correct_bypass: bool = True
+    surveyed_s_m: float | None = None
+    """The pipe's conductance as read at the stations around, which then replaces the nominal."""
+    surface: bool = True
+    """Whether depth is from a surface with air above. Only K from a whole survey uses it."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A station as far as it can be worked out without K."""
+
+    result: Resistivity
+    relative_sigma: float | None = None
+    least_transverse_ohmm: float | None = None
+    earth: UniformEarth | None = None
+    potential_ohm: float = 0.0
+    downward: float = 0.5
+    """The share of the current that the pipe below the tool takes."""
+    conductance_s_m: float = 0.0
+    """Of the pipe at large, leaving out a collar or wear at the taps."""
+
+
+def read_station(voltages: StageVoltages, setup: Setup, depth_m: float | None = None) -> Reading:
+    """Work out the leak between the taps, the state of the pipe and the station's flags."""
+    v = _oriented(voltages)
+    if min(v.comp_current_a, v.current_a) < _LEAST_CURRENT_A:
+        return Reading(Resistivity(flags=(Flag.NO_CURRENT,)))
+    if not _in_contact(v, setup.tool) or (found := _surroundings(v, setup)) is None:
+        return Reading(Resistivity(flags=(Flag.POOR_CONTACT,)))
+    reading, in_pipe = found
+    flags = _pipe_flags(v, setup, in_pipe) + _shoe_flags(reading, setup, depth_m)
+    flags += [Flag.POOR_CONTACT] if _noisy_contact(v) else []
+    return _with_leak(reading, v, setup, in_pipe if setup.correct_bypass else 1.0, flags)
+
+
+def _oriented(v: StageVoltages) -> StageVoltages:
+    """The same station with positive currents and the compensation current flowing down."""
+    for side in ("upper", "lower"):  # a channel wired backwards cancels in its own ratio
+        if getattr(v, f"comp_{side}_v") * v.comp_current_a < 0:
+            v = _negated(v, f"comp_{side}_v", f"{side}_v", "comp_covariance_v2", "covariance_v2")
+            if side == "lower" and _against_the_feed(v):
+                v = _negated(v, "upper_v", "lower_v")  # it was the compensation that ran upward
+    if v.comp_current_a < 0:
+        v = _negated(v, "comp_current_a", "comp_upper_v", "comp_lower_v")
+    if v.potential_v < 0:
+        v = _negated(v, "upper_v", "lower_v", "potential_v")
+    return replace(v, current_a=abs(v.current_a))
+
+
+def _against_the_feed(v: StageVoltages) -> bool:
+    return (
+        v.algorithm == "compensated"
+        and max(v.upper_v * v.potential_v, v.lower_v * v.potential_v) < 0
+    )
+
+
+def _negated(v: StageVoltages, *names: str) -> StageVoltages:
+    return replace(v, **{name: -getattr(v, name) for name in names})
+
+
+def _in_contact(v: StageVoltages, tool: Tool) -> bool:
+    """Whether the voltages could have come from taps on a steel pipe at all."""
+    least_v, most_v = sorted((v.comp_upper_v, v.comp_lower_v))
+    noise_v = max(v.comp_upper_sigma_v, v.comp_lower_sigma_v)
+    if least_v <= max(20 * noise_v, most_v / _SEGMENT_RATIO):
+        return False
+    steel = _STEEL_S_M[0] < v.comp_current_a * tool.spacing_m / most_v < _STEEL_S_M[1]
+    return steel and v.potential_v > 5 * v.potential_sigma_v
+
+
+def _through(v: StageVoltages) -> float:
+    """The measurement's current at the middle tap, over the compensation's."""
+    return (v.upper_v / v.comp_upper_v + v.lower_v / v.comp_lower_v) / 2
+
+
+def _ohm_per_m(v: StageVoltages, tool: Tool, in_pipe: float) -> tuple[float, float]:
+    scale = 1 / (v.comp_current_a * in_pipe * tool.spacing_m)
+    return v.comp_upper_v * scale, v.comp_lower_v * scale
+
+
+def _surroundings(v: StageVoltages, setup: Setup) -> tuple[Reading, float] | None:
+    """The far field, and the share of the compensation current that stays in the pipe.
+
+    The pipe's conductance depends on that share and the share on the conductance, but so weakly
+    that three rounds settle both.
+    """
+    potential_ohm, in_pipe = v.potential_v / v.current_a, 1.0
+    for _ in range(3):
+        conductance_s_m = _conductance_at_large(_ohm_per_m(v, setup.tool, in_pipe), setup)
+        earth = uniform_earth(
+            potential_ohm, conductance_s_m, setup.casing.outer_radius_m, setup.tool
+        )
+        if earth is None:
+            return None
+        downward = _through(v) * in_pipe * v.comp_current_a / v.current_a
+        downward += earth.bypass / 2 if v.algorithm == "compensated" else 0.5
+        if not -0.1 < downward < 1.1 + earth.bypass:
+            return None
+        downward = min(max(downward, 0.0), 1.0)
+        # The way round the taps leads out of one half of the pipe and into the other, in series.
+        in_pipe = 1 - earth.bypass * 4 * downward * (1 - downward)
+    reading = Reading(Resistivity(), None, None, earth, potential_ohm, downward, conductance_s_m)
+    return reading, in_pipe
+
+
+def _conductance_at_large(segments_ohm_per_m: tuple[float, float], setup: Setup) -> float:
+    if setup.surveyed_s_m is not None:
+        return setup.surveyed_s_m
+    nominal_s_m = setup.casing.conductance_s_m
+    nearest = min((r * nominal_s_m for r in segments_ohm_per_m), key=lambda r: abs(math.log(r)))
+    local = _WALL_CHANGE < max(nearest, 1 / nearest) < _LOCAL_CHANGE
+    return nominal_s_m if local else nominal_s_m / nearest
+
+
+def _pipe_flags(v: StageVoltages, setup: Setup, in_pipe: float) -> list[Flag]:
+    nominal_s_m = setup.surveyed_s_m or setup.casing.conductance_s_m
+    least, most = sorted(r * nominal_s_m for r in _ohm_per_m(v, setup.tool, in_pipe))
+    noise = math.hypot(v.comp_upper_sigma_v, v.comp_lower_sigma_v) / v.comp_upper_v
+    uneven = most / least - 1 > _COLLAR_MISMATCH + SIGNIFICANT_SIGMAS * noise
+    flags = [Flag.COLLAR] if uneven or least < 1 / _WALL_CHANGE else []
+    return [*flags, Flag.THIN_WALL] if most > _WALL_CHANGE else flags
+
+
+def _shoe_flags(reading: Reading, setup: Setup, depth_m: float | None) -> list[Flag]:
+    if setup.shoe_depth_m is None or depth_m is None:
+        near = reading.downward < _DEAD_END
+    else:
+        decay_m = reading.conductance_s_m * reading.potential_ohm / max(1 - reading.downward, 0.5)
+        near = setup.shoe_depth_m - depth_m < _SHOE_DECAY_LENGTHS * decay_m
+    return [Flag.NEAR_SHOE] if near else []
+
+
+def _noisy_contact(v: StageVoltages) -> bool:
+    """Whether one tap is far noisier than the others, in every stage that has sigmas.
+
+    A sigma from a few periods is itself rough, so one stage proves nothing by itself. A bad tap
+    is on the pipe for both.
+    """
+    stages = (
+        (v.comp_upper_sigma_v, v.comp_lower_sigma_v, v.comp_covariance_v2),
+        (v.upper_sigma_v, v.lower_sigma_v, v.covariance_v2),
+    )
+    noisy = [
+        max(upper, lower) > _NOISE_RATIO * min(upper, lower)
+        or covariance < _OPPOSED_NOISE * upper * lower
+        for upper, lower, covariance in stages
+        if upper and lower
+    ]
+    return bool(noisy) and all(noisy)
+
+
+def leak_sigma(v: StageVoltages) -> float:
+    """The standard deviation of the leak, Vu / Vu* - Vl / Vl*."""
+
+    def variance(a: float, b: float, upper_v: float, lower_v: float, covariance: float) -> float:
+        return max((a * upper_v) ** 2 + (b * lower_v) ** 2 - 2 * a * b * covariance, 0.0)
+
+    a, b = 1 / v.comp_upper_v, 1 / v.comp_lower_v
+    measured = variance(a, b, v.upper_sigma_v, v.lower_sigma_v, v.covariance_v2)
+    a, b = v.upper_v * a**2, v.lower_v * b**2
+    compensated = variance(a, b, v.comp_upper_sigma_v, v.comp_lower_sigma_v, v.comp_covariance_v2)
+    return math.sqrt(measured + compensated)
+
+
+def _pipe_sigma(v: StageVoltages, in_pipe: float) -> float:
+    """Relative, of the casing's resistance. The bypass is inversely as the potential."""
+    sum_v2 = v.comp_upper_sigma_v**2 + v.comp_lower_sigma_v**2 + 2 * v.comp_covariance_v2
+    segments = math.sqrt(max(sum_v2, 0.0)) / (v.comp_upper_v + v.comp_lower_v)
+    return math.hypot(segments, (1 - in_pipe) * v.potential_sigma_v / v.potential_v)
+
+
+def _with_leak(
+    reading: Reading, v: StageVoltages, setup: Setup, in_pipe: float, flags: list[Flag]
+) -> Reading:
+    tool, pipe_a = setup.tool, v.comp_current_a * in_pipe
+    leak, sigma = v.upper_v / v.comp_upper_v - v.lower_v / v.comp_lower_v, leak_sigma(v)
+    ohm_per_m = sum(_ohm_per_m(v, tool, in_pipe)) / 2
+    potential_v = v.potential_v
+    if setup.correct_bypass:
+        # Between unlike halves of pipe the compensation also raises the taps, and so leaks there
+        # too. The ratios take that leak off the measured one; its potential must go with it.
+        raised_v = pipe_a * tool.source_offset_m * ohm_per_m * (2 * reading.downward - 1)
+        potential_v -= _through(v) * raised_v
+    if potential_v <= 0:
+        return Reading(Resistivity(flags=(Flag.POOR_CONTACT,)))
+    unit_ohmm = potential_v * tool.spacing_m / pipe_a  # T for a leak of one
+
+    transverse_ohmm = None
+    if leak > SIGNIFICANT_SIGMAS * sigma:
+        transverse_ohmm = unit_ohmm / leak
+        relative = math.hypot(sigma / leak, v.potential_sigma_v / potential_v)
+        reading = replace(reading, relative_sigma=relative or None)
+    elif leak < -SIGNIFICANT_SIGMAS * sigma:
+        flags = [*flags, Flag.NEGATIVE_LEAK]
+    else:
+        flags = [*flags, Flag.BELOW_NOISE]
+        most = max(leak, 0.0) + _BOUND_SIGMAS * sigma
+        reading = replace(reading, least_transverse_ohmm=unit_ohmm / most if most else None)
+
+    result = Resistivity(
+        transverse_ohmm=transverse_ohmm,
+        difference_v=leak * v.comp_upper_v,
+        difference_sigma_v=sigma * v.comp_upper_v or None,
+        casing_resistance_ohm_per_m=ohm_per_m,
+        casing_resistance_sigma_ohm_per_m=ohm_per_m * _pipe_sigma(v, in_pipe) or None,
+        flags=ordered(flags),
+    )
+    return replace(reading, result=result)

@@ -1,0 +1,81 @@
+"""The growing record of a station, in compact buffers that cost little to append to."""
+
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Floats
+from service.acquisition.frontend import Frame
+from service.station.recording import Stage
+
+Polarity = tuple[int, int]
+"""The states of the first and the second bridge."""
+
+OFF: Polarity = (0, 0)
+
+
+@dataclass(frozen=True)
+class Block:
+    """A copy of consecutive frames."""
+
+    time_s: Floats
+    codes: NDArray[np.int32]
+    polarity: NDArray[np.int8]
+    settled: NDArray[np.bool_]
+
+
+class Tape:
+    """Frames and edges, in order. Times are by the board's clock."""
+
+    def __init__(self) -> None:
+        self.stages: list[Stage] = []
+        self.edges_s: list[tuple[float, float, float]] = []
+        self.lost_words = 0
+        self._burst_starts: list[int] = []
+        self._suspect: list[slice] = []
+        self._time_s = array("d")
+        self._codes = array("i")
+        self._polarity = array("b")
+        self._settled = array("b")
+
+    def __len__(self) -> int:
+        return len(self._time_s)
+
+    def begin(self, stage: Stage) -> None:
+        """Start a burst."""
+        self.stages.append(stage)
+        self._burst_starts.append(len(self))
+
+    def add(self, time_s: float, frame: Frame, polarity: Polarity, settled: bool) -> None:
+        """Append one frame."""
+        self._time_s.append(time_s)
+        self._codes.extend(frame)
+        self._polarity.extend(polarity)
+        self._settled.append(settled)
+
+    def distrust(self, start: int) -> None:
+        """Mark every frame from ``start`` on as suspect."""
+        self._suspect.append(slice(max(start, 0), len(self)))
+
+    def block(self, start: int = 0) -> Block:
+        """The frames from ``start`` on."""
+        return Block(
+            np.array(self._time_s[start:], np.float64),
+            np.array(self._codes[3 * start :], np.int32).reshape(-1, 3),
+            np.array(self._polarity[2 * start :], np.int8).reshape(-1, 2),
+            np.array(self._settled[start:], np.bool_),
+        )
+
+    def bursts(self) -> NDArray[np.int32]:
+        """Each frame's burst."""
+        lengths = np.diff([*self._burst_starts, len(self)]).astype(int)
+        return np.repeat(np.arange(len(self.stages), dtype=np.int32), lengths)
+
+    def suspects(self) -> NDArray[np.bool_]:
+        """Whether each frame is suspect."""
+        suspect = np.zeros(len(self), np.bool_)
+        for rows in self._suspect:
+            suspect[rows] = True
+        return suspect

@@ -1,0 +1,200 @@
+"""Testing a board, one part after another, each with the figure that was measured."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.detection.planning import word_spectrum
+from dsp.planning import TRIM_STEP_V, compensation_v
+from hal.board import CONVERTER_NAMES, Board
+from hal.errors import ConverterError
+from service.acquisition.cycles import Cycles
+from service.acquisition.drive_loop import Burst, Driver
+from service.acquisition.fault_monitor import CLEAR_SIGNAL_V
+from service.acquisition.frontend import MAX_CLOCK_ERROR, FrontEnd
+from service.acquisition.interlock import Guard, StationEndedError
+from service.acquisition.rig import open_rig, take_priority
+from service.acquisition.safe import Drive, holding
+from service.acquisition.signals import handling_signals
+from service.acquisition.trim import CHANNELS, Trimmer
+from service.config import timing
+from service.config.model import Config
+from service.station.recording import LATE_EDGE_S, POTENTIAL
+
+CHECKS = (
+    "registers",
+    "word_rate",
+    "trim_step",
+    "noise_floor",
+    "bridge_reversal",
+    "contacts",
+    "timing",
+)
+QUIET_S = 8.0
+TIMING_S = 8.0
+NOISE_BAND_HZ = (1.5, 8.0)
+MOST_NOISE_V_PER_RTHZ = 26e-9  # twice the INA101's data sheet
+MOST_ASYMMETRY = 0.1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check of one part. It passes if the figure lies within the limits."""
+
+    check: str
+    part: str = ""
+    measured: float | None = None
+    unit: str = ""
+    least: float = -math.inf
+    most: float = math.inf
+    note: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return self.measured is not None and self.least <= self.measured <= self.most
+
+    def as_row(self) -> dict[str, Any]:
+        """As it is printed."""
+        verdict = {"result": "pass" if self.passed else "fail"}
+        return {"check": self.check, "part": self.part} | verdict | vars(self)
+
+
+def _noise_level_v_per_rthz(voltage_v: Floats, rate_hz: float) -> float:
+    """The white level of INA101-shaped noise. The median passes over any tones."""
+    window = np.hanning(len(voltage_v))
+    index = np.arange(len(voltage_v))
+    level_v = voltage_v - np.polyval(np.polyfit(index, voltage_v, 3), index)
+    density = 2 * np.abs(np.fft.rfft(level_v * window)) ** 2 / (rate_hz * np.sum(window**2))
+    frequency_hz = np.arange(len(density)) * rate_hz / len(voltage_v)
+    band = (frequency_hz >= NOISE_BAND_HZ[0]) & (frequency_hz <= NOISE_BAND_HZ[1])
+    ratios = density[band] / word_spectrum(frequency_hz[band], rate_hz)
+    return math.sqrt(np.median(ratios) / math.log(2))  # the median of an exponential
+
+
+class _Tester:
+    def __init__(self, board: Board, config: Config, guard: Guard) -> None:
+        self._board = board
+        self._config = config
+        self._front_end = front_end = FrontEnd(board, config, guard)
+        self._trimmer = Trimmer(board, front_end)
+        settle_words = timing.words_to_settle(config)
+        self._driver = Driver(board, front_end, settle_words, config.safety.max_on_s)
+        self._cycles = Cycles.of(config, max(timing.candidate_frequencies_hz(config)))
+
+    def findings(self) -> Iterator[Finding]:
+        self._front_end.calibrate()
+        count = len(self._board.converters)
+        yield Finding("registers", "all", count, "converters read back", count, count)
+        yield from self._quiet_checks()
+        yield from self._drive_checks()
+        yield from self._timing()
+
+    def _quiet_checks(self) -> Iterator[Finding]:
+        front_end = self._front_end
+        words = round(QUIET_S / front_end.period_s)
+        sightings = np.array(
+            [(front_end.index, front_end.seen_s) for _ in range(words // 4 * 2) if front_end.read()]
+        )
+        early, late = np.split(sightings, 2)
+        counts, times_s = (late - early).T
+        rate_hz, slack = 1 / front_end.period_s, MAX_CLOCK_ERROR / front_end.period_s
+        found_hz = float(np.median(counts / times_s))
+        yield Finding("word_rate", "all", found_hz, "Hz", rate_hz - slack, rate_hz + slack)
+
+        self._trimmer.search()
+        for channel in CHANNELS:
+            step_v = abs(self._trimmer.step_codes[channel]) * front_end.volts_per_code[channel]
+            limits_v = (TRIM_STEP_V / 2, TRIM_STEP_V * 2)
+            yield Finding("trim_step", CONVERTER_NAMES[channel], step_v, "V", *limits_v)
+
+        self._driver.listen(words)
+        quiet = self._driver.tape.block()
+        grid_s = np.arange(quiet.time_s[0], quiet.time_s[-1], front_end.period_s)
+        for channel in CHANNELS:
+            codes = np.interp(grid_s, quiet.time_s, quiet.codes[:, channel])
+            level = _noise_level_v_per_rthz(codes * front_end.volts_per_code[channel], rate_hz)
+            name = CONVERTER_NAMES[channel]
+            yield Finding("noise_floor", name, level, "V/sqrt(Hz)", 0, MOST_NOISE_V_PER_RTHZ)
+
+    def _swings_v(self, burst: Burst) -> tuple[Floats, Floats]:
+        """How far each channel moves from rest, with the current one way and the other."""
+        rest = [*self._trimmer.centre(), 0.0]
+        plateaus = list(self._driver.drive(burst))
+        levels = ([p.levels() for p in plateaus if sum(p.polarity) == sign] for sign in (1, -1))
+        positive, negative = (
+            np.median(some, axis=0) if some else np.array(rest) for some in levels
+        )
+        volts_per_code = self._front_end.volts_per_code
+        return (positive - rest) * volts_per_code, (negative - rest) * volts_per_code
+
+    def _drive_checks(self) -> Iterator[Finding]:
+        config, cycles = self._config, self._cycles
+        nominal_v = compensation_v(
+            config.casing.to_casing(), config.tool.to_tool(), config.drive.current_a
+        )
+        compensation = self._swings_v(cycles.compensation_check())
+        measurement = self._swings_v(cycles.measurement_check())
+        tested = {"first bridge": (compensation, 0)}
+        if cycles.two_bridges:
+            tested = {"first bridge": (measurement, 0), "second bridge": (compensation, 1)}
+        for part, ((positive_v, negative_v), bridge) in tested.items():
+            up_v, down_v = positive_v[:2].mean(), negative_v[:2].mean()
+            if abs(up_v) + abs(down_v) < 0.1 * nominal_v:
+                yield Finding("bridge_reversal", part, note="the taps see no current")
+            elif up_v < 0 < down_v and not self._board.bridges[bridge].found_inverted():
+                yield Finding("bridge_reversal", part, note="backwards: swap the bridge's pins")
+            else:
+                asymmetry = float(abs(up_v + down_v) / (abs(up_v) + abs(down_v)))
+                yield Finding("bridge_reversal", part, asymmetry, "asymmetry", 0, MOST_ASYMMETRY)
+        for channel in CHANNELS:
+            share = float(abs(compensation[0] - compensation[1])[channel] / 2 / nominal_v)
+            yield Finding("contacts", CONVERTER_NAMES[channel], share, "of nominal signal", 0.5, 2)
+        if not self._front_end.has_potential_converter:
+            measurement = self._swings_v(cycles.potential())
+        potential_v = float(abs(measurement[0] - measurement[1])[POTENTIAL] / 2)
+        yield Finding("contacts", "return", potential_v, "V", CLEAR_SIGNAL_V[POTENTIAL], 2.0)
+
+    def _timing(self) -> Iterator[Finding]:
+        tape = self._driver.tape
+        edges, lost = len(tape.edges_s), tape.lost_words
+        for _ in self._driver.drive(
+            self._cycles.zero(min(TIMING_S, self._config.station.max_drive_s))
+        ):
+            pass
+        worst_s = max(began_s - due_s for due_s, began_s, _ in tape.edges_s[edges:])
+        yield Finding("timing", "latest edge", worst_s, "s", 0, LATE_EDGE_S)
+        yield Finding("timing", "lost words", tape.lost_words - lost, "words", 0, 0)
+
+
+def run_selftest(config: Config, config_path: Path) -> list[Finding]:
+    """Run every check. After one that cannot be completed, the rest fail with no figure."""
+    guard, drive = Guard(), Drive.of(config)
+    findings: list[Finding] = []
+
+    def stop() -> bool:
+        guard.on_signal()
+        return False  # so that `safe` goes on to pull the lines low itself
+
+    with handling_signals(guard.on_signal), holding(drive, stop):
+        drive.switch_off()
+        drive.remember(config_path)
+        rig = open_rig(config)
+        with rig.board:
+            rig.set_down(config.plan.depths()[0] if config.plan else None, 0)
+            take_priority(config)
+            try:
+                findings.extend(_Tester(rig.board, config, guard).findings())
+            except (ConverterError, StationEndedError) as error:
+                done = {finding.check for finding in findings}
+                notes = iter([str(error)])
+                findings += [
+                    Finding(check, note=next(notes, "not reached"))
+                    for check in CHECKS
+                    if check not in done
+                ]
+    return findings

@@ -1,0 +1,1 @@
+"""Three other methods, which share only files and plots with the instrument."""

@@ -1,0 +1,1 @@
+"""The `em` command: coil records, conductors and their plot."""

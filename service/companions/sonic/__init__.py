@@ -1,0 +1,1 @@
+"""The `sonic` command: waveform files, transit times and their plot."""

@@ -1,1 +1,0 @@
-"""Depths of stations: from a surface record, and when they repeat."""

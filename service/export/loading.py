@@ -1,0 +1,126 @@
+"""A survey from its store, or back from the LAS or CSV file that it was exported to."""
+
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.flags import from_mask
+from service.errors import InputError
+from service.export.survey import CURVES
+from service.formats.logfiles.names import THROUGH_CASING
+from service.formats.logs import Log, LogCurve, in_ohmm, read_log, resistivity_of
+from service.formats.unit_names import scale, split_name
+from service.station.results import StationResult, Survey
+from service.store import is_store, read_survey
+
+_SPACINGS_M = (0.01, 10.0)
+
+
+def load_survey(
+    path: Path | str, curve: str | None = None, depth_unit: str | None = None
+) -> tuple[Survey, list[str]]:
+    """The survey in a store or a log, and notes on how a log was read."""
+    path = Path(path)
+    if is_store(path):
+        return read_survey(path), []
+    return survey_from_log(read_log(path, depth_unit), curve)
+
+
+def cased_curve(log: Log) -> LogCurve | None:
+    """The through-casing resistivity, if the log is an export, even one of nothing but bounds."""
+    if any(c.answers_to(name) for c in log.curves for name in ("RCH", "RCH_SD", "sigma_ohmm")):
+        names = [name for tier in THROUGH_CASING for name in tier]
+        return next((log.curve(n) for n in names if any(c.answers_to(n) for c in log.curves)), None)
+    return None
+
+
+def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str]]:
+    """Any resistivity log as a survey. An export brings its sigmas, bounds and flags back."""
+    curve, notes = cased_curve(log), [f"{Path(log.source).name}: {note}" for note in log.notes]
+    if curve is not None and (name is None or log.curve(name) is curve):
+        ohmm = in_ohmm(curve, log.source)[0]
+        sigma, bound = (_field(log, curve, key) for key in ("sigma_ohmm", "lower_bound_ohmm"))
+        casing = _field(log, curve, "casing_resistance_ohm_per_m")
+    else:
+        found = resistivity_of(log, name)
+        curve, notes = log.curve(found.curve), [found.description]
+        ohmm = in_ohmm(curve, log.source)[0]
+        sigma = bound = casing = np.full(len(ohmm), np.nan)
+    masks = np.clip(np.nan_to_num(_column(log, curve, "QC")[0]), 0, 2**53)
+    simulated = log.header.get("SIMU", "").upper() == "YES" or _first(log, curve, "simulated") == 1
+    started_s = _first(log, curve, "started_unix_s") or _date_s(log.header.get("DATE", ""))
+    rows = zip(
+        *(x.tolist() for x in (curve.depth_m, ohmm, sigma, bound, casing, masks)), strict=True
+    )
+    stations = tuple(
+        StationResult(
+            station=number,
+            depth_m=round(depth_m, 6),
+            resistivity_ohmm=_positive(value),
+            sigma_ohmm=_positive(spread),
+            lower_bound_ohmm=_positive(least),
+            casing_resistance_ohm_per_m=_positive(pipe),
+            flags=from_mask(int(mask)) if mask else (),
+            started_unix_s=started_s,
+            simulated=simulated,
+        )
+        for number, (depth_m, value, spread, least, pipe, mask) in enumerate(rows, 1)
+    )
+    survey = Survey(
+        stations=stations,
+        well=log.header.get("WELL", ""),
+        field=log.header.get("FLD", ""),
+        company=log.header.get("COMP", ""),
+        spacing_m=_spacing_m(log, curve),
+        current_a=_number(log, "CURR"),
+        software=log.header.get("PROG", ""),
+    )
+    return survey, notes
+
+
+def _column(log: Log, beside: LogCurve, *names: str) -> tuple[Floats, str]:
+    """The values and unit of the first of ``names`` on the same rows as ``beside``; else NaN."""
+    for name in names:
+        if any(c.answers_to(name) and c.depth_m is beside.depth_m for c in log.curves):
+            return log.curve(name).values, log.curve(name).unit
+    return np.full(len(beside.values), np.nan), ""
+
+
+def _field(log: Log, beside: LogCurve, key: str) -> Floats:
+    mnemonic, wanted, _ = CURVES[key]
+    values, unit = _column(log, beside, mnemonic, key, split_name(key)[0])
+    factor = scale(unit or wanted, wanted)
+    if factor is None:
+        raise InputError(f"{log.source}: {mnemonic} is in {unit}, and cannot be turned to {wanted}")
+    return values * factor
+
+
+def _first(log: Log, beside: LogCurve, name: str) -> float:
+    values = _column(log, beside, name)[0]
+    return float(next(iter(values[values > 0]), 0.0))
+
+
+def _number(log: Log, mnemonic: str) -> float:
+    try:
+        return _positive(float(log.header.get(mnemonic, "").replace(",", "."))) or 0.0
+    except ValueError:
+        return 0.0
+
+
+def _spacing_m(log: Log, beside: LogCurve) -> float:
+    spacing_m = _number(log, "SPAC") or _first(log, beside, "spacing_m")
+    return spacing_m if _SPACINGS_M[0] <= spacing_m <= _SPACINGS_M[1] else Survey.spacing_m
+
+
+def _date_s(text: str) -> float:
+    try:
+        return datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp()
+    except ValueError:
+        return 0.0
+
+
+def _positive(value: float) -> float | None:
+    return value if 0 < value < math.inf else None

@@ -1,0 +1,1 @@
+"""Predictions for a described well, before it is logged. See docs/earth-models.md."""

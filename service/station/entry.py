@@ -1,0 +1,21 @@
+"""Where, when and why a station was measured."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Origin = Literal["command", "plan", "memory"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """The circumstances of a station: with its recording, all that its result depends on."""
+
+    id: int
+    run: int
+    origin: Origin
+    depth_m: float | None
+    started_unix_s: float
+    started_monotonic_s: float
+    clock_step: bool
+    simulated: bool
+    zero_test: int | None
