@@ -1,4 +1,4 @@
-"""The real-time loop: reverse the current on deadlines and put every frame on the tape."""
+"""The real-time loop: reverse the current on deadlines and record every frame."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from hal.errors import ConverterError
 from hal.selector import CurrentPath
 from service.acquisition.frontend import FROZEN_WORDS, Frame, FrontEnd
 from service.acquisition.interlock import StationEndedError
-from service.acquisition.recorder import OFF, Polarity, Tape
+from service.acquisition.recorder import OFF, Polarity, Recorder
 from service.config.timing import EDGE_DELAY_S
 from service.station.recording import Stage, settle_time_s
 
@@ -48,7 +48,7 @@ class Plateau:
         return [sorted(codes)[middle] - MID_SCALE for codes in zip(*self.frames, strict=True)]
 
 
-class Driver:
+class DriveLoop:
     """The only code that switches the current on."""
 
     def __init__(
@@ -62,7 +62,7 @@ class Driver:
         self._polarity = self._before = OFF
         self._switched_s = 0.0
         self._verified = 0
-        self.tape = Tape()
+        self.recorder = Recorder()
         self.drive_s = 0.0
 
     def listen(self, words: int, meanwhile: Callable[[], None] = lambda: None) -> None:
@@ -107,15 +107,15 @@ class Driver:
 
     @contextmanager
     def _burst(self, stage: Stage) -> Iterator[None]:
-        self.tape.begin(stage)
-        self._verified = len(self.tape)
+        self.recorder.begin(stage)
+        self._verified = len(self.recorder)
         try:
             yield
         except ConverterError:
-            self.tape.distrust(self._verified - FROZEN_WORDS)
+            self.recorder.distrust(self._verified - FROZEN_WORDS)
             raise
         except StationEndedError:
-            self.tape.distrust(self._verified)
+            self.recorder.distrust(self._verified)
             raise
         finally:
             self._board.current_off()
@@ -128,7 +128,7 @@ class Driver:
         began_s = self._clock.now_s()
         for bridge, state in zip(self._board.bridges, polarity, strict=False):
             bridge.drive(state)
-        self.tape.edges_s.append((due_s, began_s, self._clock.now_s()))
+        self.recorder.edges_s.append((due_s, began_s, self._clock.now_s()))
         self._account(polarity, began_s)
 
     def _account(self, polarity: Polarity, now_s: float) -> None:
@@ -138,22 +138,22 @@ class Driver:
 
     def _verify(self) -> None:
         self._front_end.verify()
-        self._verified = len(self.tape)
+        self._verified = len(self.recorder)
 
     def _record_until(self, last_index: int) -> list[Frame]:
-        front_end, tape = self._front_end, self.tape
+        front_end, recorder = self._front_end, self.recorder
         driving = self._polarity != OFF
-        settled_s = tape.edges_s[-1][2] + self._settle_s if tape.edges_s else 0.0
+        settled_s = recorder.edges_s[-1][2] + self._settle_s if recorder.edges_s else 0.0
         settled = []
         while (index := front_end.index) < last_index:
-            frame = front_end.read()  # checks the guard, so the drive is renewed only with leave
+            frame = front_end.read()  # checks the interlock before the drive is renewed
             time_s = front_end.time_s
             if driving:
                 self._board.renew_drive(time_s)
-            tape.lost_words += front_end.index - index - 1
+            recorder.lost_words += front_end.index - index - 1
             # After a late edge, the waiting word may date from before it.
             polarity = self._polarity if time_s > self._switched_s else self._before
-            tape.add(time_s, frame, polarity, time_s >= settled_s)
+            recorder.add(time_s, frame, polarity, time_s >= settled_s)
             if time_s >= settled_s:
                 settled.append(frame)
         return settled

@@ -18,7 +18,7 @@ Amplitudes = Sequence[float]
 SILENT: Amplitudes = (0.0, 0.0, 0.0)
 
 
-class Watch:
+class FaultMonitor:
     """Compares each edge's swing with what the opening check found."""
 
     def __init__(self, front_end: FrontEnd) -> None:

@@ -16,7 +16,7 @@ from hal.ad7714 import (
 )
 from hal.board import Board
 from hal.errors import ConverterError
-from service.acquisition.interlock import Guard
+from service.acquisition.interlock import Interlock
 from service.config.model import Config
 from service.config.timing import converter_setup, output_limit_v
 from service.station.recording import ABSENT, LOWER, UPPER
@@ -33,11 +33,11 @@ Frame = tuple[int, ...]
 class FrontEnd:
     """Reads frames, and knows when each one's filter window ended."""
 
-    def __init__(self, board: Board, config: Config, guard: Guard) -> None:
+    def __init__(self, board: Board, config: Config, interlock: Interlock) -> None:
         self._board = board
         self._converters = board.converters
         self._clock = board.clock
-        self._guard = guard
+        self._interlock = interlock
         setup = converter_setup(config)
         self._setups = (setup, setup, replace(setup, gain=1))
         self._saved: list[tuple[int, Setup, Calibration]] = []
@@ -69,7 +69,7 @@ class FrontEnd:
             channels.insert(0, (LOWER, self._potential_setup()))
         self._saved = []
         for index, setup in channels:
-            self._guard.check()
+            self._interlock.check()
             converter = self._converters[index]
             converter.configure(setup)
             converter.calibrate()
@@ -113,7 +113,7 @@ class FrontEnd:
     def read(self) -> Frame:
         """The next frame that could be read safely, as upper, lower and potential codes."""
         for _ in range(MAX_UNREADABLE):
-            self._guard.check()
+            self._interlock.check()
             # All must be ready before any is read, or they could end up a word apart for good.
             self._advance(max([converter.wait() for converter in self._converters]))
             codes = tuple([converter.read_word() for converter in self._converters])

@@ -42,7 +42,7 @@ class LostTapError(StationEndedError):
         super().__init__(Flag.LOST_TAP, "a tap has lost the casing")
 
 
-class Guard:
+class Interlock:
     """Ends a station on a command, on a signal, or when the supervisor falls silent."""
 
     def __init__(self, vitals: Vitals | None = None) -> None:

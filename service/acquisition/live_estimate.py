@@ -15,7 +15,7 @@ from service.config.model import Config
 from service.station.recording import ABSENT, Stage
 
 
-class _RunningPair:
+class _LivePair:
     """One stage's two channels, as their mean and their difference."""
 
     def __init__(self, tones_hz: Sequence[float]) -> None:
@@ -34,14 +34,14 @@ class _RunningPair:
         return Pair.from_modes(common.estimate(), difference.estimate())
 
 
-class RunningEstimate:
+class LiveEstimate:
     """Takes blocks of frames as they come, in constant memory."""
 
     def __init__(self, config: Config, front_end: FrontEnd, tones_hz: Sequence[float]) -> None:
         self._config = config
         self._volts_per_code = np.array(front_end.volts_per_code)
         self._limit_codes = front_end.limit_codes
-        self._compensation, self._measurement = _RunningPair(tones_hz), _RunningPair(tones_hz)
+        self._compensation, self._measurement = _LivePair(tones_hz), _LivePair(tones_hz)
         self._potential = Accumulator()
 
     def add(self, stage: Stage, block: Block) -> None:

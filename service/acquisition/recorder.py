@@ -26,7 +26,7 @@ class Block:
     settled: NDArray[np.bool_]
 
 
-class Tape:
+class Recorder:
     """Frames and edges, in order. Times are by the board's clock."""
 
     def __init__(self) -> None:

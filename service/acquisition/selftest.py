@@ -14,10 +14,10 @@ from dsp.planning import TRIM_STEP_V, compensation_v
 from hal.board import CONVERTER_NAMES, Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles
-from service.acquisition.drive_loop import Burst, Driver
+from service.acquisition.drive_loop import Burst, DriveLoop
 from service.acquisition.fault_monitor import CLEAR_SIGNAL_V
 from service.acquisition.frontend import MAX_CLOCK_ERROR, FrontEnd
-from service.acquisition.interlock import Guard, StationEndedError
+from service.acquisition.interlock import Interlock, StationEndedError
 from service.acquisition.rig import open_rig, take_priority
 from service.acquisition.safe import Drive, holding
 from service.acquisition.signals import handling_signals
@@ -77,13 +77,13 @@ def _noise_level_v_per_rthz(voltage_v: Floats, rate_hz: float) -> float:
 
 
 class _Tester:
-    def __init__(self, board: Board, config: Config, guard: Guard) -> None:
+    def __init__(self, board: Board, config: Config, interlock: Interlock) -> None:
         self._board = board
         self._config = config
-        self._front_end = front_end = FrontEnd(board, config, guard)
+        self._front_end = front_end = FrontEnd(board, config, interlock)
         self._trimmer = Trimmer(board, front_end)
         settle_words = timing.words_to_settle(config)
-        self._driver = Driver(board, front_end, settle_words, config.safety.max_on_s)
+        self._drive_loop = DriveLoop(board, front_end, settle_words, config.safety.max_on_s)
         self._cycles = Cycles.of(config, max(timing.candidate_frequencies_hz(config)))
 
     def findings(self) -> Iterator[Finding]:
@@ -112,8 +112,8 @@ class _Tester:
             limits_v = (TRIM_STEP_V / 2, TRIM_STEP_V * 2)
             yield Finding("trim_step", CONVERTER_NAMES[channel], step_v, "V", *limits_v)
 
-        self._driver.listen(words)
-        quiet = self._driver.tape.block()
+        self._drive_loop.listen(words)
+        quiet = self._drive_loop.recorder.block()
         grid_s = np.arange(quiet.time_s[0], quiet.time_s[-1], front_end.period_s)
         for channel in CHANNELS:
             codes = np.interp(grid_s, quiet.time_s, quiet.codes[:, channel])
@@ -124,7 +124,7 @@ class _Tester:
     def _swings_v(self, burst: Burst) -> tuple[Floats, Floats]:
         """How far each channel moves from rest, with the current one way and the other."""
         rest = [*self._trimmer.centre(), 0.0]
-        plateaus = list(self._driver.drive(burst))
+        plateaus = list(self._drive_loop.drive(burst))
         levels = ([p.levels() for p in plateaus if sum(p.polarity) == sign] for sign in (1, -1))
         positive, negative = (
             np.median(some, axis=0) if some else np.array(rest) for some in levels
@@ -160,27 +160,27 @@ class _Tester:
         yield Finding("contacts", "return", potential_v, "V", CLEAR_SIGNAL_V[POTENTIAL], 2.0)
 
     def _timing(self) -> Iterator[Finding]:
-        tape = self._driver.tape
-        edges, lost = len(tape.edges_s), tape.lost_words
-        for _ in self._driver.drive(
+        recorder = self._drive_loop.recorder
+        edges, lost = len(recorder.edges_s), recorder.lost_words
+        for _ in self._drive_loop.drive(
             self._cycles.zero(min(TIMING_S, self._config.station.max_drive_s))
         ):
             pass
-        worst_s = max(began_s - due_s for due_s, began_s, _ in tape.edges_s[edges:])
+        worst_s = max(began_s - due_s for due_s, began_s, _ in recorder.edges_s[edges:])
         yield Finding("timing", "latest edge", worst_s, "s", 0, LATE_EDGE_S)
-        yield Finding("timing", "lost words", tape.lost_words - lost, "words", 0, 0)
+        yield Finding("timing", "lost words", recorder.lost_words - lost, "words", 0, 0)
 
 
 def run_selftest(config: Config, config_path: Path) -> list[Finding]:
     """Run every check. After one that cannot be completed, the rest fail with no figure."""
-    guard, drive = Guard(), Drive.of(config)
+    interlock, drive = Interlock(), Drive.of(config)
     findings: list[Finding] = []
 
     def stop() -> bool:
-        guard.on_signal()
+        interlock.on_signal()
         return False  # so that `safe` goes on to pull the lines low itself
 
-    with handling_signals(guard.on_signal), holding(drive, stop):
+    with handling_signals(interlock.on_signal), holding(drive, stop):
         drive.switch_off()
         drive.remember(config_path)
         rig = open_rig(config)
@@ -188,7 +188,7 @@ def run_selftest(config: Config, config_path: Path) -> list[Finding]:
             rig.set_down(config.plan.depths()[0] if config.plan else None, 0)
             take_priority(config)
             try:
-                findings.extend(_Tester(rig.board, config, guard).findings())
+                findings.extend(_Tester(rig.board, config, interlock).findings())
             except (ConverterError, StationEndedError) as error:
                 done = {finding.check for finding in findings}
                 notes = iter([str(error)])

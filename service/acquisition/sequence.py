@@ -16,12 +16,12 @@ from hal.ad7714 import MID_SCALE
 from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles, tones_in_the_way
-from service.acquisition.drive_loop import Burst, Driver
-from service.acquisition.fault_monitor import SILENT, Amplitudes, Watch
+from service.acquisition.drive_loop import Burst, DriveLoop
+from service.acquisition.fault_monitor import SILENT, Amplitudes, FaultMonitor
 from service.acquisition.frontend import FrontEnd
-from service.acquisition.interlock import Guard, StationEndedError
-from service.acquisition.live_estimate import RunningEstimate
-from service.acquisition.recorder import Tape
+from service.acquisition.interlock import Interlock, StationEndedError
+from service.acquisition.live_estimate import LiveEstimate
+from service.acquisition.recorder import Recorder
 from service.acquisition.stopping import drive_needed_s, is_precise
 from service.acquisition.trim import Trimmer
 from service.config import timing
@@ -41,7 +41,9 @@ UPDATE_WORDS = 40  # how often the streaming estimate takes the new frames
 class Observer(Protocol):
     """Follows a station from inside the real-time loop, so it must not block."""
 
-    def __call__(self, tape: Tape, drive_s: float, estimate: RunningEstimate | None) -> None: ...
+    def __call__(
+        self, recorder: Recorder, drive_s: float, estimate: LiveEstimate | None
+    ) -> None: ...
 
 
 class Station:
@@ -51,30 +53,32 @@ class Station:
         self,
         board: Board,
         config: Config,
-        guard: Guard | None = None,
+        interlock: Interlock | None = None,
         observer: Observer | None = None,
     ) -> None:
         self._board = board
         self._config = config
-        self._guard = guard or Guard()
+        self._interlock = interlock or Interlock()
         self._observer = observer
-        self._front_end = FrontEnd(board, config, self._guard)
+        self._front_end = FrontEnd(board, config, self._interlock)
         self._trimmer = Trimmer(board, self._front_end)
         self._settle_words = timing.words_to_settle(config)
-        self._driver = Driver(board, self._front_end, self._settle_words, config.safety.max_on_s)
-        self._watch = Watch(self._front_end)
+        self._drive_loop = DriveLoop(
+            board, self._front_end, self._settle_words, config.safety.max_on_s
+        )
+        self._monitor = FaultMonitor(self._front_end)
         self._flags: list[Flag] = []
         self._recoveries = 0
         self._frequency_hz: float | None = None
         self._tones: Sequence[Tone] = ()
         self._compensation = self._measurement = SILENT
-        self._estimate: RunningEstimate | None = None
+        self._estimate: LiveEstimate | None = None
         self._estimated = 0
 
     @property
-    def tape(self) -> Tape:
+    def recorder(self) -> Recorder:
         """What has been recorded so far."""
-        return self._driver.tape
+        return self._drive_loop.recorder
 
     def measure(self) -> Recording:
         """Record a station."""
@@ -88,23 +92,23 @@ class Station:
         started_s, note = self._board.clock.now_s(), ""
         try:
             cycles = self._recovering(self._prepare, restore=False)
-            self._guard.vitals.current_on = True
+            self._interlock.vitals.current_on = True
             drive(cycles)
         except StationEndedError as ended:
             self._flags.append(ended.flag)
             note = str(ended)
         finally:
             self._board.rest()
-            self._guard.vitals.current_on = False
+            self._interlock.vitals.current_on = False
         return self._recording(started_s, note)
 
     def _prepare(self) -> Cycles:
-        config, front_end, tape = self._config, self._front_end, self.tape
+        config, front_end, recorder = self._config, self._front_end, self.recorder
         front_end.calibrate()
         self._trimmer.search()
-        start = len(tape)
-        self._driver.listen(round(config.station.listen_s / front_end.period_s), self._observe)
-        quiet = tape.block(start)
+        start = len(recorder)
+        self._drive_loop.listen(round(config.station.listen_s / front_end.period_s), self._observe)
+        quiet = recorder.block(start)
         volts = (quiet.codes - MID_SCALE) * front_end.volts_per_code[UPPER]
         self._tones = find_tones(quiet.time_s, volts[:, UPPER] - volts[:, LOWER])
         self._frequency_hz = choose_frequency(
@@ -113,7 +117,7 @@ class Station:
             1 / front_end.period_s,
             self._settle_words,
         )
-        self._watch.offsets = self._trimmer.centre()
+        self._monitor.offsets = self._trimmer.centre()
         return Cycles.of(config, self._frequency_hz)
 
     def _zero_test(self, cycles: Cycles) -> None:
@@ -122,23 +126,23 @@ class Station:
         self._run(cycles.zero(self._config.station.zero_test_s))
 
     def _measure(self, cycles: Cycles) -> None:
-        station, driver = self._config.station, self._driver
+        station, drive_loop = self._config.station, self._drive_loop
         self._open(cycles)
         tones_hz = [tone.frequency_hz for tone in self._tones]
-        self._estimate = RunningEstimate(self._config, self._front_end, tones_hz)
+        self._estimate = LiveEstimate(self._config, self._front_end, tones_hz)
         if not self._front_end.has_potential_converter:
             self._run(cycles.potential())
         weight = abs(sum(self._measurement[:2]) / sum(self._compensation[:2]))
-        opening_s = driver.drive_s
+        opening_s = drive_loop.drive_s
         if not cycles.cycle(weight, 0, station.max_drive_s - opening_s):
             weight = 1.0  # the shortest cycle there is
         voltages: StageVoltages | None = None
-        while (needed_s := drive_needed_s(station, voltages, driver.drive_s, opening_s)) > 0:
-            bursts = cycles.cycle(weight, needed_s, station.max_drive_s - driver.drive_s)
+        while (needed_s := drive_needed_s(station, voltages, drive_loop.drive_s, opening_s)) > 0:
+            bursts = cycles.cycle(weight, needed_s, station.max_drive_s - drive_loop.drive_s)
             if not bursts:
                 break
             for burst in bursts:
-                self._run(burst, min(driver.drive_s + needed_s, station.max_drive_s))
+                self._run(burst, min(drive_loop.drive_s + needed_s, station.max_drive_s))
             voltages = self._estimate.voltages()
         if not is_precise(station, voltages):
             self._flags.append(Flag.IMPRECISE)
@@ -150,18 +154,18 @@ class Station:
         least = LEAST_SIGNAL * config.drive.current_a * resistance_ohm / volts_per_code[UPPER]
         self._compensation = self._check(cycles.compensation_check(), {UPPER: least, LOWER: least})
         if self._front_end.has_potential_converter:
-            needs = {POTENTIAL: self._watch.clear_codes[POTENTIAL] * config.drive.current_a / 2}
+            needs = {POTENTIAL: self._monitor.clear_codes[POTENTIAL] * config.drive.current_a / 2}
             self._measurement = self._check(cycles.measurement_check(), needs)
         else:
             self._measurement = self._check(cycles.measurement_check(), {})
 
     def _check(self, burst: Burst, least_codes: dict[int, float]) -> Amplitudes:
-        plateaus = self._recovering(lambda: list(self._driver.drive(burst)))
+        plateaus = self._recovering(lambda: list(self._drive_loop.drive(burst)))
         levels = [plateau.levels() for plateau in plateaus]
         for channel in (UPPER, LOWER):
             self._refuse_clipping(channel, [level[channel] for level in levels], opening=True)
         if POTENTIAL in least_codes and any(
-            self._watch.is_clipped(POTENTIAL, level[POTENTIAL]) for level in levels
+            self._monitor.is_clipped(POTENTIAL, level[POTENTIAL]) for level in levels
         ):
             raise StationEndedError(Flag.CLIPPED, "the casing potential clips: lower the current")
         swings = [
@@ -176,7 +180,7 @@ class Station:
         amplitudes = [median(swing) for swing in zip(*swings, strict=True)]
         missing = [abs(amplitudes[channel]) < least for channel, least in least_codes.items()]
         if any(missing):
-            raise self._watch.diagnose(plateaus, everywhere=all(missing))
+            raise self._monitor.diagnose(plateaus, everywhere=all(missing))
         bridge = self._board.bridges[burst.pattern[0].index(1)]
         sign = sum(amplitudes[channel] for channel in least_codes)
         if sign < 0 and bridge.found_inverted():
@@ -185,16 +189,16 @@ class Station:
 
     def _run(self, burst: Burst, expected_drive_s: float | None = None) -> None:
         def once() -> None:
-            self._watch.begin(*self._expected(burst.stage))
-            self._estimated = len(self.tape)
-            with closing(self._driver.drive(burst)) as plateaus:
+            self._monitor.begin(*self._expected(burst.stage))
+            self._estimated = len(self.recorder)
+            with closing(self._drive_loop.drive(burst)) as plateaus:
                 for plateau in plateaus:
-                    self._watch.see(plateau)
+                    self._monitor.see(plateau)
                     self._keep_in_range(burst.stage, plateau.levels)
-                    if len(self.tape) - self._estimated >= UPDATE_WORDS:
+                    if len(self.recorder) - self._estimated >= UPDATE_WORDS:
                         self._update(burst.stage)
                         whole_s = expected_drive_s or burst.words * self._front_end.period_s
-                        self._advance_progress(self._driver.drive_s / whole_s)
+                        self._advance_progress(self._drive_loop.drive_s / whole_s)
             self._update(burst.stage, then_break=True)
 
         self._recovering(once)
@@ -213,36 +217,36 @@ class Station:
         for channel in (UPPER,) if stage is Stage.POTENTIAL else (UPPER, LOWER):
             signal = abs(self._compensation[channel])
             signal += abs(self._measurement[channel]) * (stage is Stage.BOTH)
-            offset = self._watch.offsets[channel]
+            offset = self._monitor.offsets[channel]
             if abs(offset) > RETRIM_AT * (self._front_end.limit_codes - signal):
                 if step := self._trimmer.correct(channel, offset):
-                    self._watch.stepped(channel, step)
+                    self._monitor.stepped(channel, step)
                     self._update(stage, then_break=True)
                 else:
                     self._refuse_clipping(channel, [levels()[channel]], opening=False)
 
     def _refuse_clipping(self, channel: int, levels: Sequence[float], opening: bool) -> None:
-        if any(self._watch.is_clipped(channel, level) for level in levels):
+        if any(self._monitor.is_clipped(channel, level) for level in levels):
             if self._trimmer.at_end:
                 raise StationEndedError(Flag.TRIM_LIMIT, "an offset has outrun its trim")
             if opening:
                 raise StationEndedError(Flag.CLIPPED, "the signal clips: lower amplifier.gain")
 
     def _update(self, stage: Stage, then_break: bool = False) -> None:
-        tape = self.tape
-        if self._estimate and len(tape) > self._estimated:
-            self._estimate.add(stage, tape.block(self._estimated))
+        recorder = self.recorder
+        if self._estimate and len(recorder) > self._estimated:
+            self._estimate.add(stage, recorder.block(self._estimated))
         if self._estimate and then_break:
             self._estimate.mark_break()
-        self._estimated = len(tape)
+        self._estimated = len(recorder)
         self._observe()
 
     def _observe(self) -> None:
         if self._observer:
-            self._observer(self.tape, self._driver.drive_s, self._estimate)
+            self._observer(self.recorder, self._drive_loop.drive_s, self._estimate)
 
     def _advance_progress(self, fraction: float) -> None:
-        vitals = self._guard.vitals
+        vitals = self._interlock.vitals
         vitals.progress = max(vitals.progress, min(fraction, 0.99))
 
     def _recovering(self, step: Callable[[], T], restore: bool = True) -> T:
@@ -262,20 +266,20 @@ class Station:
                 log.warning("%s; setting the converters up again", error)
                 if self._estimate:
                     self._estimate.mark_break()
-                self._guard.pause(self._board.clock, RECOVERY_PAUSE_S * self._recoveries)
+                self._interlock.pause(self._board.clock, RECOVERY_PAUSE_S * self._recoveries)
 
     def _recording(self, started_s: float, note: str) -> Recording:
-        tape, front_end = self.tape, self._front_end
-        frames = tape.block()
+        recorder, front_end = self.recorder, self._front_end
+        frames = recorder.block()
         return Recording(
             time_s=frames.time_s - started_s,
             codes=frames.codes,
             polarity=frames.polarity,
-            burst=tape.bursts(),
-            suspect=tape.suspects(),
-            edges_s=np.reshape(tape.edges_s, (-1, 3)) - started_s,
+            burst=recorder.bursts(),
+            suspect=recorder.suspects(),
+            edges_s=np.reshape(recorder.edges_s, (-1, 3)) - started_s,
             trims=np.reshape(self._trimmer.moves, (-1, 3)) - (started_s, 0.0, 0.0),
-            stages=tuple(tape.stages),
+            stages=tuple(recorder.stages),
             period_s=front_end.period_s,
             settle_words=self._settle_words,
             frequency_hz=self._frequency_hz,
@@ -283,7 +287,7 @@ class Station:
             limit_codes=front_end.limit_codes,
             flags=ordered(self._flags),
             note=note,
-            lost_words=tape.lost_words,
-            drive_s=self._driver.drive_s,
+            lost_words=recorder.lost_words,
+            drive_s=self._drive_loop.drive_s,
             duration_s=self._board.clock.now_s() - started_s,
         )

@@ -15,10 +15,10 @@ from dsp.errors import DataError
 from dsp.resistivity import StageVoltages
 from hal.errors import HardwareError
 from hal.linux import die_with_parent
-from service.acquisition.interlock import PAUSE_SLICE_S, Guard, StationEndedError, Vitals
-from service.acquisition.live_estimate import RunningEstimate
+from service.acquisition.interlock import PAUSE_SLICE_S, Interlock, StationEndedError, Vitals
+from service.acquisition.live_estimate import LiveEstimate
 from service.acquisition.messages import LiveUpdate, Measure, Reply, Request, Wait
-from service.acquisition.recorder import Tape
+from service.acquisition.recorder import Recorder
 from service.acquisition.rig import Rig, open_rig, take_priority
 from service.acquisition.safe import Drive
 from service.acquisition.sequence import Station
@@ -43,18 +43,18 @@ class LivePublisher:
         self._estimates: list[tuple[float, StageVoltages]] = []
         self._next_estimate_s = self._next_send_s = 0.0
 
-    def __call__(self, tape: Tape, drive_s: float, estimate: RunningEstimate | None) -> None:
+    def __call__(self, recorder: Recorder, drive_s: float, estimate: LiveEstimate | None) -> None:
         if estimate and drive_s >= self._next_estimate_s and (voltages := estimate.voltages()):
             self._estimates.append((drive_s, voltages))
             self._next_estimate_s = drive_s * ESTIMATE_EVERY
         if time.monotonic() >= self._next_send_s:
-            self.send(tape)
+            self.send(recorder)
 
-    def send(self, tape: Tape) -> None:
+    def send(self, recorder: Recorder) -> None:
         """Send what is new, if there is room."""
         self._next_send_s = time.monotonic() + LIVE_INTERVAL_S
-        frames = tape.block(max(len(tape) - LIVE_FRAMES, 0))
-        update = LiveUpdate(tape.stages[-1], frames, tuple(self._estimates[-LIVE_ESTIMATES:]))
+        frames = recorder.block(max(len(recorder) - LIVE_FRAMES, 0))
+        update = LiveUpdate(recorder.stages[-1], frames, tuple(self._estimates[-LIVE_ESTIMATES:]))
         with suppress(OSError):
             self._channel.send(pickle.dumps(update), socket.MSG_DONTWAIT)
             self._estimates.clear()
@@ -63,19 +63,19 @@ class LivePublisher:
 class Worker:
     """Serves requests until the supervisor goes or a signal comes."""
 
-    def __init__(self, rig: Rig, config: Config, guard: Guard, live: socket.socket) -> None:
+    def __init__(self, rig: Rig, config: Config, interlock: Interlock, live: socket.socket) -> None:
         self._rig = rig
         self._clock = rig.board.clock
         self._config = config
-        self._guard = guard
+        self._interlock = interlock
         self._live = live
         self._armed = False
 
     def serve(self, link: Connection) -> None:
         """Replies may block, but they are only ever sent with the current off."""
         link.send(Reply(self._clock.now_s()))
-        while not self._guard.signalled:
-            self._guard.beat()
+        while not self._interlock.signalled:
+            self._interlock.beat()
             if link.poll(0.1):
                 link.send(self._answer(link.recv()))
 
@@ -85,7 +85,7 @@ class Worker:
             return Reply(self._clock.now_s(), triggered=triggered)
         self._armed = False
         publisher = LivePublisher(self._live)
-        station = Station(self._rig.board, self._config, self._guard, publisher)
+        station = Station(self._rig.board, self._config, self._interlock, publisher)
         try:
             if isinstance(request, Measure):
                 self._rig.set_down(request.depth_m, request.station)
@@ -98,8 +98,8 @@ class Worker:
             recording = station.measure() if isinstance(request, Measure) else station.zero_test()
         finally:
             gc.enable()
-        if station.tape.stages:
-            publisher.send(station.tape)
+        if station.recorder.stages:
+            publisher.send(station.recorder)
         return Reply(self._clock.now_s(), recording)
 
     def _wait(self, request: Wait) -> bool:
@@ -109,7 +109,7 @@ class Worker:
         high_polls = 0
         with suppress(StationEndedError):
             while (now_s := self._clock.now_s()) < end_s:
-                self._guard.check()
+                self._interlock.check()
                 if request.for_trigger:
                     high_polls = high_polls + 1 if self._rig.board.is_triggered() else 0
                     self._armed |= not high_polls
@@ -122,9 +122,9 @@ class Worker:
 
 def main(parent_pid: int, link_fd: int, live_fd: int, vitals_fd: int) -> None:
     """Open the board and serve. Leaving, by any route, switches the current off."""
-    guard = Guard(Vitals.from_buffer(mmap.mmap(vitals_fd, 0)))
+    interlock = Interlock(Vitals.from_buffer(mmap.mmap(vitals_fd, 0)))
     for number in ENDING_SIGNALS:
-        signal.signal(number, guard.on_signal)
+        signal.signal(number, interlock.on_signal)
     die_with_parent(parent_pid)
     configure_logging()
     link = Connection(link_fd)
@@ -139,7 +139,7 @@ def main(parent_pid: int, link_fd: int, live_fd: int, vitals_fd: int) -> None:
             warm_up()
             gc.freeze()
             take_priority(config)
-            Worker(rig, config, guard, socket.socket(fileno=live_fd)).serve(link)
+            Worker(rig, config, interlock, socket.socket(fileno=live_fd)).serve(link)
 
 
 if __name__ == "__main__":

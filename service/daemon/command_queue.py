@@ -32,7 +32,7 @@ def _remember(memory: OrderedDict[Any, Any], key: object, value: object) -> None
         memory.popitem(last=False)
 
 
-class Desk:
+class CommandQueue:
     """Implements ``Commands``. The lock is never held across a wait."""
 
     def __init__(self, config: Config, vitals: Vitals) -> None:

@@ -11,18 +11,18 @@ from service.acquisition.safe import ANSWER_TIMEOUT_S, Drive, holding
 from service.acquisition.signals import handling_signals
 from service.config import load_config
 from service.control.commands import Outcome
-from service.daemon.command_queue import Desk
-from service.daemon.store_writer import Keeper, locked
+from service.daemon.command_queue import CommandQueue
+from service.daemon.store_writer import StoreWriter, locked
 from service.daemon.supervisor import Listener, Supervisor
 from service.errors import ServiceError
 
 
-def _stop_and_confirm(desk: Desk) -> bool:
-    desk.stop()
+def _stop_and_confirm(command_queue: CommandQueue) -> bool:
+    command_queue.stop()
     deadline_s = time.monotonic() + 0.8 * ANSWER_TIMEOUT_S
-    while desk.status().current_on and time.monotonic() < deadline_s:
+    while command_queue.status().current_on and time.monotonic() < deadline_s:
         time.sleep(0.005)
-    return not desk.status().current_on
+    return not command_queue.status().current_on
 
 
 def run_daemon(
@@ -38,10 +38,10 @@ def run_daemon(
     config = load_config(config_path, physics=True)
     drive = Drive.of(config)
     acquisition = AcquisitionProcess(config, drive)
-    desk = Desk(config, acquisition.vitals)
+    command_queue = CommandQueue(config, acquisition.vitals)
     with ExitStack() as stack:
-        stack.enter_context(handling_signals(desk.shut_down))
-        stack.enter_context(holding(drive, lambda: _stop_and_confirm(desk)))
+        stack.enter_context(handling_signals(command_queue.shut_down))
+        stack.enter_context(holding(drive, lambda: _stop_and_confirm(command_queue)))
         # Before the store, so that no fault there can leave a crash's current flowing.
         drive.switch_off()
         drive.remember(Path(config_path))
@@ -53,15 +53,15 @@ def run_daemon(
         stack.enter_context(closing(acquisition))
         acquisition.launch()
         warm_up()  # while the other process does the same
-        keeper = Keeper(config)
-        stack.callback(lambda: keeper.store.close())
-        supervisor = Supervisor(config, acquisition, desk, keeper)
+        store_writer = StoreWriter(config)
+        stack.callback(lambda: store_writer.store.close())
+        supervisor = Supervisor(config, acquisition, command_queue, store_writer)
         if links:
             from service.control import serving
 
-            serving_links.enter_context(serving(config.control, desk, config.store))
-        stack.callback(desk.end, Outcome(error="the daemon has shut down"))
+            serving_links.enter_context(serving(config.control, command_queue, config.store))
+        stack.callback(command_queue.end, Outcome(error="the daemon has shut down"))
         supervisor.run(listener)
     if supervisor.skipped:
         raise ServiceError(f"{supervisor.skipped} stations could not be measured")
-    return desk.stations_left
+    return command_queue.stations_left

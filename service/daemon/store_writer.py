@@ -68,7 +68,7 @@ def _open(path: Path) -> tuple[Writer, str | None]:
     return Writer(path), warning
 
 
-class Keeper:
+class StoreWriter:
     """One run's writer."""
 
     def __init__(self, config: Config) -> None:

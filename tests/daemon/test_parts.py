@@ -12,7 +12,7 @@ from service.acquisition.interlock import Vitals
 from service.acquisition.safe import Drive, holding
 from service.config.model import Config
 from service.control.commands import BusyError, Outcome, Problem, State
-from service.daemon.command_queue import Desk
+from service.daemon.command_queue import CommandQueue
 from service.daemon.jobs import Schedule
 from service.daemon.store_writer import locked
 from service.daemon.wallclock import WallClock
@@ -26,53 +26,53 @@ def vitals():
 
 
 @pytest.fixture
-def desk(vitals):
-    return Desk(Config(backend="sim"), vitals)
+def command_queue(vitals):
+    return CommandQueue(Config(backend="sim"), vitals)
 
 
-def test_a_repeated_request_starts_no_second_station(desk):
-    ticket = desk.measure(100, "a")
-    assert desk.measure(100, "a") == ticket
+def test_a_repeated_request_starts_no_second_station(command_queue):
+    ticket = command_queue.measure(100, "a")
+    assert command_queue.measure(100, "a") == ticket
     with pytest.raises(BusyError):
-        desk.measure(100, "b")
-    desk.begin(desk.next_work()[0])
-    assert desk.outcome(ticket) is None
-    desk.stored(result := StationResult(station=1), 1, 0)
-    assert desk.outcome(desk.measure(100, "a")) == Outcome(result=result)
-    assert desk.next_work()[0] is None
+        command_queue.measure(100, "b")
+    command_queue.begin(command_queue.next_work()[0])
+    assert command_queue.outcome(ticket) is None
+    command_queue.stored(result := StationResult(station=1), 1, 0)
+    assert command_queue.outcome(command_queue.measure(100, "a")) == Outcome(result=result)
+    assert command_queue.next_work()[0] is None
 
 
 @pytest.mark.parametrize("depth_m", [-1, 15_001, float("nan"), float("inf")])
-def test_an_impossible_depth_is_refused(desk, depth_m):
+def test_an_impossible_depth_is_refused(command_queue, depth_m):
     with pytest.raises(InputError, match="depth"):
-        desk.measure(depth_m)
+        command_queue.measure(depth_m)
 
 
-def test_a_stop_just_before_a_station_begins_is_not_lost(desk):
-    ticket = desk.measure(100)
-    order, _ = desk.next_work()
-    desk.stop()
-    assert desk.begin(order) is None
-    assert desk.begin(None, 200.0) is None
-    assert "stopped" in desk.outcome(ticket).error
+def test_a_stop_just_before_a_station_begins_is_not_lost(command_queue):
+    ticket = command_queue.measure(100)
+    order, _ = command_queue.next_work()
+    command_queue.stop()
+    assert command_queue.begin(order) is None
+    assert command_queue.begin(None, 200.0) is None
+    assert "stopped" in command_queue.outcome(ticket).error
 
 
-def test_resume_does_not_cancel_a_stop_that_acquisition_has_yet_to_see(desk, vitals):
-    desk.begin(None, 200.0)
-    desk.stop()
-    desk.resume()
+def test_resume_does_not_cancel_a_stop_that_acquisition_has_yet_to_see(command_queue, vitals):
+    command_queue.begin(None, 200.0)
+    command_queue.stop()
+    command_queue.resume()
     assert vitals.stop
 
 
-def test_commands_wait_for_a_plan_and_for_the_store(desk):
-    desk.stored(None, 0, 5)
+def test_commands_wait_for_a_plan_and_for_the_store(command_queue):
+    command_queue.stored(None, 0, 5)
     with pytest.raises(BusyError, match="5 planned"):
-        desk.measure(100)
-    desk.stop()
-    desk.state = State.FAULT
-    desk.report(Problem.STORE, "the disk is full")
+        command_queue.measure(100)
+    command_queue.stop()
+    command_queue.state = State.FAULT
+    command_queue.report(Problem.STORE, "the disk is full")
     with pytest.raises(BusyError, match="disk is full"):
-        desk.measure(100)
+        command_queue.measure(100)
 
 
 def test_a_wall_clock_that_steps_back_is_flagged_and_not_followed(monkeypatch):

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from service.config import load_config
-from service.daemon.store_writer import Keeper
+from service.daemon.store_writer import StoreWriter
 from service.store import Entry
 
 NO_WORDS = SimpleNamespace(to_bytes=lambda: b"")
@@ -17,12 +17,12 @@ def stored(tmp_path):
     def store(survey, name="log"):
         config = tmp_path / f"{name}.yaml"
         config.write_text(f"backend: sim\nstore: {name}.sqlite\nwell: {{name: A-1}}\n")
-        keeper = Keeper(load_config(config))
-        with keeper.store:
+        store_writer = StoreWriter(load_config(config))
+        with store_writer.store:
             for number, result in enumerate(survey.stations, 1):
                 entry = Entry(
                     id=number,
-                    run=keeper.run,
+                    run=store_writer.run,
                     origin="plan",
                     depth_m=result.depth_m,
                     started_unix_s=result.started_unix_s,
@@ -31,7 +31,7 @@ def stored(tmp_path):
                     simulated=True,
                     zero_test=None,
                 )
-                keeper.store.add_station(entry, NO_WORDS, replace(result, station=number))
+                store_writer.store.add_station(entry, NO_WORDS, replace(result, station=number))
         return tmp_path / f"{name}.sqlite"
 
     return store

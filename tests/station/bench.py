@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from service.acquisition.interlock import Guard
+from service.acquisition.interlock import Interlock
 from service.acquisition.rig import open_rig
 from service.acquisition.sequence import Station
 from service.config.physics import CheckedConfig
@@ -60,12 +60,12 @@ class Bench:
         }
         self.config = parse_yaml(yaml.dump(merged(base, changes)), Path("c.yaml"), CheckedConfig)
         self.rig = open_rig(self.config)
-        self.guard = Guard()
+        self.interlock = Interlock()
         self.crosstalk = None
         self.number = 0
 
     def station(self, observer=None):
-        return Station(self.rig.board, self.config, self.guard, observer)
+        return Station(self.rig.board, self.config, self.interlock, observer)
 
     def zero(self):
         self.rig.set_down(None, 0)

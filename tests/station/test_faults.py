@@ -98,9 +98,9 @@ def test_a_fault_does_not_outlive_its_station():
 def test_a_stop_ends_the_drive_within_a_word_and_keeps_what_there_is():
     bench, stopped = Bench(), []
 
-    def stop_late(tape, drive_s, estimate):
+    def stop_late(recorder, drive_s, estimate):
         if drive_s > 20 and not stopped:
-            bench.guard.vitals.stop = True
+            bench.interlock.vitals.stop = True
             stopped.append(drive_s)
 
     station = bench.measure(observer=stop_late)
@@ -112,14 +112,14 @@ def test_a_stop_ends_the_drive_within_a_word_and_keeps_what_there_is():
 def test_an_exception_in_the_loop_switches_the_current_off():
     bench = Bench()
 
-    def fail(tape, drive_s, estimate):
-        if tape.stages[-1] is Stage.MEASUREMENT:
+    def fail(recorder, drive_s, estimate):
+        if recorder.stages[-1] is Stage.MEASUREMENT:
             raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
         bench.measure(observer=fail)
     assert not bench.rig.board.bridges[0].polarity
-    assert not bench.guard.vitals.current_on
+    assert not bench.interlock.vitals.current_on
 
 
 def test_the_limit_on_time_holds_whatever_the_station_asks():

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from service.daemon.store_writer import Keeper
+from service.daemon.store_writer import StoreWriter
 from service.store import Entry
 from tests.station.bench import Bench
 
@@ -17,24 +17,24 @@ def master_store(tmp_path_factory):
         station={"min_drive_s": 10, "max_drive_s": 12, "zero_test_s": 30},
         simulator={"chain": {"crosstalk_v": [50e-9, 0]}},
     )
-    keeper = Keeper(bench.config)
+    store_writer = StoreWriter(bench.config)
     bench.rig.set_down(None, 0)
-    keeper.keep_zero_test(bench.station().zero_test())
+    store_writer.keep_zero_test(bench.station().zero_test())
     for number in range(1, 7):
         depth_m = 2000 + number / 2
         entry = Entry(
             id=number,
-            run=keeper.run,
+            run=store_writer.run,
             origin="plan",
             depth_m=depth_m,
             started_unix_s=1.8e9 + 60 * number,
             started_monotonic_s=60.0 * number,
             clock_step=False,
             simulated=True,
-            zero_test=keeper.zero_test,
+            zero_test=store_writer.zero_test,
         )
-        keeper.keep(entry, bench.measure(depth_m).recording)
-    keeper.store.close()
+        store_writer.keep(entry, bench.measure(depth_m).recording)
+    store_writer.store.close()
     return path
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from service.config.model import Config
-from service.daemon.store_writer import Keeper
+from service.daemon.store_writer import StoreWriter
 from service.errors import InputError
 from service.store import Reader, Writer, assign_depths, read_survey, salvage, schema, verify
 from service.store.connection import DamagedStoreError, connect
@@ -180,4 +180,4 @@ def test_other_files_get_one_message(tmp_path, cli, command):
 
 def test_measured_stations_never_join_simulated_ones(store):
     with pytest.raises(InputError, match="holds simulated stations"):
-        Keeper(Config(backend="board", store=store))
+        StoreWriter(Config(backend="board", store=store))

@@ -67,7 +67,7 @@ def _from_another_site(scope: Scope, headers: Headers, host: str) -> bool:
     return not (own or followed_link)
 
 
-class Guard:
+class AccessControl:
     """Middleware that applies a policy and the limits."""
 
     def __init__(self, app: ASGIApp, policy: Policy) -> None:

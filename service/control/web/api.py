@@ -42,7 +42,7 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 
 
 def build_app(commands: Commands, addresses: Addresses) -> FastAPI:
-    """The API and the page. ``Guard`` must stand in front of it."""
+    """The API and the page. ``AccessControl`` must stand in front of it."""
     app = FastAPI(
         title="casedhole",
         summary="Command an instrument that measures resistivity through casing.",

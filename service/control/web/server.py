@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 from service.config.control import DEFAULT_HTTP_PORT, HttpSettings
 from service.control import local
 from service.control.link import Link, endpoint, listen_tcp
-from service.control.web.access import MAX_HEADER_BYTES, Guard, Policy
+from service.control.web.access import MAX_HEADER_BYTES, AccessControl, Policy
 from service.control.web.connection import Connection
 
 _log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ def serve_socket(app: ASGIApp, store_path: Path, link: Link) -> None:
     """Serve beside the store, where the file's permissions stand in for a token."""
     with local.listening(store_path) as listener:
         link.listening(str(local.socket_path(store_path)))
-        asyncio.run(_serve(Guard(app, Policy()), listener, link))
+        asyncio.run(_serve(AccessControl(app, Policy()), listener, link))
 
 
 def serve_network(app: ASGIApp, settings: HttpSettings, token: str | None, link: Link) -> None:
@@ -32,7 +32,7 @@ def serve_network(app: ASGIApp, settings: HttpSettings, token: str | None, link:
     policy = Policy(loopback=loopback, names=settings.names, token=token)
     with _listen(settings) as listener:
         link.listening(f"http://{endpoint(listener)}/")
-        asyncio.run(_serve(Guard(app, policy), listener, link))
+        asyncio.run(_serve(AccessControl(app, policy), listener, link))
 
 
 def _listen(settings: HttpSettings) -> socket.socket:
