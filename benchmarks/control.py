@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from hal.wiring import Wiring
-from tests.control import wire
-from tests.control.bench import Bench, running_bench
-from tests.control.crowd import ENDLESS, LINKS, crowd, stop_over
+from tests.service.control import wire
+from tests.service.control.bench import Bench, running_bench
+from tests.service.control.crowd import ENDLESS, LINKS, crowd, stop_over
 
 REPEATS = 5
 DRIVE_S = 3.0

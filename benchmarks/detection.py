@@ -24,7 +24,7 @@ from ulia import ULIA
 
 from dsp.arrays import Bools, Floats
 from dsp.detection import Accumulator, fit_amplitude, warm_up
-from tests.detection.captures import NV, Capture, capture
+from tests.dsp.detection.captures import NV, Capture, capture
 
 Row = tuple[str, str, bool]
 TRIALS = 200

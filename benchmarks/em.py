@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsp.em import Geometry, match_record
-from tests.em.layers import DEPTHS_M, PLACES_M, SHEETS_S, solve
-from tests.em.records import make
+from tests.dsp.em.layers import DEPTHS_M, PLACES_M, SHEETS_S, solve
+from tests.dsp.em.records import make
 
 SEEDS = range(4)
 

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from service.store import verify
-from tests.daemon.process import Daemon
+from tests.service.daemon.process import Daemon
 
 HOURS = 72
 INTERVAL_S = 150

@@ -8,7 +8,7 @@ import time
 from collections import Counter
 
 from service.store import read_survey, verify
-from tests.daemon.process import Daemon
+from tests.service.daemon.process import Daemon
 
 KILLS = 200
 TOP_M, STEP_M = 100.0, 0.5

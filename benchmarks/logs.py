@@ -23,7 +23,7 @@ from service.formats.las import Curve, write_las
 from service.formats.logs import read_log, read_resistivity
 from service.formats.table import Column, read_table
 from service.interpret import Job, RockChoice, run_job, summary
-from tests.logs.wells import capillary, reservoir, survey_of
+from tests.dsp.petro.wells import capillary, reservoir, survey_of
 
 SEEDS = 200
 _FINE_M = np.arange(1990, 2060, 0.02)

@@ -20,8 +20,8 @@ from service.station.processing import assemble, detect
 from service.station.recording import Recording
 from service.store import Entry, Reader, Writer
 from service.store.connection import create
-from tests.daemon.process import Daemon, until
-from tests.station.bench import Bench
+from tests.service.acquisition.bench import Bench
+from tests.service.daemon.process import Daemon, until
 
 PRIORITY = 40
 STATIONS, DRIVE_S = 5, 60

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from dsp.planning import Instrument, plan_station
-from tests.station.bench import TWO_BRIDGES, Bench, Measured, uniform
+from tests.service.acquisition.bench import TWO_BRIDGES, Bench, Measured, uniform
 
 STATIONS = 200
 TARGET_V = 4.9e-9

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from service.cli import main
+from tests.paths import PROJECT
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
@@ -41,7 +43,7 @@ def cli(capsys):
 @pytest.fixture(scope="session")
 def shared_data():
     """Public data that the project may not redistribute."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = PROJECT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the reference data folder is not beside the project")
     return folder
@@ -58,3 +60,10 @@ def system_tool():
         return path
 
     return find
+
+
+@pytest.fixture
+def short_path():
+    """A temporary folder with room for a socket's name, which ``tmp_path`` may not leave."""
+    with tempfile.TemporaryDirectory(prefix="casedhole-") as folder:
+        yield Path(folder)

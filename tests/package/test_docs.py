@@ -2,7 +2,6 @@
 
 import re
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 from typing import get_args
 
@@ -13,8 +12,8 @@ from typer.main import get_command
 from dsp.flags import Flag, to_mask
 from service.cli import build_app
 from service.config.model import Config
+from tests.paths import PROJECT
 
-PROJECT = Path(__file__).resolve().parents[2]
 PAGES = {path: path.read_text() for path in [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]}
 MANUAL = "\n".join(PAGES.values())
 WORDS = set(re.findall(r"\w+", MANUAL))

@@ -6,13 +6,13 @@ import subprocess
 import sys
 import sysconfig
 import venv
-from pathlib import Path
 
 import lasio
 import numpy as np
 import pytest
 
-PROJECT = Path(__file__).resolve().parents[2]
+from tests.paths import PROJECT
+
 SOURCES = ("dsp", "hal", "service", "config", "systemd", "pyproject.toml", "README.md")
 
 

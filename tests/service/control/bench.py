@@ -1,0 +1,66 @@
+"""The real daemon on the simulator, as a process of its own, with every link on."""
+
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from service.cli import main
+from service.control import Client, NoDaemonError
+from tests.service.control import wire
+
+
+@dataclass
+class Bench:
+    config: Path
+    client: Client
+    links: dict
+
+
+@contextmanager
+def process(*command, **options):
+    with subprocess.Popen([str(word) for word in command], **options) as running:
+        try:
+            yield running
+        finally:
+            running.terminate()
+
+
+@contextmanager
+def null_modem(one, other):
+    """A pair of pseudo-terminals joined back to back."""
+    ends = [f"pty,raw,echo=0,link={end}" for end in (one, other)]
+    with process(shutil.which("socat"), *ends):
+        wire.eventually(lambda: one.exists() and other.exists())
+        yield
+
+
+@contextmanager
+def running_bench(folder, simulator=None, **blocks):
+    """Its serial port is ``folder / "tty"``."""
+    with suppress(SystemExit):
+        main(["init", str(folder), "--profile", "bench"])
+    config = folder / "config.yaml"
+    settings = yaml.safe_load(config.read_text()) | blocks
+    settings["simulator"] |= simulator or {}
+    settings["control"] = {
+        "http": {"port": 0},
+        "modbus_tcp": {"enabled": True, "port": 0},
+        "modbus_rtu": {"device": "tty"},
+    }
+    config.write_text(yaml.safe_dump(settings))
+    client = Client(folder / settings["store"], wire.PATIENCE_S)
+    with process(sys.executable, "-m", "service", "run", "--config", config) as daemon:
+
+        def ready():
+            assert daemon.poll() is None, "the daemon has ended"
+            with suppress(NoDaemonError):
+                status = client.status()
+                return status["state"] != "starting" and status["links"]
+
+        yield Bench(config, client, wire.eventually(ready, patience_s=300))
+    assert daemon.returncode == 0
