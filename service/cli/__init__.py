@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from pkgutil import iter_modules
 
 import typer
 
@@ -10,22 +11,6 @@ from dsp.errors import DataError
 from hal.errors import HardwareError
 from service.cli.output import say
 from service.errors import InputError, ServiceError
-
-# Each module has a ``register(app)`` and imports heavy libraries only inside its commands,
-# so that ``safe`` stays quick and cannot be broken by numba.
-_MODULES = (
-    "demo",
-    "setup",
-    "daemon",
-    "remote",
-    "stores",
-    "logs",
-    "detect",
-    "earth",
-    "sonic",
-    "em",
-    "seismic",
-)
 
 
 def _show_version(asked: bool) -> None:
@@ -48,8 +33,11 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Measure rock resistivity through steel casing."""
 
-    for name in _MODULES:
-        import_module(f"{__name__}.{name}").register(app)
+    # Modules import heavy libraries only inside their commands, so that ``safe`` stays quick and
+    # cannot be broken by numba.
+    for found in iter_modules(__path__):
+        if register := getattr(import_module(f"{__name__}.{found.name}"), "register", None):
+            register(app)
     return app
 
 

@@ -1,25 +1,22 @@
-"""``run`` and ``safe``."""
+"""``run``."""
 
 import logging
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
 from service.cli.options import ConfigFile, JsonFlag
-from service.cli.output import print_json, progress, say
+from service.cli.output import print_json, progress
 from service.station.results import StationResult
 
 if TYPE_CHECKING:
     from service.daemon.supervisor import Listener
 
 log = logging.getLogger("service")
-
-USUAL_CONFIGS = (Path("config.yaml"), Path("/var/lib/casedhole/config.yaml"))
 
 
 def describe(result: StationResult) -> str:
@@ -73,28 +70,5 @@ def run(config: ConfigFile, as_json: JsonFlag = False) -> None:
     log.info("ended; the current is off")
 
 
-def safe(
-    config: Annotated[
-        Path | None,
-        typer.Option(help="Without it: ./config.yaml, the service's, or the default wiring."),
-    ] = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Switch the current off, whatever state the daemon is in."""
-    from service.acquisition.safe import drives_of, make_safe, usual_drives
-
-    drives = drives_of(config) if config else usual_drives(USUAL_CONFIGS)
-    outcomes: list[str] = []
-    with ExitStack() as attempts:  # one that fails must not keep the others on
-        for drive in drives:
-            attempts.callback(lambda drive=drive: outcomes.append(make_safe(drive)))  # type: ignore[misc]
-    how = "; ".join(dict.fromkeys(outcomes)) or "this machine has no GPIO, so none can flow"
-    simulated = bool(drives) and all(drive.simulator for drive in drives)
-    if as_json:
-        print_json({"current_on": False, "simulated": simulated, "detail": how})
-    say(f"the {'simulated ' * simulated}current is off: {how}")
-
-
 def register(app: typer.Typer) -> None:
-    for command in (run, safe):
-        app.command()(command)
+    app.command()(run)

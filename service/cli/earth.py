@@ -1,4 +1,4 @@
-"""``solve`` and ``model``, and the registration of ``plan``."""
+"""``solve`` and ``model``."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -9,7 +9,7 @@ import typer
 from service.cli import koptions
 from service.cli.options import JsonFlag, quantity
 from service.cli.output import print_rows, say
-from service.cli.plan import AlgorithmOption, plan
+from service.cli.plan import AlgorithmOption
 from service.formats.atomic import check_outputs
 
 _SOLVE_SHOWN = (
@@ -133,5 +133,5 @@ def model(
 
 
 def register(app: typer.Typer) -> None:
-    for command in (solve, model, plan):
-        app.command()(command)
+    app.command()(solve)
+    app.command()(model)

@@ -10,6 +10,19 @@ from service.formats.units import parse_quantity
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]
 ConfigFile = Annotated[Path, typer.Option("--config", help="The instrument's config.yaml.")]
+StorePath = Annotated[Path, typer.Argument(metavar="STORE", help="A log.sqlite.")]
+Feet = Annotated[bool, typer.Option("--feet", help="Write depths in feet.")]
+DepthUnit = Annotated[
+    str | None, typer.Option(metavar="m|ft", help="For a file that does not give its depth unit.")
+]
+CurveName = Annotated[
+    str | None, typer.Option(help="The open-hole curve; else its deep resistivity.")
+]
+
+
+def option(text: str, *names: str) -> Any:
+    """An option with its help first, which keeps a long list of them readable."""
+    return typer.Option(*names, help=text)
 
 
 def quantity(kind: str, *names: str, help: str) -> Any:

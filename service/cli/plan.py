@@ -114,3 +114,7 @@ def plan(
     print_rows([row | overview for row in rows] if as_json else map(planner.brief, rows), as_json)
     for note in planner.advice(instrument, job, rows):
         say(note)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(plan)

@@ -1,4 +1,4 @@
-"""``init``, ``check`` and ``selftest``."""
+"""``init``."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli.options import ConfigFile, JsonFlag
-from service.cli.output import print_fields, print_json, print_rows, say
+from service.cli.options import JsonFlag
+from service.cli.output import print_json, say
 from service.errors import InputError
 
 
@@ -44,50 +44,5 @@ def init(
     say(f"next: casedhole {step} --config {shlex.quote(str(config))}")
 
 
-def check(config: ConfigFile, as_json: JsonFlag = False) -> None:
-    """Validate a config, the skin limits and the headroom included."""
-    from service.config import load_config
-    from service.config.physics import check_files, signal_v, spare_range, warnings
-    from service.config.timing import candidate_frequencies_hz
-
-    checked = load_config(config, physics=True)
-    check_files(checked)
-    job = checked.plan.depths() if checked.plan else ()
-    frequencies_hz = candidate_frequencies_hz(checked)
-    summary = {
-        "ok": True,
-        "backend": checked.backend,
-        "store": checked.store,
-        "planned_stations": checked.memory.stations if checked.memory else len(job),
-        "lowest_frequency_hz": min(frequencies_hz),
-        "highest_frequency_hz": max(frequencies_hz),
-        "signal_v": signal_v(checked),
-        "spare_range": spare_range(checked),
-        "longest_station_s": checked.longest_station_s,
-    }
-    found = warnings(checked)
-    print_fields(summary | {"warnings": found} if as_json else summary, as_json)
-    for warning in found:
-        say(f"warning: {warning}")
-
-
-def selftest(config: ConfigFile, as_json: JsonFlag = False) -> None:
-    """Test the board, with the taps on a pipe. The current flows for a few seconds."""
-    from service.acquisition.selftest import run_selftest
-    from service.config import load_config
-    from service.systemd import configure_logging
-
-    configure_logging()
-    checked = load_config(config, physics=True)
-    findings = run_selftest(checked, config)
-    for_scripts = {"simulated": checked.simulated} if as_json else {}
-    print_rows([finding.as_row() | for_scripts for finding in findings], as_json)
-    if checked.simulated:
-        say("these figures are the simulator's, not a board's")
-    if not all(finding.passed for finding in findings):
-        raise typer.Exit(1)
-
-
 def register(app: typer.Typer) -> None:
-    for command in (init, check, selftest):
-        app.command()(command)
+    app.command()(init)

@@ -1,94 +1,12 @@
 """The ``board`` block: the GPIO library, the scheduling priority and the wiring."""
 
-from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hal.ad8400 import SPI_MODES as TRIM_MODES
-from hal.ports import SpiAddress
-from hal.wiring import SECOND_BRIDGE, BridgeWiring, ConverterWiring, Wiring
+from hal.wiring import Wiring
 from service.config.base import Section, SettingError
-
-PINS = range(28)
-BOOT_HIGH_PINS = {*range(9), 14}  # pulled up at boot, or driven high by the serial console
-SPI_PINS = {0: (7, 8, 9, 10, 11), 1: (18, 19, 20, 21)}
-CONVERTER_MODES = (1, 3)
-MAX_SPEED_HZ = 5_000_000
-MIN_SPEED_HZ = 50_000  # slower, and three words could not be read before the next edge
-_RANGES = {
-    "selector_settle_s": (0.0, 1.0),
-    "converter_clock_hz": (4e5, 2.5e6),
-    "reference_v": (1.0, 2.6),
-}
-
-
-def _overlay(defaults: Any, given: Any) -> Any:
-    if isinstance(defaults, dict) and isinstance(given, dict):
-        return defaults | {key: _overlay(defaults.get(key), value) for key, value in given.items()}
-    return given
-
-
-def _chips(wiring: Wiring) -> Iterator[tuple[str, SpiAddress, tuple[int, ...]]]:
-    for key, part in vars(wiring).items():
-        if isinstance(part, ConverterWiring):
-            yield f"{key}.spi", part.spi, CONVERTER_MODES
-        elif isinstance(part, SpiAddress):
-            yield key, part, TRIM_MODES
-
-
-def _pins(wiring: Wiring) -> Iterator[tuple[str, int, bool]]:
-    """Each pin's key, its number, and whether it can start or steer a current."""
-    for key, chip, _ in _chips(wiring):
-        if chip.select_pin is not None:
-            yield f"{key}.select_pin", chip.select_pin, False
-    for key, part in vars(wiring).items():
-        if isinstance(part, ConverterWiring):
-            yield f"{key}.drdy_pin", part.drdy_pin, False
-        elif isinstance(part, BridgeWiring):
-            yield from ((f"{key}.pins", pin, True) for pin in part.pins)
-    yield from (("selector_pins", pin, True) for pin in wiring.selector_pins)
-    yield "heartbeat_pin", wiring.heartbeat_pin, False
-    yield "trigger_pin", wiring.trigger_pin, False
-
-
-def _problems_with_pins(wiring: Wiring) -> Iterator[tuple[str, str]]:
-    users = {pin: f"SPI{chip.bus}" for chip in wiring.chips for pin in SPI_PINS.get(chip.bus, ())}
-    usual = list(_pins(Wiring()))
-    # Pins left at their defaults go first, so that a clash is blamed on the key that was written.
-    for key, pin, is_power in sorted(_pins(wiring), key=lambda entry: entry not in usual):
-        if pin not in PINS:
-            yield key, f"GPIO {pin} is not on the header: use BCM numbers, 0 to 27"
-        if pin in users:
-            yield key, f"GPIO {pin} is also used by {users[pin]}"
-        if is_power and pin in BOOT_HIGH_PINS:
-            yield key, f"GPIO {pin} is high during boot, which could switch the current on"
-        users[pin] = key
-
-
-def _problems_with_chips(wiring: Wiring) -> Iterator[tuple[str, str]]:
-    seen: list[tuple[str, SpiAddress]] = []
-    for key, chip, modes in _chips(wiring):
-        if min(chip.bus, chip.device) < 0:
-            yield key, "bus and device must not be negative"
-        if chip.mode not in modes:
-            yield f"{key}.mode", f"this chip needs SPI mode {modes[0]} or {modes[1]}"
-        if not MIN_SPEED_HZ <= chip.speed_hz <= MAX_SPEED_HZ:
-            yield f"{key}.speed_hz", f"should be from {MIN_SPEED_HZ} to {MAX_SPEED_HZ}"
-        for other_key, other in seen:
-            same_node = (chip.bus, chip.device) == (other.bus, other.device)
-            if same_node and None in (chip.select_pin, other.select_pin):
-                yield key, f"shares its device with {other_key}, so each needs a select_pin"
-        seen.append((key, chip))
-
-
-def _problems_with_figures(wiring: Wiring) -> Iterator[tuple[str, str]]:
-    for key, part in vars(wiring).items():
-        if isinstance(part, BridgeWiring) and not 50e-6 <= part.dead_time_s <= 5e-3:
-            yield f"{key}.dead_time_s", "should be from 50e-6 to 5e-3"
-        if key in _RANGES and not _RANGES[key][0] <= part <= _RANGES[key][1]:
-            yield key, "should be from {:g} to {:g}".format(*_RANGES[key])
+from service.config.wiring import problems, with_defaults
 
 
 class BoardSettings(Section):
@@ -104,14 +22,10 @@ class BoardSettings(Section):
     @field_validator("wiring", mode="before")
     @classmethod
     def _change_only_what_is_written(cls, given: Any) -> Any:
-        defaults = asdict(Wiring())
-        if isinstance(given, dict) and given.get("second_bridge") is not None:
-            defaults["second_bridge"] = asdict(SECOND_BRIDGE)
-        return _overlay(defaults, given)
+        return with_defaults(given)
 
     @model_validator(mode="after")
     def _wiring_can_work(self) -> Self:
-        for find in (_problems_with_pins, _problems_with_chips, _problems_with_figures):
-            for key, message in find(self.wiring):
-                raise SettingError(f"wiring.{key}", message)
+        for key, message in problems(self.wiring):
+            raise SettingError(f"wiring.{key}", message)
         return self

@@ -5,11 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from hal.ad7714 import GAINS
-from service.config.base import Length, Section, SettingError
+from service.config.base import Section, SettingError
 from service.config.kfactor import KFactorSettings
-from service.config.well import CasingSettings, ToolSettings
+from service.config.well import CasingSettings, ToolSettings, WellSettings
 
-Text = Annotated[str, Field(max_length=2000)]
 Reference = Literal["square", "trimmed", "sine", "sine14", "sine30", "sine130"]
 
 
@@ -21,16 +20,6 @@ def _converter_gain(gain: int) -> int:
     if gain not in GAINS:
         raise ValueError(f"should be one of {', '.join(map(str, GAINS))}, not {gain}")
     return gain
-
-
-class WellSettings(Section):
-    """The log's header, and what is known of the well."""
-
-    name: Text = ""
-    field: Text = ""
-    company: Text = ""
-    comment: Text = ""
-    shoe_depth_m: Length | None = Field(None, gt=0)
 
 
 class DriveSettings(Section):

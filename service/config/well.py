@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from service.config.base import Length, RelativePath, Section, SettingError
+from service.config.header import WellHeader
 
 if TYPE_CHECKING:
     from dsp.earth import Bed, Casing, Cement, Collar, Tool, Well
@@ -23,6 +24,12 @@ def require_below(top_m: float | None, bottom_m: float | None) -> None:
     """Refuse an interval that is upside down."""
     if top_m is not None and bottom_m is not None and bottom_m <= top_m:
         raise SettingError("bottom_m", f"must be deeper than the top, {top_m:g} m")
+
+
+class WellSettings(WellHeader):
+    """The log's header, and what is known of the well."""
+
+    shoe_depth_m: Length | None = Field(None, gt=0)
 
 
 class CasingSettings(Section):
