@@ -31,6 +31,12 @@ class Flag(StrEnum):
     STOPPED = "stopped"  # cut short by a command, a signal or a safety limit
     CLOCK_STEP = "clock_step"  # the wall clock cannot be trusted for this station
     REPEATS_DISAGREE = "repeats_disagree"
+    WEAK_LEAK = "weak_leak"  # under five sigmas, so the resistivity's error is lopsided
+    POTENTIAL_MISMATCH = "potential_mismatch"  # the survey's currents contradict the potential
+    OUTER_STRING = "outer_string"  # inside a second casing, which hides the rock
+    LOW_CURRENT = "low_current"  # a path carried less current than the regulator is set to
+    PICK_UP = "pick_up"  # something other than the pipe follows the drive
+    POOR_FIT = "poor_fit"  # the inverted earth does not explain the stations here
 
 
 _BITS = {flag: 1 << position for position, flag in enumerate(Flag)}

@@ -39,6 +39,14 @@ def apply_k(reading: Reading, k: KFactor | None) -> Resistivity:
         return result
     doubtful = k.doubtful
     result = replace(result, k_factor=k.value, k_method=k.method)
+    if (leak := reading.leak_s_per_m) is not None and (in_rock := 1 - k.sheath_ohmm * leak) > 0:
+        conductivity, spread = k.value * leak / in_rock, reading.leak_sigma_s_per_m
+        result = replace(
+            result,
+            conductivity_s_per_m=conductivity,
+            conductivity_sigma_s_per_m=spread
+            and math.hypot(k.value * spread / in_rock**2, k.relative_sigma * conductivity),
+        )
     if (least_ohmm := reading.least_transverse_ohmm) is not None and least_ohmm > k.sheath_ohmm:
         result = replace(result, lower_bound_ohmm=(least_ohmm - k.sheath_ohmm) / k.value)
     if (transverse_ohmm := result.transverse_ohmm) is not None:

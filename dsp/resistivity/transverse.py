@@ -9,6 +9,7 @@ from dsp.resistivity.surroundings import UniformEarth, uniform_earth
 from dsp.resistivity.voltages import Resistivity, StageVoltages
 
 SIGNIFICANT_SIGMAS = 3.0  # below this, one over the leak is too skewed to quote with a sigma
+FIRM_SIGMAS = 5.0  # below this, it is quoted but still lopsided
 _BOUND_SIGMAS = 2.0
 _LEAST_CURRENT_A = 1e-6
 _STEEL_S_M = (10.0, 1e7)  # no pipe's conductance is outside this
@@ -50,6 +51,9 @@ class Reading:
     """The share of the current that the pipe below the tool takes."""
     conductance_s_m: float = 0.0
     """Of the pipe at large, leaving out a collar or wear at the taps."""
+    leak_s_per_m: float | None = None
+    """One over T, signed."""
+    leak_sigma_s_per_m: float | None = None
 
 
 def read_station(voltages: StageVoltages, setup: Setup, depth_m: float | None = None) -> Reading:
@@ -217,11 +221,15 @@ def _with_leak(
         return Reading(Resistivity(flags=(Flag.POOR_CONTACT,)))
     unit_ohmm = potential_v * tool.spacing_m / pipe_a  # T for a leak of one
 
+    spread = math.hypot(sigma, leak * v.potential_sigma_v / potential_v) / unit_ohmm
+    reading = replace(reading, leak_s_per_m=leak / unit_ohmm, leak_sigma_s_per_m=spread or None)
+
     transverse_ohmm = None
     if leak > SIGNIFICANT_SIGMAS * sigma:
         transverse_ohmm = unit_ohmm / leak
         relative = math.hypot(sigma / leak, v.potential_sigma_v / potential_v)
         reading = replace(reading, relative_sigma=relative or None)
+        flags = [*flags, Flag.WEAK_LEAK] if leak < FIRM_SIGMAS * sigma else flags
     elif leak < -SIGNIFICANT_SIGMAS * sigma:
         flags = [*flags, Flag.NEGATIVE_LEAK]
     else:

@@ -91,3 +91,9 @@ class Resistivity:
     casing_resistance_ohm_per_m: float | None = None
     casing_resistance_sigma_ohm_per_m: float | None = None
     flags: tuple[Flag, ...] = ()
+    conductivity_s_per_m: float | None = None
+    """Signed, and given even below the noise: unlike the resistivity, its error is Gaussian."""
+    conductivity_sigma_s_per_m: float | None = None
+    potential_ratio: float | None = None
+    """The potential measured over that which the survey's currents imply; ``None`` if unchecked."""
+    potential_ratio_sigma: float | None = None

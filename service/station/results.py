@@ -1,5 +1,7 @@
 """What the instrument reports: one result per station, and a survey made of them."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -35,6 +37,20 @@ class StationResult:
     lost_words: int = 0
     late_edges: int = 0
     simulated: bool = False
+    conductivity_s_per_m: float | None = None
+    """Signed, and given even below the noise: unlike the resistivity, its error is Gaussian."""
+    conductivity_sigma_s_per_m: float | None = None
+    potential_ratio: float | None = None
+    """The potential measured over that which the survey's currents imply; ``None`` if unchecked."""
+    potential_ratio_sigma: float | None = None
+    upper_settling_s: float | None = None
+    """The time constant with which the current diffuses through this segment's wall."""
+    lower_settling_s: float | None = None
+    job: int | None = None
+    pass_number: int | None = None
+    """Within its job, from 1."""
+    clock_offset_s: float | None = None
+    """The surface clock minus the tool's, if the time had been set from the surface."""
 
     def as_row(self) -> dict[str, Any]:
         """The result as ``--json`` prints it."""
@@ -53,6 +69,12 @@ class Survey:
     spacing_m: float = 0.5
     current_a: float = 2.0
     software: str = ""
+    job: int | None = None
+    details: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)
+    """The rest of the header, such as ``uwi``, by config key."""
+    remarks: tuple[str, ...] = ()
+    discarded: tuple[int, ...] = ()
+    """The numbers of the stations that were left out of ``stations``."""
 
     @property
     def simulated(self) -> bool:

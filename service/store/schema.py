@@ -77,7 +77,19 @@ CREATE TABLE schedule (             -- one row: how far memory mode has come
 );
 """
 
-STEPS = (_VERSION_1,)
+_VERSION_2 = """
+ALTER TABLE results ADD COLUMN conductivity_s_per_m REAL;
+ALTER TABLE results ADD COLUMN conductivity_sigma_s_per_m REAL;
+ALTER TABLE results ADD COLUMN potential_ratio REAL;
+ALTER TABLE results ADD COLUMN potential_ratio_sigma REAL;
+ALTER TABLE results ADD COLUMN upper_settling_s REAL;
+ALTER TABLE results ADD COLUMN lower_settling_s REAL;
+ALTER TABLE results ADD COLUMN job INTEGER;
+ALTER TABLE results ADD COLUMN pass_number INTEGER;
+ALTER TABLE results ADD COLUMN clock_offset_s REAL;
+"""
+
+STEPS = (_VERSION_1, _VERSION_2)
 VERSION = len(STEPS)
 TABLES = ("runs", "zero_tests", "stations", "results", "depths", "losses", "schedule")
 
