@@ -1,6 +1,6 @@
 """Resistivity against depth, with its uncertainty and its lower bounds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,16 +10,21 @@ from dsp.errors import DataError
 
 @dataclass(frozen=True)
 class Profile:
-    """Each depth has a resistivity and its sigma, or a lower bound, or only NaN."""
+    """Each depth has a resistivity and its sigma, or a lower bound, or only NaN.
+
+    A survey also has the signed conductivity that it measured, even below the noise. Where that
+    is missing or NaN, it follows from the resistivity or the bound.
+    """
 
     depth_m: Floats
     resistivity_ohmm: Floats
     sigma_ohmm: Floats
     lower_bound_ohmm: Floats
+    conductivity_s_per_m: Floats | None = None
+    conductivity_sigma_s_per_m: Floats | None = None
 
     def __post_init__(self) -> None:
-        columns = (self.resistivity_ohmm, self.sigma_ohmm, self.lower_bound_ohmm)
-        if any(column.shape != self.depth_m.shape for column in columns):
+        if any(column.shape != self.depth_m.shape for column in self._columns().values()):
             raise DataError("a profile's columns must be as long as its depths")
         if not (np.diff(self.depth_m) > 0).all():
             raise DataError("a profile's depths must increase")
@@ -43,19 +48,20 @@ class Profile:
 
     @property
     def conductivity(self) -> Floats:
-        """In S/m. A bound allows anything from zero to its inverse, so it stands at half that."""
-        return np.where(self.bounded, 0.5, 1.0) / self.least_ohmm
+        """In S/m. A bare bound allows anything from zero to its inverse, so it stands at half."""
+        implied = np.where(self.bounded, 0.5, 1.0) / self.least_ohmm
+        return _given_or(self.conductivity_s_per_m, implied)
 
     @property
     def conductivity_sigma(self) -> Floats:
-        """In S/m. One sigma either side of a bound spans all that the bound allows."""
-        relative = np.where(self.bounded, 1.0, np.nan_to_num(self.sigma_ohmm) / self.least_ohmm)
-        return relative * self.conductivity
+        """In S/m. One sigma either side of a bare bound spans all that the bound allows."""
+        least = self.least_ohmm
+        relative = np.where(self.bounded, 0.5, np.nan_to_num(self.sigma_ohmm) / least)
+        return _given_or(self.conductivity_sigma_s_per_m, relative / least)
 
     def select(self, keep: Bools) -> "Profile":
         """Only the depths marked."""
-        columns = (self.depth_m, self.resistivity_ohmm, self.sigma_ohmm, self.lower_bound_ohmm)
-        return Profile(*(column[keep] for column in columns))
+        return Profile(self.depth_m[keep], **{k: v[keep] for k, v in self._columns().items()})
 
     def shifted(self, down_m: float) -> "Profile":
         return replace(self, depth_m=self.depth_m + down_m)
@@ -65,5 +71,13 @@ class Profile:
 
     def blanked(self, drop: Bools) -> "Profile":
         """With nothing known at the depths marked."""
-        columns = (self.resistivity_ohmm, self.sigma_ohmm, self.lower_bound_ohmm)
-        return Profile(self.depth_m, *(np.where(drop, np.nan, column) for column in columns))
+        columns = {name: np.where(drop, np.nan, x) for name, x in self._columns().items()}
+        return Profile(self.depth_m, **columns)
+
+    def _columns(self) -> dict[str, Floats]:
+        columns = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return {name: column for name, column in columns.items() if column is not None}
+
+
+def _given_or(given: Floats | None, implied: Floats) -> Floats:
+    return implied if given is None else np.where(np.isnan(given), implied, given)
