@@ -11,6 +11,13 @@ from service.formats.units import parse_quantity
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]
 ConfigFile = Annotated[Path, typer.Option("--config", help="The instrument's config.yaml.")]
 StorePath = Annotated[Path, typer.Argument(metavar="STORE", help="A log.sqlite.")]
+JobOption = Annotated[
+    int | None,
+    typer.Option("--job", min=1, help="The store's job, by number. Default: the latest."),
+]
+PassOption = Annotated[
+    int | None, typer.Option("--pass", min=1, help="Only this pass. Default: all, combined.")
+]
 Feet = Annotated[bool, typer.Option("--feet", help="Write depths in feet.")]
 DepthUnit = Annotated[
     str | None, typer.Option(metavar="m|ft", help="For a file that does not give its depth unit.")
@@ -20,12 +27,12 @@ CurveName = Annotated[
 ]
 
 
-def option(text: str, *names: str) -> Any:
+def option(text: str, *names: str, panel: str | None = None) -> Any:
     """An option with its help first, which keeps a long list of them readable."""
-    return typer.Option(*names, help=text)
+    return typer.Option(*names, help=text, rich_help_panel=panel)
 
 
-def quantity(kind: str, *names: str, help: str) -> Any:
+def quantity(kind: str, *names: str, help: str, panel: str | None = None) -> Any:
     """An option that may carry a unit: ``Annotated[float, quantity("length", ...)]``."""
 
     def parse(text: str) -> float:
@@ -34,4 +41,6 @@ def quantity(kind: str, *names: str, help: str) -> Any:
         except InputError as error:
             raise typer.BadParameter(str(error)) from error
 
-    return typer.Option(*names, parser=parse, metavar=kind.upper(), help=help)
+    return typer.Option(
+        *names, parser=parse, metavar=kind.upper(), help=help, rich_help_panel=panel
+    )

@@ -19,6 +19,7 @@ from pydantic_core import ErrorDetails
 
 from service.errors import InputError
 from service.formats.text import read_text
+from service.formats.units import kind_of, parse_quantity
 
 MAX_CHARACTERS = 2_000_000
 MAX_DEPTH = 20
@@ -26,9 +27,11 @@ MAX_VALUES = 200_000  # counted after aliases are expanded
 
 Model = TypeVar("Model", bound=BaseModel)
 _Key = tuple[str | int, ...]
+_NOT_A_NUMBER = {"float_parsing", "int_parsing"}
 _NULLS = {"~", "null", "Null", "NULL"}
 # Text copied from a page brings no-break spaces, which YAML takes for letters.
 _PASTED_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+|(?<![ \xa0])[ \xa0]++(?=#|$)")
+_WITH_UNIT = re.compile(r"[-+.\d][-+.\deE]* ?(%|[^\W\d]+)")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -63,6 +66,25 @@ class _Document:
             before, block[key[-1]] = block[key[-1]], block[key[-1]].lower()
             return bool(before != block[key[-1]])
         return False
+
+    def apply_unit(self, key: _Key) -> bool:
+        """Turn the quantity at ``key``, such as ``1h``, into SI, and return whether it was one."""
+        kind = kind_of(next((part for part in reversed(key) if isinstance(part, str)), ""))
+        try:
+            block = reduce(getitem, key[:-1], self.data)
+            text = block[key[-1]]
+        except (LookupError, TypeError):
+            return False
+        if not (kind and isinstance(text, str) and _WITH_UNIT.fullmatch(text)):
+            return False
+        if kind == "fraction" and not text.endswith("%"):
+            return False
+        try:
+            value = parse_quantity(text, kind)
+        except InputError as error:
+            raise self.error(key, str(error)) from None
+        block[key[-1]] = int(value) if value.is_integer() else value
+        return True
 
     def _refuse_deep_nesting(self, text: str) -> None:
         depth = 0
@@ -156,7 +178,8 @@ def parse_yaml(text: str, path: Path, model: type[Model]) -> Model:
         except ValidationError as error:
             problems = error.errors()
         choices = [problem["loc"] for problem in problems if problem["type"] == "literal_error"]
-        if not sum(map(document.fold_case, choices)):
+        numbers = [problem["loc"] for problem in problems if problem["type"] in _NOT_A_NUMBER]
+        if not sum(map(document.fold_case, choices)) + sum(map(document.apply_unit, numbers)):
             # A misspelt key also shows up as a missing one, and is the better thing to report.
             raise document.error(*_explain(max(problems, key=_is_unknown_key), model))
 

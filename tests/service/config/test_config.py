@@ -140,3 +140,35 @@ def test_init_check_and_a_gain_that_leaves_little_headroom(tmp_path, cli):
 )
 def test_letter_case_and_pasted_spaces_give_the_clean_result(load, typed):
     assert load(typed) == load("station:\n  algorithm: sum_of_fields\nwell: {name: North}")
+
+
+def test_values_take_units_in_every_block(load):
+    config = load(
+        "well: {name: 3%, comment: 1h}\n"
+        "drive: {current_a: 1500 mA}\n"
+        "station: {precision: 5%, precision_v: 4.9nV, max_drive_s: 1.5min}\n"
+        "memory: {stations: 3, interval_s: 1h}\n"
+        "board: {wiring: {bridge: {dead_time_s: 200us}, upper_trim: {speed_hz: 1MHz}}}\n"
+        "simulator: {noise: {mains_v: 100 \N{MICRO SIGN}V}}"
+    )
+    assert (config.well.name, config.well.comment) == ("3%", "1h")
+    assert (config.drive.current_a, config.memory.interval_s) == (1.5, 3600)
+    assert (config.station.precision, config.station.max_drive_s) == (0.05, 90)
+    assert config.station.precision_v == pytest.approx(4.9e-9)
+    assert config.board.wiring.bridge.dead_time_s == pytest.approx(2e-4)
+    assert config.board.wiring.upper_trim.speed_hz == 1_000_000
+    assert config.simulator.noise.mains_v == pytest.approx(1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("station: {max_drive_s: 2m}", "line 2: station.max_drive_s: '2m' is not a time"),
+        ("drive: {current_a: 50%}", "'50%' is not a current"),
+        ("casing: {conductivity_s_per_m: 5e6m}", "should be a valid number"),
+        ("drive: {current_a: 20000mA}", "should be less than or equal to 10"),
+    ],
+)
+def test_a_unit_of_the_wrong_kind_is_refused(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)
