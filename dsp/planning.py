@@ -21,6 +21,7 @@ __all__ = [
     "headroom_v",
     "plan_station",
     "settle_words",
+    "supply_needed_v",
 ]
 
 GAINS = (10_000, 20_000)
@@ -29,6 +30,8 @@ TRIM_STEP_V = 4.7e-6
 MAX_FREQUENCY_HZ = 4.0
 OVERHEAD_S = 8.0
 SPARE_RANGE = 0.2  # of the converter's range, kept for drift and worn pipe
+BRIDGE_OHM = 1.0  # two FETs, the selector's contacts and the electrodes
+REGULATOR_V = 3.0  # what a linear regulator needs across itself
 _FILTER_WORDS = 3  # the converter's sinc-cubed filter
 _LEAST_HALF_PERIOD_WORDS = 8
 _UNSETTLED = 1e-4  # of a reversal, left in the first word that is kept
@@ -63,6 +66,13 @@ def drive_frequencies_hz(casing: Casing, word_rate_hz: float) -> tuple[float, ..
 def compensation_v(casing: Casing, tool: Tool, current_a: float) -> float:
     """The largest signal that a segment carries: the whole current through nominal pipe."""
     return current_a * tool.spacing_m / casing.conductance_s_m
+
+
+def supply_needed_v(current_a: float, cable_resistance_ohm: float) -> float:
+    """The least supply that drives a current round a return loop of this resistance."""
+    require_within("the current", current_a, 1e-3, 1000.0, "A")
+    require_within("the cable's resistance", cable_resistance_ohm, 0.0, 1e4, "ohm")
+    return current_a * (cable_resistance_ohm + BRIDGE_OHM) + REGULATOR_V
 
 
 def headroom_v(

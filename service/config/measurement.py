@@ -26,9 +26,22 @@ class DriveSettings(Section):
     """The current."""
 
     current_a: float = Field(2.0, ge=0.01, le=10)
-    """What the regulator is set to. The instrument does not measure it."""
+    """What the regulator is set to."""
     frequency_hz: Annotated[float | None, BeforeValidator(_auto)] = Field(None, ge=0.1, le=10)
     """Chosen at each station when ``auto``."""
+    cable_resistance_ohm: float | None = Field(None, ge=0, le=10_000)
+    """Of the whole return loop: the cable and the electrode at surface."""
+    supply_v: float | None = Field(None, gt=0, le=2000)
+    """What feeds the regulator."""
+    return_current_a: float | None = Field(None, ge=0.01, le=10)
+    """What flows to the return at surface, if not ``current_a``. A shunt overrules it."""
+    shunt_ohm: float | None = Field(None, ge=1e-3, le=10)
+    """In series with each bridge's output, if fitted, so that the current is measured."""
+
+    @property
+    def measuring_current_a(self) -> float:
+        """What the measurement stage is taken to carry, short of a shunt."""
+        return self.return_current_a or self.current_a
 
 
 class AmplifierSettings(Section):

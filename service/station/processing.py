@@ -13,6 +13,9 @@ from service.station.recording import Recording, Stage
 from service.station.results import StationResult
 from service.station.screening import Screening
 
+FIT_VERSION = 1
+"""Raised whenever the same words would give other voltages, so that stored fits are redone."""
+
 # After these, nothing says that the words before them were good.
 VOIDING = frozenset({Flag.NO_CURRENT, Flag.NO_REVERSAL, Flag.LOST_TAP})
 # The fit sees only its own stage's words; the whole station's count is judged instead.
@@ -25,6 +28,10 @@ class Detection:
 
     voltages: StageVoltages | None
     flags: tuple[Flag, ...]
+    upper_settling_s: float | None = None
+    lower_settling_s: float | None = None
+    return_current_a: float | None = None
+    """Only if a shunt measured it."""
 
 
 def solver_for(settings: MeasurementSettings, k_factor: KFactorSettings | None = None) -> Solver:
@@ -88,6 +95,8 @@ def assemble(entry: Entry, recording: Recording, detection: Detection) -> Statio
         lost_words=recording.lost_words,
         late_edges=recording.late_edges,
         simulated=entry.simulated,
+        upper_settling_s=detection.upper_settling_s,
+        lower_settling_s=detection.lower_settling_s,
     )
 
 
