@@ -2,11 +2,14 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from service.errors import InputError
+
+PICTURES = (".png", ".pdf", ".svg")
 
 
 def sync(path: Path) -> None:
@@ -22,12 +25,45 @@ def check_outputs(
     inputs: Iterable[Path | None], outputs: Iterable[Path | None], endings: Sequence[str] = ()
 ) -> None:
     """Call before the work, so that a wrong name costs no time and no input. None is no file."""
-    sources = [path for path in inputs if path and path.exists()]
+    sources = [path for path in inputs if path and os.path.exists(path)]  # noqa: PTH110, never raises
+    targets: list[Path] = []
     for path in filter(None, outputs):
         if endings and path.suffix.lower() not in endings:
             raise InputError(f"cannot write {path}: its name must end in {' or '.join(endings)}")
-        if path.exists() and any(map(path.samefile, sources)):
-            raise InputError(f"the results would overwrite the input {path}: choose another name")
+        try:
+            target = path.resolve()
+            if target.exists() and any(map(target.samefile, sources)):
+                raise InputError(
+                    f"the results would overwrite the input {path}: choose another name"
+                )
+            if obstacle := _clash(target, targets) or _obstacle(target):
+                raise InputError(f"cannot write {path}: {obstacle}")
+        except (OSError, RuntimeError) as error:  # the second is a loop of links, before 3.13
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot write {path}: {reason}") from error
+        targets.append(target)
+
+
+def _clash(target: Path, earlier: Sequence[Path]) -> str:
+    if target in earlier:
+        return "it is given twice, and one result would replace the other"
+    nested = any(target in other.parents or other in target.parents for other in earlier)
+    return "one output would have to be the folder of another" if nested else ""
+
+
+def _obstacle(target: Path) -> str:
+    if target.is_dir():
+        return "it is a folder; give the name of a file"
+    if target.exists() and not target.is_file():
+        return "it is not a regular file"
+    if target.exists() and not os.access(target, os.W_OK):
+        return "it is read-only"
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not folder.is_dir():
+        return f"{folder} is not a folder"
+    # Only trying shows a read-only mount or a share's own rules.
+    tempfile.TemporaryFile(dir=folder).close()
+    return ""
 
 
 @contextmanager

@@ -4,9 +4,11 @@ write_las(path, depth_m, [Curve("DT", "US/M", "Slowness", values)], {"WELL": "A-
 """
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,13 @@ _WELL_FIELDS = {
     "DATE": "Log date",
     "UWI": "Unique well identifier",
 }
+_FURTHER_FIELDS = {
+    "API": "API number",
+    "CNTY": "County",
+    "STAT": "State",
+    "CTRY": "Country",
+    "LIC": "Licence number",
+}
 _LETTERS = str.maketrans(
     {"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ł": "l", "Ł": "L", "đ": "d", "Đ": "D"}
     | {
@@ -38,11 +47,13 @@ _LETTERS = str.maketrans(
         "±": "+/-",
         "\N{EN DASH}": "-",
         "\N{EM DASH}": "-",
-        ":": ";",
     }
 )
 _EVEN = 3e-4  # in the unit of depth: the most that a row may lie off its step
 _LONGEST_FIELD = 200
+_REMARK_WIDTH = 200
+_FINEST_STEP_M, _FINEST_STEP_FT = 0.01, 1 / 32
+_MOST_PADDED_ROWS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -74,18 +85,23 @@ def write_las(
     parameters: Sequence[Parameter] = (),
     notes: Sequence[str] = (),
     feet: bool = False,
+    even_step: bool = False,
 ) -> None:
     """Write curves against depth, in the order given.
 
     ``well`` holds header fields by mnemonic (``WELL``, ``FLD``, ``COMP``, ``DATE``...), and
-    ``notes`` are the lines of the ~Other section. Any text is safe in either.
+    ``notes`` are the lines of the ~Other section. Any text is safe in either. Depths may repeat.
+    ``even_step`` adds null rows until every depth is a multiple of one step, as checkers demand.
     """
     if not len(depth_m) or not np.isfinite(depth_m).all():
         raise InputError(f"cannot write {path}: a LAS file needs rows, each with a depth")
     unit = "FT" if feet else "M"
     depth = np.asarray(depth_m, dtype=float) / (FOOT_M if feet else 1.0)
     depths, step = _grid(depth)
+    if even_step:
+        depths, step, curves = _padded(depth, feet, curves, path)
     fields = dict.fromkeys(_WELL_FIELDS, "") | dict(well or {})
+    meanings = _WELL_FIELDS | _FURTHER_FIELDS
     lines = [
         "~Version",
         _item("VERS", "", "2.0", "CWLS log ASCII standard, version 2.0"),
@@ -95,7 +111,7 @@ def write_las(
         _item("STOP", unit, depths[-1], "Last depth"),
         _item("STEP", unit, step, "Step, or 0 if uneven"),
         _item("NULL", "", NULL, "Null value"),
-        *(_item(name, "", value, _WELL_FIELDS.get(name, "")) for name, value in fields.items()),
+        *(_item(name, "", value, meanings.get(name, "")) for name, value in fields.items()),
         "~Curve",
         _item("DEPT", unit, "", "Depth"),
         *(_item(curve.mnemonic, curve.unit, "", curve.description) for curve in curves),
@@ -105,7 +121,7 @@ def write_las(
             "~Parameter",
             *(_item(p.mnemonic, p.unit, p.value, p.description) for p in parameters),
         ]
-    if remarks := [text for note in notes if (text := _ascii(note).lstrip("~# "))]:
+    if remarks := [line for note in notes for line in _remark(note)]:
         lines += ["~Other", *remarks]
     columns = [depths, *(_numbers(curve.values) for curve in curves)]
     widths = [max(map(len, column)) + 1 for column in columns]
@@ -113,6 +129,33 @@ def write_las(
         stream.writelines(f"{line}\n" for line in [*lines, "~ASCII"])
         for row in zip(*columns, strict=True):
             stream.write(" ".join(map(str.rjust, row, widths)) + "\n")
+
+
+def _padded(
+    depth: Floats, feet: bool, curves: Sequence[Curve], path: Path
+) -> tuple[list[str], str, list[Curve]]:
+    """Depths, step and curves on the longest step that divides every depth, or else a fine one."""
+    per_m, finest = (1 / FOOT_M, _FINEST_STEP_FT) if feet else (1.0, _FINEST_STEP_M)
+    common = int(np.gcd.reduce(np.rint(depth / per_m * 1e4).astype(np.int64))) / 1e4 * per_m
+    steps = [round(common, places) for places in (9, 8, 7) if common >= finest]
+    # A null row more at either end can satisfy a checker's floating-point test.
+    for step, above, below in product([*steps, finest], range(8), range(8)):
+        counts = np.rint(depth / step).astype(np.int64)
+        first, last = counts.min() - above, counts.max() + below
+        if _whole_steps(np.round(np.array([first, last]) * step, 9), step):
+            break
+    if len(np.unique(counts)) < len(counts):
+        raise InputError(f"cannot write {path} on an even step: two rows share a depth")
+    if last - first >= _MOST_PADDED_ROWS:
+        raise InputError(f"cannot write {path} on an even step: it needs {last - first + 1} rows")
+    values = np.full((len(curves), last - first + 1), np.nan)
+    values[:, counts - first] = [curve.values for curve in curves]
+    places = max(len(repr(step).partition(".")[2]), 5)
+    return (
+        [f"{count * step:.{places}f}" for count in range(first, last + 1)],
+        f"{step:.{places}f}",
+        [replace(curve, values=row) for curve, row in zip(curves, values, strict=True)],
+    )
 
 
 def _grid(depth: Floats) -> tuple[list[str], str]:
@@ -148,11 +191,21 @@ def _numbers(values: Floats) -> list[str]:
     ]
 
 
-def _ascii(text: str) -> str:
-    """One line of printable ASCII with no colon, at which readers split a header line."""
+def _printable(text: str) -> str:
+    """One line of printable ASCII."""
     letters = unicodedata.normalize("NFKD", " ".join(text.split()).translate(_LETTERS))
-    kept = "".join(c for c in letters.replace(":", ";") if not unicodedata.combining(c))
-    return re.sub(r"[^ -~]", "?", kept)[:_LONGEST_FIELD]
+    return re.sub(r"[^ -~]", "?", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def _remark(text: str) -> list[str]:
+    """All of a text, in lines that start neither a section nor a comment."""
+    lines = textwrap.wrap(_printable(text), _REMARK_WIDTH)
+    return [f"'{line}" if line[0] in "~#" else line for line in lines]
+
+
+def _ascii(text: str) -> str:
+    """A header field, with no colon, at which readers split a header line."""
+    return _printable(text).replace(":", ";")[:_LONGEST_FIELD]
 
 
 def _item(mnemonic: str, unit: str, value: str | float, description: str) -> str:

@@ -110,8 +110,14 @@ def read_raw(path: Path) -> RawLog:
     return read_las(text, str(path)) if is_las(text) else read_delimited(text, str(path))
 
 
-def read_log(path: Path | str, depth_unit: str | None = None) -> Log:
-    """Read a log. ``depth_unit`` serves a file that gives none, or two that disagree."""
+def read_log(
+    path: Path | str, depth_unit: str | None = None, depth_column: str | None = None
+) -> Log:
+    """Read a log. ``depth_unit`` serves a file that gives none, or two that disagree.
+
+    ``depth_column`` names the depth. It is passed over, with a note, in a file that has no such
+    column, since one option serves all of a command's logs.
+    """
     raw, source = read_raw(Path(path)), str(path)
     try:
         declared = float(raw.header.get("NULL", "").replace(",", "."))
@@ -119,7 +125,7 @@ def read_log(path: Path | str, depth_unit: str | None = None) -> Log:
         declared = None
     curves: list[LogCurve] = []
     notes, undeclared, unit = list(raw.notes), set(), ""
-    for index, depth_m, unit_here, frame in depth_of(raw, source, depth_unit):
+    for index, depth_m, unit_here, frame in depth_of(raw, source, depth_unit, depth_column):
         unit = unit_here
         order = np.argsort(depth_m, kind="stable")[: np.count_nonzero(~np.isnan(depth_m))]
         if len(order) < len(depth_m):
@@ -160,10 +166,13 @@ def one_per_depth(depth_m: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def read_resistivity(
-    path: Path | str, curve: str | None = None, depth_unit: str | None = None
+    path: Path | str,
+    curve: str | None = None,
+    depth_unit: str | None = None,
+    depth_column: str | None = None,
 ) -> Resistivity:
     """The deep resistivity of a log file, or the named curve, in ohm-m against metres."""
-    return resistivity_of(read_log(path, depth_unit), curve)
+    return resistivity_of(read_log(path, depth_unit, depth_column), curve)
 
 
 def resistivity_of(log: Log, name: str | None = None) -> Resistivity:

@@ -1,5 +1,6 @@
 """Tables of stage voltages: one row per station."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from dsp.errors import DataError
 from dsp.resistivity import Algorithm, StageVoltages
 from service.errors import InputError
-from service.formats.table import Column, Table, read_table
+from service.formats.columns import Column, with_choices
+from service.formats.table import Table, read_table
 from service.formats.unit_names import name_key
 
 MAX_STATIONS = 50_000
@@ -37,23 +39,31 @@ _ALGORITHMS: dict[str, Algorithm] = {
 
 
 def read_stages(
-    path: Path, algorithm: Algorithm | None = None
+    path: Path,
+    algorithm: Algorithm | None = None,
+    columns: Sequence[str] | None = None,
+    say: Callable[[str], object] = lambda note: None,
 ) -> list[tuple[float | None, StageVoltages]]:
-    """Each row's depth and voltages. ``algorithm`` overrides what the table says or implies."""
-    table = read_table(path, _COLUMNS)
+    """Each row's depth and voltages. ``algorithm`` overrides what the table says or implies.
+
+    ``columns`` are ``--column`` options, and ``say`` is told of anything that had to be assumed.
+    """
+    table = read_table(path, with_choices(_COLUMNS, columns))
+    for note in table.notes:
+        say(note)
     if len(table) > MAX_STATIONS:
         raise InputError(f"{path} has {len(table)} rows; the limit is {MAX_STATIONS}")
     for stage in ("comp_", ""):
         upper, lower = f"{stage}upper_sigma_v", f"{stage}lower_sigma_v"
         if (upper in table) != (lower in table):
             raise InputError(f"{path} needs both {upper} and {lower}, or neither")
-    columns = {n: table[n].tolist() for n in (*_READINGS, *_SIGMAS, *_COVARIANCES) if n in table}
+    numbers = {n: table[n].tolist() for n in (*_READINGS, *_SIGMAS, *_COVARIANCES) if n in table}
     depths_m = table["depth_m"] if "depth_m" in table else np.full(len(table), np.nan)
     algorithms = [algorithm] * len(table) if algorithm else _algorithms(table)
     stations = []
     for row, depth_m in enumerate(depths_m.tolist()):
         try:
-            values = {name: column[row] for name, column in columns.items()}
+            values = {name: column[row] for name, column in numbers.items()}
             voltages = StageVoltages(**values, algorithm=algorithms[row])
         except DataError as error:
             raise InputError(f"{table.where(row)}: {error}") from None

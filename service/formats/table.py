@@ -12,7 +12,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from dsp.arrays import Floats, Ints
 from service.errors import InputError
 from service.formats.atomic import replacing
 from service.formats.cells import is_missing, is_number, parse_column
+from service.formats.columns import Column, pick, readings
 from service.formats.jsonlines import to_plain
 from service.formats.layout import Layout, find_layout
 from service.formats.rows import Request, read_rows
@@ -27,28 +28,9 @@ from service.formats.text import read_text
 from service.formats.times import parse_times
 from service.formats.unit_names import is_blank, name_key, scale, split_name
 
+__all__ = ["Column", "Table", "parse_table", "read_table", "write_csv"]
+
 MAX_COLUMNS = 100_000
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column to look for, under any case, spacing and punctuation of its names."""
-
-    name: str
-    """A unit at its end (``time_s``, ``rho_ohmm``, ``speed_m_per_s``) is the one converted to."""
-    aliases: Sequence[str] = ()
-    """Other names. One that ends in a unit is taken to be in that unit."""
-    required: bool = True
-    kind: Literal["number", "text", "time"] = "number"
-    """A ``time`` is seconds, or dates with times, which become Unix seconds (UTC if no zone)."""
-    complete: bool = False
-    """Refuse a missing value, naming its line, instead of giving NaN."""
-    unit: str | None = None
-    """The unit to convert to, if the name does not end in it; ``""`` for no conversion."""
-
-    @property
-    def wanted_unit(self) -> str:
-        return split_name(self.name)[1] if self.unit is None else self.unit
 
 
 @dataclass(frozen=True)
@@ -72,6 +54,8 @@ class Table:
     other_names: tuple[str, ...] = ()
     others: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """With ``others=True``: rows by ``other_names``, in the units written."""
+    notes: list[str] = field(default_factory=list)
+    """For the user: whatever had to be assumed."""
 
     def __getitem__(self, name: str) -> Floats:
         return self.numbers[name]
@@ -141,10 +125,10 @@ def table_layout(text: str, source: str, columns: Sequence[Column] = ()) -> Layo
     """A table's header alone, for a caller that chooses its columns by what is there."""
     if not text or text.isspace():
         raise InputError(f"{source} is empty")
-    keys = [_keys(column) for column in columns]
+    keys = [column.keys for column in columns]
 
     def wanted(names: list[str]) -> int:
-        present = {key for name in names[:256] for key in _readings(name)}
+        present = {key for name in names[:256] for key in readings(name)}
         return sum(not present.isdisjoint(options) for options in keys)
 
     layout = find_layout(text, wanted)
@@ -156,23 +140,17 @@ def table_layout(text: str, source: str, columns: Sequence[Column] = ()) -> Layo
     return layout
 
 
-def _readings(name: str) -> tuple[str, str]:
-    """A name's key with its unit, and without."""
-    return name_key(name), name_key(split_name(name)[0])
-
-
-def _keys(column: Column) -> list[str]:
-    """Best first."""
-    names = (column.name, *column.aliases)
-    return [key for name in names for key in _readings(name)[: 2 if column.wanted_unit else 1]]
-
-
 def _locate(layout: Layout, columns: Sequence[Column], source: str) -> dict[str, int]:
-    readings = [_readings(name) for name in layout.names]
+    keys = [readings(name) for name in layout.names]
     positions: dict[str, int] = {}
     for column in columns:
-        free = [(i, both) for i, both in enumerate(readings) if i not in positions.values()]
-        for key in _keys(column):
+        if column.chosen:
+            if (found := pick(layout.names, column.chosen, source)) is None:
+                raise InputError(f"{source} has no column {column.chosen!r}")
+            positions[column.name] = found[0]
+    for column in (column for column in columns if not column.chosen):
+        free = [(i, both) for i, both in enumerate(keys) if i not in positions.values()]
+        for key in column.keys:
             hits = [i for i, both in free if key in both]
             if len(hits) > 1:
                 twins = " and ".join(f"{layout.names[i]!r} (column {i + 1})" for i in hits[:2])

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 from service.errors import InputError
+from service.formats.columns import pick
 from service.formats.logfiles import names
 from service.formats.logfiles.columns import RawCurve, RawLog
 from service.formats.logfiles.nulls import without_nulls
@@ -16,10 +17,12 @@ _KEYS = [name_key(name) for name in names.DEPTH]
 
 
 def depth_of(
-    raw: RawLog, source: str, given_unit: str | None
+    raw: RawLog, source: str, given_unit: str | None, chosen: str | None = None
 ) -> Iterator[tuple[RawCurve, Floats, str, list[RawCurve]]]:
     """For each frame that has a depth: its column, its metres, its unit, and the frame."""
-    indexed = [(index, frame) for frame in raw.frames if (index := _index(frame, raw.kind))]
+    picks = [(f, pick([c.name for c in f], chosen, source)) for f in raw.frames if chosen]
+    indexed = [(frame[found[0]], frame) for frame, found in picks if found]
+    indexed = indexed or [(index, f) for f in raw.frames if (index := _index(f, raw.kind))]
     if not indexed:
         found = ", ".join(column.name[:40] for frame in raw.frames for column in frame[:20])
         raise InputError(f"{source} has no depth column; it has {found or 'no curves'}")
