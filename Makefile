@@ -2,18 +2,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # One thread for each process: the arrays are small, and the tests already run in parallel.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test quick lint benchmarks
 
 demo: .venv/.product
 	$(BIN)/casedhole demo --out demo
 
 test: lint
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q $(PARALLEL)
+
+quick: .venv/.test
+	$(BIN)/pytest -q -m "not slow" $(PARALLEL)
 
 lint: .venv/.test
 	$(BIN)/ruff check
