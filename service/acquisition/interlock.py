@@ -53,6 +53,11 @@ class Interlock:
         """A signal handler. It only takes note, so that no transfer or edge is cut in half."""
         self.signalled = True
 
+    @property
+    def stopped(self) -> bool:
+        """Whether a command or a signal has asked for the work in hand to end."""
+        return bool(self.vitals.stop) or self.signalled
+
     def beat(self) -> float:
         """Tell the supervisor that this process is making progress."""
         self.vitals.beat_s = now_s = time.monotonic()
@@ -62,7 +67,7 @@ class Interlock:
         """Raise unless the station may go on."""
         if self.beat() > self.vitals.lease_until_s:
             raise StationEndedError(Flag.STOPPED, "the supervisor fell silent")
-        if self.vitals.stop or self.signalled:
+        if self.stopped:
             raise StationEndedError(Flag.STOPPED, "stopped")
 
     def pause(self, clock: Clock, duration_s: float) -> None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from dsp.resistivity import StageVoltages
 from service.acquisition.recorder import Block
+from service.acquisition.selftest import Finding
+from service.config.model import Config
 from service.station.recording import Recording, Stage
 
 
@@ -13,11 +15,30 @@ class Measure:
 
     station: int
     depth_m: float | None
+    precision: float | None = None
+    """For this station alone, in place of both of the config's targets."""
+    max_drive_s: float | None = None
+    """For this station alone. ``safety.max_on_s`` still holds."""
+
+    def applied_to(self, config: Config) -> Config:
+        """The config with this station's own settings."""
+        changes: dict[str, float | None] = {}
+        if self.precision is not None:
+            changes |= {"precision": self.precision, "precision_v": None}
+        if self.max_drive_s is not None:
+            least_s = min(config.station.min_drive_s, self.max_drive_s)
+            changes |= {"min_drive_s": least_s, "max_drive_s": self.max_drive_s}
+        return config.model_copy(update={"station": config.station.model_copy(update=changes)})
 
 
 @dataclass(frozen=True)
 class ZeroTest:
     """Record the crosstalk."""
+
+
+@dataclass(frozen=True)
+class SelfTest:
+    """Test the board."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +49,7 @@ class Wait:
     for_trigger: bool = False
 
 
-Request = Measure | ZeroTest | Wait
+Request = Measure | ZeroTest | SelfTest | Wait
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,7 @@ class Reply:
     recording: Recording | None = None
     triggered: bool = False
     error: Exception | None = None
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,14 @@ from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
 from service.acquisition.interlock import Vitals
-from service.acquisition.messages import LiveUpdate, Reply, Request
+from service.acquisition.messages import LiveUpdate, Reply, Request, Wait
 from service.acquisition.safe import Drive
 from service.config.model import Config
 from service.errors import ServiceError
+from service.systemd import Notifier
 
 POLL_S = 0.05
+IDLE_POLL_S = 1.0  # with nothing to renew the lease for; `wake` cuts it short
 SILENCE_WHILE_OFF_S = 20.0  # with no current flowing there is no hurry
 START_TIMEOUT_S = 280.0  # a small board compiles slowly
 EXIT_TIMEOUT_S = 2.0
@@ -40,6 +42,8 @@ class AcquisitionProcess:
         os.ftruncate(self._memory_fd, ctypes.sizeof(Vitals))
         self.vitals = Vitals.from_buffer(mmap.mmap(self._memory_fd, 0))
         self._live, self._live_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._bell, self._clapper = socket.socketpair(type=socket.SOCK_DGRAM)
+        self._idle_poll_s = min(IDLE_POLL_S, Notifier().feed_interval_s)
         self._process: subprocess.Popen[bytes] | None = None
         self._link: Connection[Any, Any]
         self._started_s: float | None = None
@@ -80,7 +84,16 @@ class AcquisitionProcess:
         self.vitals.progress = 0.0
         self.tend()
         self._send(request)
-        return self._await_reply(meanwhile)
+        return self._await_reply(meanwhile, waiting=isinstance(request, Wait))
+
+    def doze(self, at_most_s: float = IDLE_POLL_S) -> None:
+        """Sleep between requests, until ``wake`` is called or it is time to ``tend`` again."""
+        self._sleep(min(at_most_s, self._idle_poll_s))
+
+    def wake(self) -> None:
+        """End a ``doze``, and have a stop noticed in a wait. Any thread or handler may call it."""
+        with suppress(OSError):  # it is ringing already, or closed
+            self._clapper.send(b"!", socket.MSG_DONTWAIT)
 
     def tend(self) -> None:
         """Renew the lease, and raise if the process has died or frozen."""
@@ -123,8 +136,8 @@ class AcquisitionProcess:
         try:
             self.end()
         finally:
-            self._live.close()
-            self._live_end.close()
+            for end in (self._live, self._live_end, self._bell, self._clapper):
+                end.close()
             os.close(self._memory_fd)
 
     def _send(self, message: object) -> None:
@@ -133,8 +146,18 @@ class AcquisitionProcess:
         except OSError:
             raise self._lose("died") from None
 
-    def _await_reply(self, meanwhile: Callable[[], None]) -> Reply:
-        while not wait([self._link], POLL_S):
+    def _sleep(self, duration_s: float) -> bool:
+        """Returns whether the process has replied or gone. A ``wake`` ends it early too."""
+        ready = wait([self._bell, self._link] if self._process else [self._bell], duration_s)
+        if self._bell in ready:
+            self._bell.recv(1)
+        return self._link in ready
+
+    def _await_reply(self, meanwhile: Callable[[], None], waiting: bool = False) -> Reply:
+        while not self._sleep(self._idle_poll_s if waiting else POLL_S):
+            if waiting and self.vitals.stop:
+                self._send(None)  # a nudge, for it sleeps too
+                waiting = False
             self.tend()
             meanwhile()
         try:

@@ -7,20 +7,30 @@ import signal
 import socket
 import sys
 import time
-from contextlib import suppress
-from multiprocessing.connection import Connection
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, wait
 
 from dsp.detection import warm_up
 from dsp.errors import DataError
 from dsp.resistivity import StageVoltages
-from hal.errors import HardwareError
+from hal.errors import ConverterError, HardwareError
 from hal.linux import die_with_parent
 from service.acquisition.interlock import PAUSE_SLICE_S, Interlock, StationEndedError, Vitals
 from service.acquisition.live_estimate import LiveEstimate
-from service.acquisition.messages import LiveUpdate, Measure, Reply, Request, Wait
+from service.acquisition.messages import (
+    LiveUpdate,
+    Measure,
+    Reply,
+    Request,
+    SelfTest,
+    Wait,
+    ZeroTest,
+)
 from service.acquisition.recorder import Recorder
 from service.acquisition.rig import Rig, open_rig, take_priority
 from service.acquisition.safe import Drive
+from service.acquisition.selftest import CHECKS, Finding, _Tester
 from service.acquisition.sequence import Station
 from service.acquisition.signals import ENDING_SIGNALS
 from service.config.model import Config
@@ -31,6 +41,7 @@ LIVE_FRAMES = 240
 LIVE_INTERVAL_S = 0.1
 LIVE_ESTIMATES = 200  # per update, which keeps it within one datagram
 ESTIMATE_EVERY = 1.03  # each live estimate comes after this much more drive than the last
+IDLE_BEAT_S = 2.0  # far within the supervisor's patience while the current is off
 TRIGGER_POLL_S = 0.01
 TRIGGER_POLLS = 3  # it must be seen high this many times running
 
@@ -60,6 +71,16 @@ class LivePublisher:
             self._estimates.clear()
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A collection can take longer than a word."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 class Worker:
     """Serves requests until the supervisor goes or a signal comes."""
 
@@ -70,22 +91,48 @@ class Worker:
         self._interlock = interlock
         self._live = live
         self._armed = False
+        self._signals, self._signals_end = socket.socketpair()
+        self._signals_end.setblocking(False)
+        signal.set_wakeup_fd(self._signals_end.fileno())
 
     def serve(self, link: Connection) -> None:
         """Replies may block, but they are only ever sent with the current off."""
         link.send(Reply(self._clock.now_s()))
         while not self._interlock.signalled:
             self._interlock.beat()
-            if link.poll(0.1):
-                link.send(self._answer(link.recv()))
+            if request := self._doze(link, IDLE_BEAT_S):
+                link.send(self._answer(request, link))
 
-    def _answer(self, request: Request) -> Reply:
+    def _doze(self, link: Connection, duration_s: float) -> Request | None:
+        """Sleep until a signal or a message. ``None`` is the supervisor's nudge to look up."""
+        return link.recv() if link in wait([link, self._signals], duration_s) else None
+
+    def _answer(self, request: Request, link: Connection) -> Reply:
         if isinstance(request, Wait):
-            triggered = self._wait(request)
+            triggered = self._wait(request, link)
             return Reply(self._clock.now_s(), triggered=triggered)
         self._armed = False
+        return self._test() if isinstance(request, SelfTest) else self._record(request)
+
+    def _test(self) -> Reply:
+        findings: list[Finding] = []
+        self._rig.set_down(self._config.plan.depths()[0] if self._config.plan else None, 0)
+        self._interlock.vitals.current_on = True
+        try:
+            with _without_collection():
+                findings.extend(_Tester(self._rig.board, self._config, self._interlock).findings())
+        except (ConverterError, StationEndedError) as error:
+            done = {finding.check for finding in findings}
+            findings += [Finding(check, note=str(error)) for check in CHECKS if check not in done]
+        finally:
+            self._rig.board.rest()
+            self._interlock.vitals.current_on = False
+        return Reply(self._clock.now_s(), findings=tuple(findings))
+
+    def _record(self, request: Measure | ZeroTest) -> Reply:
+        config = request.applied_to(self._config) if isinstance(request, Measure) else self._config
         publisher = LivePublisher(self._live)
-        station = Station(self._rig.board, self._config, self._interlock, publisher)
+        station = Station(self._rig.board, config, self._interlock, publisher)
         try:
             if isinstance(request, Measure):
                 self._rig.set_down(request.depth_m, request.station)
@@ -93,30 +140,29 @@ class Worker:
                 self._rig.set_down(None, 0)
         except DataError as error:  # the simulated well has no pipe there
             return Reply(self._clock.now_s(), error=error)
-        gc.disable()  # a collection can take longer than a word
-        try:
+        with _without_collection():
             recording = station.measure() if isinstance(request, Measure) else station.zero_test()
-        finally:
-            gc.enable()
         if station.recorder.stages:
             publisher.send(station.recorder)
         return Reply(self._clock.now_s(), recording)
 
-    def _wait(self, request: Wait) -> bool:
+    def _wait(self, request: Wait, link: Connection) -> bool:
         """Only a rising edge triggers, so a line left high cannot start station after station."""
         end_s = self._clock.now_s() + request.duration_s
-        slice_s = PAUSE_SLICE_S if self._config.real_time else request.duration_s
         high_polls = 0
-        with suppress(StationEndedError):
-            while (now_s := self._clock.now_s()) < end_s:
-                self._interlock.check()
-                if request.for_trigger:
-                    high_polls = high_polls + 1 if self._rig.board.is_triggered() else 0
-                    self._armed |= not high_polls
-                    if self._armed and high_polls >= TRIGGER_POLLS:
-                        return True
-                    slice_s = TRIGGER_POLL_S
-                self._clock.sleep_until(min(now_s + slice_s, end_s))
+        # The lease is not checked: no current flows, and each request comes with a new one.
+        while (now_s := self._clock.now_s()) < end_s and not self._interlock.stopped:
+            self._interlock.beat()
+            if request.for_trigger:
+                high_polls = high_polls + 1 if self._rig.board.is_triggered() else 0
+                self._armed |= not high_polls
+                if self._armed and high_polls >= TRIGGER_POLLS:
+                    return True
+                self._clock.sleep_until(min(now_s + TRIGGER_POLL_S, end_s))
+            elif self._config.real_time and end_s - now_s > 2 * PAUSE_SLICE_S:
+                self._doze(link, min(end_s - now_s - PAUSE_SLICE_S, IDLE_BEAT_S))
+            else:  # the last moment goes by the board's own clock
+                self._clock.sleep_until(end_s)
         return False
 
 

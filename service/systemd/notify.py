@@ -31,6 +31,11 @@ class Notifier:
         self._next_feed_s = -math.inf
         self._owes_ready = False
 
+    @property
+    def feed_interval_s(self) -> float:
+        """How often ``feed`` wants calling; infinite without a watchdog."""
+        return (self._period_s or math.inf) / _FEEDS_PER_PERIOD
+
     def ready(self) -> None:
         """Start-up is complete. If the socket is full, the next message carries this too."""
         self._owes_ready = True
@@ -44,7 +49,7 @@ class Notifier:
         """Report real progress. Cheap enough to call on every word."""
         now_s = time.monotonic()
         if self._period_s is not None and now_s >= self._next_feed_s and self._send("WATCHDOG=1"):
-            self._next_feed_s = now_s + self._period_s / _FEEDS_PER_PERIOD
+            self._next_feed_s = now_s + self.feed_interval_s
 
     def stopping(self) -> None:
         self._owes_ready = False
