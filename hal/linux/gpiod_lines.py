@@ -15,7 +15,7 @@ HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _CONSUMER = "casedhole"
 _REQUIREMENT = "gpiod>=2.1"
 _QUEUED_EDGES = 16  # when full, the kernel drops the oldest
-_LONGEST_WAIT_S = 1.0
+_SHORTEST_WAIT_S, _LONGEST_WAIT_S = 1e-5, 1.0
 _NO_CHIP = f"check `gpio_chip` in the config against `gpiodetect`; {NO_BOARD}"
 
 
@@ -95,6 +95,15 @@ class GpiodLines(BoardLines):
             if now_s >= deadline_s:
                 return None
             self._take_edges(pin, min(deadline_s - now_s, _LONGEST_WAIT_S))
+
+    def wait_level(self, pin: int, high: bool, deadline_s: float) -> bool:
+        if pin not in self._fell_s:
+            raise HardwareError(f"GPIO {pin} is not a claimed input")
+        while self.read(pin) != high:
+            if (left_s := deadline_s - self._clock.now_s()) <= 0:
+                return False
+            self._take_edges(pin, min(max(left_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S))
+        return True
 
     def _take_edges(self, pin: int, timeout_s: float) -> bool:
         """Empty the line's queue, waiting this long for it to hold something."""

@@ -42,6 +42,9 @@ class BoardLines(ABC):
     def wait_low(self, pin: int, deadline_s: float) -> float | None: ...
 
     @abstractmethod
+    def wait_level(self, pin: int, high: bool, deadline_s: float) -> bool: ...
+
+    @abstractmethod
     def _claim_output(self, pin: int, high: bool) -> None: ...
 
     @abstractmethod

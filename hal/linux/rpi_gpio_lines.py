@@ -13,6 +13,7 @@ from hal.ports import Clock
 REGISTERS = "/dev/gpiomem"
 POLL_S = 200e-6
 """RPi.GPIO's edge detection fails on kernel 6.6 and later, so inputs are polled."""
+SLOW_POLL_S = 0.01
 
 _NEW_STYLE_REVISION = 1 << 23
 _PROCESSOR_BCM2712 = 4
@@ -70,6 +71,13 @@ class RpiGpioLines(BoardLines):
             if now_s >= deadline_s:
                 return None
             self._clock.sleep_until(min(now_s + POLL_S, deadline_s))
+
+    def wait_level(self, pin: int, high: bool, deadline_s: float) -> bool:
+        while self.read(pin) != high:
+            if (now_s := self._clock.now_s()) >= deadline_s:
+                return False
+            self._clock.sleep_until(min(now_s + SLOW_POLL_S, deadline_s))
+        return True
 
     def _lock(self, pin: int) -> None:
         try:
