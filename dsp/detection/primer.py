@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Floats, Ints
 from dsp.detection.design import LeastSquares
-from dsp.detection.kalman import ALIAS_ABOVE_HZ
+from dsp.detection.kalman_state import ALIAS_ABOVE_HZ
 
 _MOST_FAULTS = 8
 _FAULT = 12.0**2  # in variances of a word: flicker noise alone makes steps of half this size

@@ -39,6 +39,13 @@ def test_a_step_on_the_first_edge_is_not_taken_for_the_drive(seed):
     assert result.sigma_v < 4.5 * NV
 
 
+@pytest.mark.parametrize("seed", [617, 1008, 1238, 2780, 3853])
+def test_a_spike_just_after_a_step_does_not_become_the_offset(seed):
+    result = stream(capture(seed, field=True, pump_hz=2.7), tones_hz=(2.7, 10.0)).estimate()
+    assert result.amplitude_v == pytest.approx(40 * NV, abs=10 * NV)
+    assert result.sigma_v < 4.5 * NV
+
+
 @pytest.mark.parametrize("size", [1, 7, 500])
 def test_how_the_words_are_batched_does_not_matter(size):
     words = capture(1)
