@@ -106,7 +106,7 @@ class Accumulator:
     def _hold(self, words: Words) -> Words:
         """Add to the waiting words, and return them all. A time of NaN stands for a break."""
         if self._waiting is not None:
-            words = Words(*map(np.concatenate, zip(self._waiting, words, strict=True)))
+            words = Words._make(map(np.concatenate, zip(self._waiting, words, strict=True)))
         self._waiting = _cut(words, -_MOST_WAITING)
         return self._waiting
 
@@ -140,7 +140,7 @@ class Accumulator:
     def _start(self, kalman: Filter, words: Words, priming: Ints) -> None:
         """Find the faults among the ``priming`` words, then run all that waited past them."""
         breaks = np.isnan(words.time_s)
-        time_s, polarity, voltage_v, other, _ = (row[priming] for row in words)
+        time_s, polarity, voltage_v, other, _ = Words._make(row[priming] for row in words)
         drives, bursts = np.column_stack([polarity, other]), np.cumsum(breaks)[priming]
         primer = prime(time_s, drives, voltage_v, bursts, self._tones_hz)
         kalman.belief.mean[AMPLITUDE] = primer.amplitude_v
