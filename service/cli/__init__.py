@@ -9,6 +9,7 @@ import typer
 
 from dsp.errors import DataError
 from hal.errors import HardwareError
+from service.cli.help import Command, Commands
 from service.cli.output import say
 from service.errors import InputError, ServiceError
 
@@ -23,7 +24,9 @@ def _show_version(asked: bool) -> None:
 
 def build_app() -> typer.Typer:
     """The command with all its subcommands."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Commands, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
 
     @app.callback()
     def casedhole(
@@ -38,6 +41,8 @@ def build_app() -> typer.Typer:
     for found in iter_modules(__path__):
         if register := getattr(import_module(f"{__name__}.{found.name}"), "register", None):
             register(app)
+    for command in app.registered_commands:
+        command.cls = Command
     return app
 
 
