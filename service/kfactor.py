@@ -19,6 +19,7 @@ from dsp.resistivity.kfactor import (
 from dsp.resistivity.survey import Station, read_survey, survey_k
 from dsp.resistivity.transverse import read_station
 from service.config.kfactor import KFactorSettings, TieSettings
+from service.config.site import SiteSettings
 from service.formats.logs import read_resistivity
 
 __all__ = ["KFactorSettings", "Solver", "feels_the_surface"]
@@ -31,6 +32,20 @@ def feels_the_surface(stations: Sequence[Station], results: Sequence[Resistivity
         and abs((depth_m or 0.0) * (result.casing_resistance_ohm_per_m or 0.0) * v.current_a)
         < 2 * abs(v.potential_v)
         for (depth_m, v), result in zip(stations, results, strict=True)
+    )
+
+
+def setup_for(tool: Tool, casing: Casing, site: SiteSettings, surface: bool = True) -> Setup:
+    """What is known before any station is read. An electrode's distance implies a surface."""
+    return Setup(
+        tool,
+        casing,
+        site.shoe_depth_m,
+        surface=surface or {site.return_distance_m, site.reference_distance_m} != {None},
+        return_distance_m=site.return_distance_m,
+        reference_distance_m=site.reference_distance_m,
+        cement=site.to_cement(casing.outer_radius_m),
+        outer=site.to_outer(casing.outer_radius_m),
     )
 
 
@@ -50,12 +65,18 @@ class Solver:
         *,
         casing_known: bool = True,
         surface: bool = True,
+        site: SiteSettings | None = None,
     ) -> None:
         self._settings, self._casing_known = settings, casing_known
         self._model = NumericalModel(settings.well.to_well(), tool) if settings.well else None
         if shoe_depth_m is None and settings.well:
             shoe_depth_m = settings.well.shoe_depth_m
-        self._setup = Setup(tool, casing, shoe_depth_m, settings.correct_bypass, surface=surface)
+        setup = setup_for(tool, casing, site or SiteSettings(), surface)
+        self._setup = replace(
+            setup,
+            shoe_depth_m=shoe_depth_m or setup.shoe_depth_m,
+            correct_bypass=settings.correct_bypass,
+        )
 
     def solve(self, depth_m: float | None, voltages: StageVoltages) -> Resistivity:
         """One station as it arrives. A survey or a tie must wait, so ``self`` stands in."""

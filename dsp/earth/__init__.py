@@ -6,7 +6,7 @@ from dsp.earth.line import LineModel
 from dsp.earth.numerical import NumericalModel
 from dsp.earth.parts import Casing, Response, Taps, Tool, skin_limit_hz
 from dsp.earth.upscaling import beds_from_log
-from dsp.earth.well import Bed, Cement, Collar, Invasion, Thinning, Well
+from dsp.earth.well import Bed, Cement, Collar, Invasion, OuterString, Thinning, Well
 
 __all__ = [
     "Bed",
@@ -18,6 +18,7 @@ __all__ = [
     "Invasion",
     "LineModel",
     "NumericalModel",
+    "OuterString",
     "Response",
     "Taps",
     "Thinning",

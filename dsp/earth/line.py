@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.earth.parts import Response, Taps, Tool, require_within
 from dsp.earth.well import Well
+from dsp.errors import DataError
 
 
 class LineModel:
@@ -18,6 +19,11 @@ class LineModel:
 
     def __init__(self, well: Well, tool: Tool, k_factor: float = 1.0) -> None:
         require_within("the K factor", k_factor, 0.01, 100.0)
+        if well.outer or well.reference_distance_m is not None or well.return_distance_m == 0:
+            raise DataError(
+                "an outer string, a near reference and a return on the wellhead "
+                "need the numerical model, not the line"
+            )
         self.well, self.tool = well, tool
         slices = well.slices
         cased = np.flatnonzero(slices.conductance_s_m)

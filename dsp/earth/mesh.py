@@ -17,6 +17,7 @@ from dsp.earth.well import Slices, Well
 _LOG_RADIUS_STEP = 0.45
 _GROWTH = 0.12  # a cell's height over its distance from the window
 _SHOE_CELL_M = 0.05
+_WELLHEAD_CELL_M = 2.0
 _THINNEST_M = 0.009  # of two boundaries closer than this, one is averaged into a cell
 _DECAY_LENGTHS = 200.0  # to the grounded outer boundary
 
@@ -32,18 +33,22 @@ class Network:
     """(cell, column): between two rows, steel included."""
     radial_s: Floats
     """(cell, upper or lower half, ring): from a column to the next one out."""
+    rock_s: Floats
+    """As ``vertical_s``, with the steel taken away."""
 
 
 def radii_m(well: Well, refinement: float) -> Floats:
-    """Columns evenly spaced in log radius, with one at the cement's edge and one at the return."""
-    pipe_m, return_m = well.casing.outer_radius_m, well.return_distance_m
+    """Columns evenly spaced in log radius, with one at each wall and at each electrode."""
+    pipe_m = well.casing.outer_radius_m
+    electrodes_m = [distance_m for distance_m in well.electrodes_m if distance_m]
     decay_m = math.sqrt(well.casing.conductance_s_m * well.slices.horizontal_ohmm.max())
-    anchors_m = [pipe_m, max(_DECAY_LENGTHS * decay_m, 20 * (return_m or 0.0), 2e4)]
+    anchors_m = [pipe_m, max(_DECAY_LENGTHS * decay_m, 20 * sum(electrodes_m), 2e4)]
     anchors_m += [pipe_m + well.cement.thickness_m] if well.cement else []
-    anchors_m += [return_m] if return_m else []
+    anchors_m += [well.outer.casing.outer_radius_m] if well.outer else []
+    anchors_m += [*electrodes_m, sum(electrodes_m)] if electrodes_m else []
     columns_m = [pipe_m]
     for inner_m, outer_m in pairwise(sorted(anchors_m)):
-        count = math.ceil(math.log(outer_m / inner_m) * refinement / _LOG_RADIUS_STEP)
+        count = math.ceil(math.log(outer_m / inner_m) * refinement / _LOG_RADIUS_STEP - 1e-4)
         columns_m += np.geomspace(inner_m, outer_m, count + 1)[1:].tolist()
     return np.array(columns_m)
 
@@ -56,14 +61,20 @@ def depths_m(
     fine = [(top_m, bottom_m, cell_m)]  # from, to, cell height
     if (shoe_m := well.shoe_depth_m) is not None:
         fine.append((shoe_m, shoe_m, _SHOE_CELL_M + 0.003 * max(shoe_m - bottom_m, 0.0)))
-    if well.return_distance_m is not None:
-        fine.append((0.0, 0.0, _GROWTH * well.return_distance_m))
+    shoes_m = [] if shoe_m is None else [shoe_m]
+    if well.outer and (outer_m := well.outer.shoe_depth_m) != shoe_m:
+        apart_m = max(outer_m - bottom_m, top_m - outer_m, 0.0)
+        fine.append((outer_m, outer_m, _SHOE_CELL_M + 0.03 * apart_m))
+        shoes_m.append(outer_m)
+    for distance_m in well.electrodes_m:
+        if distance_m is not None:
+            fine.append((0.0, 0.0, _GROWTH * distance_m or _WELLHEAD_CELL_M))
 
     def height_m(z: float) -> float:
         return min(h + _GROWTH * max(a - z, z - b, 0.0) for a, b, h in fine) / refinement
 
     ends_m = [0.0 if well.surface else top_m - far_m, bottom_m + far_m]
-    fixed_m = [*ends_m, shoe_m] if shoe_m is not None and shoe_m < ends_m[1] else ends_m
+    fixed_m = [*ends_m, *(depth_m for depth_m in shoes_m if ends_m[0] < depth_m < ends_m[1])]
     edges_m = _resolved_edges_m(well.slices.edges_m, window_m, refinement)
     edges_m = edges_m[(edges_m > ends_m[0]) & (edges_m < ends_m[1])]
     clear = np.abs(edges_m[:, None] - fixed_m).min(axis=1) >= _THINNEST_M
@@ -121,7 +132,9 @@ def ring_properties(slices: Slices, columns_m: Floats) -> tuple[Floats, Floats]:
     return 2 * np.pi / (in_series * widths), 1 / (column_s_m * np.pi * columns_m[:-1] ** 2)
 
 
-def network(slices: Slices, rings: tuple[Floats, Floats], rows_m: Floats) -> Network:
+def network(
+    slices: Slices, rings: tuple[Floats, Floats], rows_m: Floats, outer_column: int = 0
+) -> Network:
     """Average the slices into cells: in parallel along the bedding, in series across it."""
     halves_m = np.sort(np.r_[rows_m, (rows_m[:-1] + rows_m[1:]) / 2])
     inside = (slices.edges_m > rows_m[0]) & (slices.edges_m < rows_m[-1])
@@ -130,8 +143,13 @@ def network(slices: Slices, rings: tuple[Floats, Floats], rows_m: Floats) -> Net
     thickness_m = np.diff(cuts_m)
     half_starts = np.searchsorted(cuts_m, halves_m[:-1])
     radial_s = np.add.reduceat(rings[0][pieces] * thickness_m[:, None], half_starts)
-    vertical_s = 1 / np.add.reduceat(rings[1][pieces] * thickness_m[:, None], half_starts[::2])
+    rock_s = 1 / np.add.reduceat(rings[1][pieces] * thickness_m[:, None], half_starts[::2])
     with np.errstate(divide="ignore"):
-        pipe_s = 1 / np.add.reduceat(thickness_m / slices.conductance_s_m[pieces], half_starts[::2])
+        pipe_s, outer_s = (
+            1 / np.add.reduceat(thickness_m / steel_s_m[pieces], half_starts[::2])
+            for steel_s_m in (slices.conductance_s_m, slices.outer_s_m)
+        )
+    vertical_s = rock_s.copy()
     vertical_s[:, 0] += pipe_s
-    return Network(rows_m, pipe_s, vertical_s, radial_s.reshape(len(pipe_s), 2, -1))
+    vertical_s[:, outer_column] += outer_s
+    return Network(rows_m, pipe_s, vertical_s, radial_s.reshape(len(pipe_s), 2, -1), rock_s)

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.earth import mesh
 from dsp.earth.parts import Response, Tool, require_within
 from dsp.earth.well import Well
-from dsp.earth.window import Window
+from dsp.earth.window import Electrodes, Window
 
 _WINDOW_CELLS = 128
 _MAX_CELL_M = 0.25
@@ -17,7 +17,7 @@ _WINDOWS_KEPT = 4
 
 
 class NumericalModel:
-    """Direct current in the pipe, the cement and the rock, with the surface and the return.
+    """Direct current in the pipe, the cement and the rock, with the surface and its electrodes.
 
     Depth is cut into fixed windows, each meshed and factorised when a station first falls in it,
     so a result never depends on earlier calls. ``refinement`` divides every cell's size.
@@ -48,8 +48,16 @@ class NumericalModel:
         offset_m = self.tool.source_offset_m
         span_m = (number * length_m - offset_m, (number + 1) * length_m + offset_m)
         rows_m = mesh.depths_m(well, span_m, self._cell_m, self._columns_m[-1], self._refinement)
-        return_column = None
-        if well.return_distance_m is not None:
-            return_column = int(np.argmin(np.abs(self._columns_m - well.return_distance_m)))
-        network = mesh.network(well.slices, self._rings, rows_m)
-        return Window(network, well.slices, span_m, well.surface, return_column)
+        outer_column = self._column(well.outer.casing.outer_radius_m) if well.outer else 0
+        network = mesh.network(well.slices, self._rings, rows_m, outer_column)
+        return Window(network, well.slices, span_m, well.surface, self._electrodes())
+
+    def _electrodes(self) -> Electrodes:
+        return_m, reference_m = self.well.electrodes_m
+        apart_m = return_m + reference_m if return_m and reference_m else None
+        return Electrodes(
+            *(m if m is None else self._column(m) for m in (return_m, reference_m, apart_m))
+        )
+
+    def _column(self, radius_m: float) -> int:
+        return int(np.argmin(np.abs(self._columns_m - radius_m)))

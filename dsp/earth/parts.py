@@ -81,7 +81,7 @@ class Taps:
     upper_ohm: float
     lower_ohm: float
     potential_ohm: float
-    """The middle tap against a far reference."""
+    """The middle tap against the reference electrode."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from dsp.errors import DataError
 MIN_OHMM, MAX_OHMM = 1e-3, 1e6
 MAX_DEPTH_M = 1e5
 MAX_BEDS = 200_000
+NEAREST_ELECTRODE_M = 5.0  # of one in the ground; zero means the wellhead itself
 
 
 def _require_resistivity(name: str, value_ohmm: float | None) -> None:
@@ -98,6 +99,20 @@ class Cement:
 
 
 @dataclass(frozen=True)
+class OuterString:
+    """A second casing round the first, from the top of the well down to its own shoe."""
+
+    shoe_depth_m: float
+    casing: Casing
+    annulus_ohmm: float = 5.0
+    """Of the cement or mud between the two strings."""
+
+    def __post_init__(self) -> None:
+        require_within("the outer shoe's depth", self.shoe_depth_m, 1.0, MAX_DEPTH_M, "m")
+        _require_resistivity("the annulus's resistivity", self.annulus_ohmm)
+
+
+@dataclass(frozen=True)
 class Slices:
     """A well cut wherever anything changes. Slice ``i`` lies just above ``edges_m[i]``."""
 
@@ -113,6 +128,8 @@ class Slices:
     invaded_radius_m: Floats
     """The cement's radius where there is no invasion."""
     pipe_radius_m: float
+    outer_s_m: Floats
+    """Of the outer string, which lies at the cement's radius; zero where there is none."""
 
     def at(self, depth_m: float) -> int:
         """The slice at a depth; on an edge, the one below."""
@@ -140,7 +157,10 @@ class Well:
     surface: bool = True
     """Whether rock and pipe end at depth zero, under air."""
     return_distance_m: float | None = None
-    """From the wellhead to the return electrode; ``None`` if it is too far to matter."""
+    """From the wellhead to the return electrode: 0 if on it, ``None`` if too far to matter."""
+    reference_distance_m: float | None = None
+    """The same for the potential's reference, which stands on the other side of the well."""
+    outer: OuterString | None = None
 
     def __post_init__(self) -> None:
         require_within("the number of beds", len(self.beds), 1, MAX_BEDS)
@@ -152,10 +172,23 @@ class Well:
                 )
         if self.shoe_depth_m is not None:
             require_within("the shoe's depth", self.shoe_depth_m, 1.0, MAX_DEPTH_M, "m")
-        if self.return_distance_m is not None:
-            require_within("the return's distance", self.return_distance_m, 5.0, 1e5, "m")
-            if not self.surface:
-                raise DataError("a return electrode needs a surface to stand on")
+        for name, distance_m in zip(("return", "reference"), self.electrodes_m, strict=True):
+            if distance_m:
+                require_within(f"the {name}'s distance", distance_m, NEAREST_ELECTRODE_M, 1e5, "m")
+            if distance_m is not None and not self.surface:
+                raise DataError(f"a {name} electrode needs a surface to stand on")
+        if self.electrodes_m == (0, 0):
+            raise DataError("the return and the reference cannot both be on the wellhead")
+        if outer := self.outer:
+            if outer.casing.outer_radius_m - outer.casing.wall_m <= self.casing.outer_radius_m:
+                raise DataError("the casing does not fit inside the outer string")
+            if outer.shoe_depth_m > self.pipe_m[1]:
+                raise DataError("the outer string cannot end below the casing's own shoe")
+
+    @property
+    def electrodes_m(self) -> tuple[float | None, float | None]:
+        """The distances of the return and the reference."""
+        return self.return_distance_m, self.reference_distance_m
 
     @property
     def pipe_m(self) -> tuple[float, float]:
@@ -195,6 +228,7 @@ class Well:
         tops_m = np.array([bed.top_m for bed in self.beds[1:]])
         ends_m = [*self.pipe_m, *(end for change in changes for end in change[:2])]
         ends_m += [cement.top_m, cement.bottom_m] if cement else []
+        ends_m += [self.outer.shoe_depth_m] if self.outer else []
         edges_m = np.unique(np.r_[tops_m, ends_m])
         edges_m = edges_m[np.isfinite(edges_m)]
         starts_m = np.r_[-np.inf, edges_m]
@@ -208,6 +242,18 @@ class Well:
         if cement:
             cemented = cased & (starts_m >= cement.top_m) & (starts_m < cement.bottom_m)
             cement_radius_m[cemented] += cement.thickness_m
+        cement_ohmm = np.full(starts_m.size, cement.resistivity_ohmm if cement else 1.0)
+        outer_s_m = np.zeros(starts_m.size)
+        if outer := self.outer:
+            doubled = cased & (starts_m < outer.shoe_depth_m)
+            outer_s_m[doubled] = outer.casing.conductance_s_m
+            cement_radius_m[doubled] = outer.casing.outer_radius_m
+            # The annulus ends at the outer wall's inner face, but the mesh gives steel no width.
+            to_face, to_outside = (
+                math.log((outer.casing.outer_radius_m - wall_m) / self.casing.outer_radius_m)
+                for wall_m in (outer.casing.wall_m, 0.0)
+            )
+            cement_ohmm[doubled] = outer.annulus_ohmm * to_face / to_outside
         rock = np.array([_numbers(bed) for bed in self.beds])
         rock = rock[np.searchsorted(tops_m, starts_m, side="right")]
         return Slices(
@@ -215,11 +261,12 @@ class Well:
             conductance_s_m=conductance_s_m,
             horizontal_ohmm=rock[:, 0],
             vertical_ohmm=rock[:, 1],
-            cement_ohmm=np.full(starts_m.size, cement.resistivity_ohmm if cement else 1.0),
+            cement_ohmm=cement_ohmm,
             cement_radius_m=cement_radius_m,
             invaded_ohmm=rock[:, 2],
             invaded_radius_m=np.maximum(rock[:, 3], cement_radius_m),
             pipe_radius_m=self.casing.outer_radius_m,
+            outer_s_m=outer_s_m,
         )
 
 

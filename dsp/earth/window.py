@@ -5,6 +5,9 @@ from the bottom leaves, for each row, the small matrices that carry a field one 
 down. A station then only walks from its current electrodes to its taps.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg.lapack import dposv
 
@@ -13,6 +16,15 @@ from dsp.earth.mesh import Network
 from dsp.earth.parts import Taps
 from dsp.earth.well import Slices
 from dsp.errors import DataError
+
+
+class Electrodes(NamedTuple):
+    """The columns of the surface electrodes, each ``None`` if it is far away."""
+
+    sink: int | None = None
+    reference: int | None = None
+    apart: int | None = None
+    """The column as far from the axis as they are from each other, if both are in the ground."""
 
 
 class Window:
@@ -24,13 +36,13 @@ class Window:
         slices: Slices,
         span_m: tuple[float, float],
         surface: bool,
-        return_column: int | None,
+        electrodes: Electrodes,
     ) -> None:
         rows_m, links_s = network.depths_m, network.vertical_s
         first = max(int(np.searchsorted(rows_m, span_m[0])) - 1, 0)
         last = int(np.searchsorted(rows_m, span_m[1], side="right"))
         blocks = _blocks(network, surface)
-        start = first if return_column is None else 0
+        start = first if electrodes == Electrodes() else 0
         upward = _carriers(blocks[: last + 1], links_s[:last])
         downward = _carriers(blocks[start:][::-1], links_s[start:][::-1])[::-1]
 
@@ -39,12 +51,19 @@ class Window:
         blocks[start:-1] -= links_s[start:, :, None] * downward
         unit = np.eye(blocks.shape[1])
         self._own = np.array([_solve(block, unit[0]) for block in blocks[first : last + 1]])
-        self._returned = np.zeros((last + 1, 2))
-        if return_column is not None:
+        self._returned = np.zeros((last + 1 - first, 2))
+        self._reference_ohm = np.zeros(last + 1 - first)
+        """What the reference stands at, for a source on each row of the pipe."""
+        if electrodes.sink is not None:
             # A ring acts on the axis exactly as a point electrode at the same distance does.
-            ring = _walk(_solve(blocks[0], -unit[return_column]), downward[:last])
-            self._returned = ring[:, :2]
-        self._returned = self._returned[first:]
+            ring = _walk(_solve(blocks[0], -unit[electrodes.sink]), downward[:last])
+            self._returned = ring[first:, :2]
+        if electrodes.reference is not None:
+            # By reciprocity, a current fed at the reference raises each source by as much.
+            ring = _walk(_solve(blocks[0], unit[electrodes.reference]), downward[:last])
+            self._reference_ohm = ring[first:, 0]
+            if electrodes.sink is not None:
+                self._reference_ohm -= ring[0, electrodes.sink] + _off_axis_ohm(network, electrodes)
         self._upward = upward[first:].copy()
         self._downward = downward[first - start : last - start].copy()
         self._rows_m = rows_m[first : last + 1]
@@ -67,6 +86,7 @@ class Window:
         along_ohm = np.interp(depths_m, self._cuts_m, self._along_ohm) - self._rows_ohm[cells]
         shares = along_ohm * self._pipe_s[cells]
         first, field = self._field(int(cells[0]), shares[0], int(cells[1]), int(cells[3]))
+        reference_ohm = float(self._reference_ohm[cells[0] :][:2] @ (1 - shares[0], shares[0]))
 
         cells, shares = cells[1:], shares[1:]
         above, below = field[cells - first], field[cells - first + 1]
@@ -76,7 +96,7 @@ class Window:
         # put all the curvature, which is the signal, on the rows.
         sag = leak_a / self._pipe_s[cells] * shares * (1 - shares) / 2
         upper, middle, lower = (above[:, 0] + shares * (below[:, 0] - above[:, 0]) - sag).tolist()
-        return Taps(upper - middle, middle - lower, middle)
+        return Taps(upper - middle, middle - lower, middle - reference_ohm)
 
     def _field(self, cell: int, share: float, top: int, bottom: int) -> tuple[int, Floats]:
         """The first row, and the potentials of the pipe and the column beside it from there."""
@@ -88,6 +108,20 @@ class Window:
             first = top
             field = _walk(self._upward[cell] @ lower + upper, self._upward[top:cell][::-1])[::-1]
         return first, field[:, :2] + self._returned[first : first + len(field)]
+
+
+def _off_axis_ohm(network: Network, electrodes: Electrodes) -> float:
+    """What two point electrodes on opposite sides feel of each other, less what two rings do.
+
+    The pipe scatters the field of a point and of a ring alike, so the bare rock gives this.
+    """
+    if electrodes.apart is None:
+        return 0.0
+    blocks = _blocks(replace(network, vertical_s=network.rock_s), surface=True)
+    below = _carriers(blocks[::-1], network.rock_s[::-1])[-1]
+    surface_ohm = _solve(blocks[0] - network.rock_s[0, :, None] * below, np.eye(len(below)))
+    points, rings = (0, electrodes.apart), (electrodes.sink, electrodes.reference)
+    return float(surface_ohm[points] - surface_ohm[rings])
 
 
 def _blocks(network: Network, surface: bool) -> Floats:

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 
-from dsp.earth import Casing, Tool
+from dsp.earth import Casing, Cement, OuterString, Tool, Well
 from dsp.flags import Flag, ordered
 from dsp.resistivity.surroundings import UniformEarth, uniform_earth
 from dsp.resistivity.voltages import Resistivity, StageVoltages
 
 SIGNIFICANT_SIGMAS = 3.0  # below this, one over the leak is too skewed to quote with a sigma
 FIRM_SIGMAS = 5.0  # below this, it is quoted but still lopsided
-_BOUND_SIGMAS = 2.0
+BOUND_SIGMAS = 2.0  # for the least resistivity that a leak lost in the noise allows
 _LEAST_CURRENT_A = 1e-6
 _STEEL_S_M = (10.0, 1e7)  # no pipe's conductance is outside this
 _SEGMENT_RATIO = 5.0  # no collar makes the segments differ by more
@@ -36,6 +36,28 @@ class Setup:
     """The pipe's conductance as read at the stations around, which then replaces the nominal."""
     surface: bool = True
     """Whether depth is from a surface with air above. Only K from a whole survey uses it."""
+    return_distance_m: float | None = None
+    reference_distance_m: float | None = None
+    cement: Cement | None = None
+    outer: OuterString | None = None
+
+    def well(self) -> Well:
+        """The well as far as it is known, with the default rock."""
+        return Well(
+            self.casing,
+            cement=self.cement,
+            shoe_depth_m=self.shoe_depth_m,
+            surface=self.surface,
+            return_distance_m=self.return_distance_m,
+            reference_distance_m=self.reference_distance_m,
+            outer=self.outer,
+        )
+
+    def hidden(self, depth_m: float | None) -> bool:
+        """Whether any tap of a station lies inside the outer string."""
+        if self.outer is None or depth_m is None:
+            return False
+        return depth_m - self.tool.spacing_m < self.outer.shoe_depth_m
 
 
 @dataclass(frozen=True)
@@ -234,7 +256,7 @@ def _with_leak(
         flags = [*flags, Flag.NEGATIVE_LEAK]
     else:
         flags = [*flags, Flag.BELOW_NOISE]
-        most = max(leak, 0.0) + _BOUND_SIGMAS * sigma
+        most = max(leak, 0.0) + BOUND_SIGMAS * sigma
         reading = replace(reading, least_transverse_ohmm=unit_ohmm / most if most else None)
 
     result = Resistivity(

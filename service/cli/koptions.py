@@ -1,17 +1,23 @@
-"""The K-factor options that ``solve`` and ``reprocess`` share."""
+"""The options that the commands share for K, the casing, and what is known of the well."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from service.cli.options import quantity
+from service.cli.options import option, quantity
 from service.errors import InputError
 
 if TYPE_CHECKING:
+    from dsp.earth import Casing
+    from service.config.casing import CasingSettings
     from service.config.kfactor import KFactorSettings
+    from service.config.site import SiteSettings
 
 
 class Method(StrEnum):
@@ -22,32 +28,188 @@ class Method(StrEnum):
     FIXED = "fixed"
 
 
+def _k(text: str, *names: str) -> Any:
+    return option(text, *names, panel="K factor")
+
+
+def _length(name: str, text: str, panel: str = "The well") -> Any:
+    return quantity("length", name, help=text, panel=panel)
+
+
+def _text(name: str, metavar: str, text: str, panel: str = "The well") -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+
+
 KMethod = Annotated[
     Method | None,
-    typer.Option(
-        "--k-method",
-        help="self: K from each station alone. survey: from all the stations together. "
+    _k(
+        "self: K from each station alone. survey: from all the stations together. "
         "The other three follow from --well, --tie and --k-factor.",
+        "--k-method",
     ),
 ]
-KValue = Annotated[float | None, typer.Option("--k-factor", help="A fixed K.")]
-KWell = Annotated[Path | None, typer.Option("--well", help="K from this YAML description.")]
-TieLog = Annotated[Path | None, typer.Option("--tie", help="K from a tie to this open-hole log.")]
-TieCurve = Annotated[str | None, typer.Option("--tie-curve", help="Default: its deep resistivity.")]
-TieTop = Annotated[float | None, quantity("length", "--tie-top", help="Of unchanged rock.")]
-TieBottom = Annotated[float | None, quantity("length", "--tie-bottom", help="Of unchanged rock.")]
+KValue = Annotated[float | None, _k("A fixed K.", "--k-factor")]
+KWell = Annotated[Path | None, _k("K from this YAML description.", "--well")]
+TieLog = Annotated[Path | None, _k("K from a tie to this open-hole log.", "--tie")]
+TieCurve = Annotated[str | None, _k("Default: its deep resistivity.", "--tie-curve")]
+TieTop = Annotated[float | None, _length("--tie-top", "Of unchanged rock.", "K factor")]
+TieBottom = Annotated[float | None, _length("--tie-bottom", "Of unchanged rock.", "K factor")]
 Bypass = Annotated[
     bool | None,
-    typer.Option(
+    _k(
+        "Allow for the compensation current that goes round the taps. Default: on.",
         "--bypass-correction/--no-bypass-correction",
-        help="Allow for the compensation current that goes round the taps. Default: on.",
     ),
 ]
+
+PIPE_PANEL = "The tool and the casing"
+Spacing = Annotated[float, _length("--spacing", "Between neighbouring taps.", PIPE_PANEL)]
+SourceOffset = Annotated[
+    float, _length("--source-offset", "From the middle tap to each current electrode.", PIPE_PANEL)
+]
+CasingRadius = Annotated[
+    float | None, _length("--casing-radius", "Outer radius. Default: 0.1.", PIPE_PANEL)
+]
+CasingSize = Annotated[
+    str | None, _text("--casing-size", "SIZE", "Outer diameter: 7in, 9-5/8, 178mm.", PIPE_PANEL)
+]
+CasingWeight = Annotated[
+    str | None, _text("--casing-weight", "WEIGHT", "With the size: 26lb/ft, 38.7kg/m.", PIPE_PANEL)
+]
+
+Surface = Annotated[
+    bool,
+    option("Depths are from the surface. Default: endless pipe.", "--surface", panel="The well"),
+]
+ShoeDepth = Annotated[float | None, _length("--shoe-depth", "Where the pipe ends.")]
+ReturnDistance = Annotated[
+    float | None,
+    _length("--return-distance", "Of the current's return from the well; 0 is the wellhead."),
+]
+ReferenceDistance = Annotated[
+    float | None,
+    _length("--reference-distance", "Of the potential's reference, on the well's other side."),
+]
+CementResistivity = Annotated[
+    float | None, _text("--cement-resistivity", "OHMM", "With --hole-diameter.")
+]
+HoleDiameter = Annotated[
+    str | None, _text("--hole-diameter", "SIZE", "Which the cement fills: 8.5in, 216mm.")
+]
+CementTop = Annotated[float | None, _length("--cement-top", "Default: cement all the way up.")]
+OuterShoeDepth = Annotated[
+    float | None, _length("--outer-shoe-depth", "Where a second string round the casing ends.")
+]
+OuterSize = Annotated[
+    str | None, _text("--outer-size", "SIZE", "Of that string. Default: 1.375 times the casing.")
+]
+
+_OPTION_OF = {
+    "shoe_depth_m": "--shoe-depth",
+    "return_distance_m": "--return-distance",
+    "reference_distance_m": "--reference-distance",
+    "cement_resistivity_ohmm": "--cement-resistivity",
+    "hole_diameter_m": "--hole-diameter",
+    "cement_top_m": "--cement-top",
+    "outer_shoe_depth_m": "--outer-shoe-depth",
+    "outer_diameter_m": "--outer-size",
+    "outer_radius_m": "--casing-radius",
+    "size": "--casing-size",
+    "weight": "--casing-weight",
+}
+
+
+@contextmanager
+def _blaming_options() -> Iterator[None]:
+    """Report a refused setting under the name of its option."""
+    from pydantic import ValidationError
+
+    from service.config.base import SettingError
+
+    try:
+        yield
+    except (ValidationError, SettingError) as error:
+        cause: Any = error
+        key = ""
+        if isinstance(error, ValidationError):
+            problem = error.errors()[0]
+            cause = problem.get("ctx", {}).get("error") or problem["msg"].removeprefix("Input ")
+            key = "".join(map(str, problem["loc"][:1]))
+        key, message = getattr(cause, "key", key), str(cause)
+        message = re.sub(r"\w+_\w+", lambda word: _OPTION_OF.get(word[0], word[0]), message)
+        raise InputError(f"{_OPTION_OF.get(key, key)}: {message}") from None
+
+
+@dataclass(frozen=True)
+class CasingOptions:
+    """What was typed of the casing."""
+
+    size: str | None = None
+    weight: str | None = None
+    radius_m: float | None = None
+
+    def _require_one_size(self) -> None:
+        if self.size is not None and self.radius_m is not None:
+            raise InputError("give --casing-size or --casing-radius, not both")
+        if self.size is None and self.weight is not None:
+            raise InputError("--casing-weight needs --casing-size")
+
+    def settings(self, base: "CasingSettings") -> "CasingSettings":
+        """``base``, or the named pipe in ordinary steel with ``base``'s permeability."""
+        from service.config.casing import CasingSettings
+
+        self._require_one_size()
+        if self.size is None:
+            radius = {} if self.radius_m is None else {"outer_radius_m": self.radius_m}
+            keys = base.model_dump() | radius
+        elif self.weight is None:
+            raise InputError("--casing-size needs --casing-weight, such as 26lb/ft")
+        else:
+            keys = {"size": self.size, "weight": self.weight}
+            keys |= base.model_dump(include={"relative_permeability"})
+        with _blaming_options():
+            return CasingSettings.model_validate(keys)
+
+    def measured(self) -> "Casing":
+        """For a table of voltages, which tells the wall itself: only the radius need be given."""
+        from dsp.earth import Casing
+        from service.config.casing import CasingSettings, parse_size
+
+        self._require_one_size()
+        if self.weight is not None:
+            return self.settings(CasingSettings()).to_casing()
+        radius_m = Casing().outer_radius_m if self.radius_m is None else self.radius_m
+        radius_m = radius_m if self.size is None else parse_size(self.size) / 2
+        return Casing(radius_m, wall_m=radius_m / 10)
+
+
+@dataclass(frozen=True)
+class WellOptions:
+    """What was typed of the well, in the order of the options above."""
+
+    shoe_depth_m: float | None = None
+    return_distance_m: float | None = None
+    reference_distance_m: float | None = None
+    cement_resistivity_ohmm: float | None = None
+    hole_diameter_m: str | None = None
+    cement_top_m: float | None = None
+    outer_shoe_depth_m: float | None = None
+    outer_diameter_m: str | None = None
+
+    def settings(self, pipe_radius_m: float, base: "SiteSettings | None" = None) -> "SiteSettings":
+        """What ``base`` knows, changed as the options say."""
+        from service.config.site import SiteSettings
+
+        typed = {key: value for key, value in asdict(self).items() if value is not None}
+        with _blaming_options():
+            site = SiteSettings.model_validate((base.site() if base else {}) | typed)
+            site.require_room(pipe_radius_m)
+        return site
 
 
 @dataclass(frozen=True)
 class KOptions:
-    """What was typed, in the order of the options above."""
+    """What was typed of K, in the order of the options above."""
 
     method: Method | None = None
     value: float | None = None

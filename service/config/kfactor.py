@@ -5,7 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from service.config.base import Section, SettingError
-from service.config.well import Depth, LogSettings, WellDescription, require_below
+from service.config.site import Depth
+from service.config.well import LogSettings, WellDescription, require_below
 
 KMethod = Literal["self", "survey", "well", "tie", "fixed"]
 

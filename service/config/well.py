@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from service.config.base import Length, RelativePath, Section, SettingError
+from service.config.casing import CasingSettings as CasingSettings
 from service.config.header import WellHeader
+from service.config.site import Depth, Ohmm, SiteSettings
 
 if TYPE_CHECKING:
-    from dsp.earth import Bed, Casing, Cement, Collar, Tool, Well
+    from dsp.earth import Bed, Cement, Collar, Tool, Well
 
 DEEPEST_M = 15_000.0
 MAX_LISTED = 20_000
-
-Depth = Annotated[Length, Field(ge=-1e5, le=1e5)]
-Ohmm = Annotated[float, Field(ge=1e-3, le=1e6)]
 
 
 def require_below(top_m: float | None, bottom_m: float | None) -> None:
@@ -26,32 +25,8 @@ def require_below(top_m: float | None, bottom_m: float | None) -> None:
         raise SettingError("bottom_m", f"must be deeper than the top, {top_m:g} m")
 
 
-class WellSettings(WellHeader):
+class WellSettings(SiteSettings, WellHeader):
     """The log's header, and what is known of the well."""
-
-    shoe_depth_m: Length | None = Field(None, gt=0)
-
-
-class CasingSettings(Section):
-    """The nominal pipe."""
-
-    outer_radius_m: Annotated[Length, Field(ge=0.01, le=1.0)] = 0.1
-    wall_m: Annotated[Length, Field(ge=1e-4)] = 0.01
-    conductivity_s_per_m: float = Field(1.53e6, ge=1e4, le=1e8)
-    relative_permeability: float = Field(100.0, ge=1.0, le=1e4)
-
-    @model_validator(mode="after")
-    def _hollow(self) -> Self:
-        if self.wall_m >= self.outer_radius_m:
-            raise SettingError("wall_m", f"must be less than the radius, {self.outer_radius_m:g} m")
-        return self
-
-    def to_casing(self) -> Casing:
-        from dsp.earth import Casing
-
-        return Casing(
-            self.outer_radius_m, self.wall_m, self.conductivity_s_per_m, self.relative_permeability
-        )
 
 
 class ToolSettings(Section):
@@ -146,7 +121,7 @@ class CementSettings(Section):
         return Cement(self.thickness_m, self.resistivity_ohmm, top_m, bottom_m)
 
 
-class WellDescription(Section):
+class WellDescription(SiteSettings):
     """A cased well. With neither ``beds`` nor ``log``, the rock is 10 ohm-m throughout."""
 
     casing: CasingSettings = CasingSettings()
@@ -157,14 +132,17 @@ class WellDescription(Section):
     cement: CementSettings | None = None
     shoe_depth_m: Annotated[Length, Field(ge=1.0, le=1e5)] | None = None
     surface: bool = True
-    return_distance_m: Annotated[Length, Field(ge=5.0, le=1e5)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.beds and self.log:
             raise SettingError("log", "give the rock as beds or as a log, not both")
-        if self.return_distance_m is not None and not self.surface:
-            raise SettingError("return_distance_m", "needs `surface: true`")
+        for key in ("return_distance_m", "reference_distance_m"):
+            if getattr(self, key) is not None and not self.surface:
+                raise SettingError(key, "needs `surface: true`")
+        if self.cement and self.cement_resistivity_ohmm:
+            raise SettingError("cement_resistivity_ohmm", "give this or the cement block, not both")
+        self.require_room(self.casing.outer_radius_m)
         if sum(collar.every_m is not None for collar in self.collars) > 1:
             raise SettingError("collars", "only one collar may repeat with every_m")
         above_m = -math.inf
@@ -180,19 +158,33 @@ class WellDescription(Section):
             above_m = -math.inf if bed.top_m is None else bed.top_m
         return self
 
+    def at_site(self, site: SiteSettings) -> Self:
+        """This well, with the electrodes, cement and outer string of ``site`` where it has none."""
+        own, known = self.site(), site.site()
+        groups: list[tuple[str, ...]] = [("outer_shoe_depth_m", "outer_diameter_m")]
+        if self.surface:
+            groups.append(("return_distance_m", "reference_distance_m"))
+        if not self.cement:
+            groups.append(("cement_resistivity_ohmm", "hole_diameter_m", "cement_top_m"))
+        taken = [key for keys in groups if own.keys().isdisjoint(keys) for key in keys]
+        return self.model_copy(update={key: known[key] for key in taken if key in known})
+
     def to_well(self) -> Well:
         """The well for the models. This reads the log, if there is one."""
         from dsp.earth import Thinning, Well
 
+        radius_m = self.casing.outer_radius_m
         return Well(
             casing=self.casing.to_casing(),
             beds=self._beds(),
             collars=self._collars(),
             thinned=tuple(Thinning(t.top_m, t.bottom_m, t.metal_loss) for t in self.thinned),
-            cement=self.cement.to_cement() if self.cement else None,
+            cement=self.cement.to_cement() if self.cement else self.to_cement(radius_m),
             shoe_depth_m=self.shoe_depth_m,
             surface=self.surface,
             return_distance_m=self.return_distance_m,
+            reference_distance_m=self.reference_distance_m,
+            outer=self.to_outer(radius_m),
         )
 
     def _beds(self) -> tuple[Bed, ...]:
