@@ -31,10 +31,11 @@ class Board:
         self.clock = clock = ports.clock
         self._ports = ports
         self._closed = False
+        self._shorted = False
         self._heartbeat_high = False
         self._heartbeat_due_s = 0.0
 
-        outputs = dict.fromkeys((*wiring.drive_pins, *wiring.selector_pins), False)
+        outputs = dict.fromkeys((*wiring.drive_pins, *wiring.relay_pins), False)
         outputs |= {chip.select_pin: True for chip in wiring.chips if chip.select_pin is not None}
         inputs = [*(converter.drdy_pin for converter in wiring.converters), wiring.trigger_pin]
         with ExitStack() as on_failure:
@@ -62,6 +63,17 @@ class Board:
         """Whether the tool string holds the trigger line high."""
         return self._lines.read(self.wiring.trigger_pin)
 
+    def wait_trigger(self, high: bool, deadline_s: float) -> bool:
+        """Sleep until the trigger line is at a level, and return whether it is."""
+        return self._lines.wait_level(self.wiring.trigger_pin, high, deadline_s)
+
+    def short_inputs(self, shorted: bool) -> None:
+        """Move the shorting relay, if there is one, and wait for it to stop bouncing."""
+        if self.wiring.short_pin is not None and shorted != self._shorted:
+            self._lines.write(self.wiring.short_pin, shorted)
+            self._shorted = shorted
+            self.clock.sleep_until(self.clock.now_s() + self.wiring.selector_settle_s)
+
     def current_off(self) -> None:
         """Switch every bridge off, even if another fails. Safe to repeat."""
         self._heartbeat_high, self._heartbeat_due_s = False, 0.0
@@ -71,9 +83,10 @@ class Board:
                 steps.callback(bridge.off)
 
     def rest(self) -> None:
-        """Switch off, and disconnect the bridges from the well."""
+        """Switch off, and release every relay, which takes the bridges off the well."""
         self.current_off()
         self.selector.select(CurrentPath.DUMMY_LOAD)
+        self.short_inputs(False)
 
     def close(self) -> None:
         """Rest and release the ports. Safe to repeat."""

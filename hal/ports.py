@@ -38,6 +38,9 @@ class Lines(Protocol):
         back end has one, otherwise the time at which it was seen low.
         """
 
+    def wait_level(self, pin: int, high: bool, deadline_s: float) -> bool:
+        """Sleep until a slow input is at a level, and return whether it is. Spares the battery."""
+
 
 class Clock(Protocol):
     """Monotonic time."""

@@ -60,6 +60,8 @@ class Wiring:
     converter_clock_hz: float = 2_457_600.0
     """One oscillator for all converters, so that their words stay aligned."""
     reference_v: float = 2.5
+    short_pin: int | None = None
+    """If fitted: high moves every amplifier input to the middle tap, to measure pick-up."""
 
     @property
     def converters(self) -> tuple[ConverterWiring, ...]:
@@ -76,6 +78,11 @@ class Wiring:
     def chips(self) -> tuple[SpiAddress, ...]:
         """Everything on SPI."""
         return (*(converter.spi for converter in self.converters), self.upper_trim, self.lower_trim)
+
+    @property
+    def relay_pins(self) -> tuple[int, ...]:
+        """The pins that, all low, release every relay. Lower them only with the current off."""
+        return (*self.selector_pins, *(() if self.short_pin is None else (self.short_pin,)))
 
     @property
     def drive_pins(self) -> tuple[int, ...]:

@@ -137,6 +137,19 @@ class SimPorts:
             self.clock.sleep_until(fell_s + STALL_S)
         return fell_s
 
+    def wait_level(self, pin: int, high: bool, deadline_s: float) -> bool:
+        """Wait for the trigger line to be at a level."""
+        if not high:
+            return self.wait_low(pin, deadline_s) is not None
+        if not self.read(pin):
+            rise_s = math.inf
+            if interval_s := self._settings.trigger_interval_s:
+                now_s = self._now_s()
+                left_s = interval_s - (now_s - self._started_s) % interval_s
+                rise_s = now_s + left_s - TRIGGER_PULSE_S + 1e-6
+            self.clock.sleep_until(min(rise_s, deadline_s))
+        return self.read(pin)
+
     def _low_s(self, pin: int, now_s: float) -> float:
         """When the input fell, if it is low, or else when it next will."""
         if pin not in self._inputs:

@@ -18,7 +18,7 @@ from service.acquisition.drive_loop import Burst, DriveLoop
 from service.acquisition.fault_monitor import CLEAR_SIGNAL_V
 from service.acquisition.frontend import MAX_CLOCK_ERROR, FrontEnd
 from service.acquisition.interlock import Interlock, StationEndedError
-from service.acquisition.rig import open_rig, take_priority
+from service.acquisition.rig import Rig, open_rig, take_priority
 from service.acquisition.safe import Drive, holding
 from service.acquisition.signals import handling_signals
 from service.acquisition.trim import CHANNELS, Trimmer
@@ -80,6 +80,7 @@ class _Tester:
     def __init__(self, board: Board, config: Config, interlock: Interlock) -> None:
         self._board = board
         self._config = config
+        self._interlock = interlock
         self._front_end = front_end = FrontEnd(board, config, interlock)
         self._trimmer = Trimmer(board, front_end)
         settle_words = timing.words_to_settle(config)
@@ -91,6 +92,7 @@ class _Tester:
         count = len(self._board.converters)
         yield Finding("registers", "all", count, "converters read back", count, count)
         yield from self._quiet_checks()
+        self._interlock.vitals.current_on = True
         yield from self._drive_checks()
         yield from self._timing()
 
@@ -171,10 +173,27 @@ class _Tester:
         yield Finding("timing", "lost words", recorder.lost_words - lost, "words", 0, 0)
 
 
-def run_selftest(config: Config, config_path: Path) -> list[Finding]:
+def examine(rig: Rig, config: Config, interlock: Interlock) -> list[Finding]:
     """Run every check. After one that cannot be completed, the rest fail with no figure."""
-    interlock, drive = Interlock(), Drive.of(config)
     findings: list[Finding] = []
+    rig.set_down(config.plan.depths()[0] if config.plan else None, 0)
+    try:
+        findings.extend(_Tester(rig.board, config, interlock).findings())
+    except (ConverterError, StationEndedError) as error:
+        done = {finding.check for finding in findings}
+        notes = iter([str(error)])
+        findings += [
+            Finding(check, note=next(notes, "not reached")) for check in CHECKS if check not in done
+        ]
+    finally:
+        rig.board.rest()
+        interlock.vitals.current_on = False
+    return findings
+
+
+def run_selftest(config: Config, config_path: Path) -> list[Finding]:
+    """Take the board, with no daemon running, and examine it."""
+    interlock, drive = Interlock(), Drive.of(config)
 
     def stop() -> bool:
         interlock.on_signal()
@@ -185,16 +204,5 @@ def run_selftest(config: Config, config_path: Path) -> list[Finding]:
         drive.remember(config_path)
         rig = open_rig(config)
         with rig.board:
-            rig.set_down(config.plan.depths()[0] if config.plan else None, 0)
             take_priority(config)
-            try:
-                findings.extend(_Tester(rig.board, config, interlock).findings())
-            except (ConverterError, StationEndedError) as error:
-                done = {finding.check for finding in findings}
-                notes = iter([str(error)])
-                findings += [
-                    Finding(check, note=next(notes, "not reached"))
-                    for check in CHECKS
-                    if check not in done
-                ]
-    return findings
+            return examine(rig, config, interlock)

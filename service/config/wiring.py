@@ -48,6 +48,8 @@ def _pins(wiring: Wiring) -> Iterator[tuple[str, int, bool]]:
     yield from (("selector_pins", pin, True) for pin in wiring.selector_pins)
     yield "heartbeat_pin", wiring.heartbeat_pin, False
     yield "trigger_pin", wiring.trigger_pin, False
+    if wiring.short_pin is not None:
+        yield "short_pin", wiring.short_pin, False
 
 
 def _problems_with_pins(wiring: Wiring) -> Iterator[tuple[str, str]]:

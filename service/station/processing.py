@@ -41,6 +41,7 @@ def solver_for(settings: MeasurementSettings, k_factor: KFactorSettings | None =
         settings.tool.to_tool(),
         settings.casing.to_casing(),
         settings.well.shoe_depth_m,
+        site=settings.well,
     )
 
 

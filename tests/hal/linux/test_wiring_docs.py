@@ -33,7 +33,7 @@ def signals(wiring):
             yield from ((pin, "out", f"{key}.pins") for pin in part.pins)
         elif key.endswith("_pins"):
             yield from ((pin, "out", key) for pin in part)
-        elif key.endswith("_pin"):
+        elif key.endswith("_pin") and part is not None:
             yield part, "in" if key == "trigger_pin" else "out", key
 
 
