@@ -75,14 +75,15 @@ class Config(MeasurementSettings):
     def simulated_well(self) -> WellDescription:
         """The well that the simulator logs."""
         well = self.simulator.well
-        if "casing" in well.model_fields_set:
-            return well
-        return well.model_copy(update={"casing": self.casing})
+        if "casing" not in well.model_fields_set:
+            well = well.model_copy(update={"casing": self.casing})
+        return well.at_site(self.well)
 
     @model_validator(mode="after")
     def _blocks_agree(self) -> Self:
         if self.plan and self.memory:
             raise SettingError("memory", "give either a plan or a memory-mode schedule, not both")
+        self.well.require_room(self.casing.outer_radius_m, "well.")
         for key in ("max_drive_s", "zero_test_s"):
             if getattr(self.station, key) * ON_TIME_MARGIN > self.safety.max_on_s:
                 written = key in self.station.model_fields_set

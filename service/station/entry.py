@@ -19,3 +19,7 @@ class Entry:
     clock_step: bool
     simulated: bool
     zero_test: int | None
+    job: int | None = None
+    """This and the rest are not in the station's own row: a ``Reader`` looks them up."""
+    pass_number: int | None = None
+    clock_offset_s: float | None = None

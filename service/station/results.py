@@ -51,6 +51,8 @@ class StationResult:
     """Within its job, from 1."""
     clock_offset_s: float | None = None
     """The surface clock minus the tool's, if the time had been set from the surface."""
+    return_current_a: float | None = None
+    """The measurement stage's current, if a shunt measured it."""
 
     def as_row(self) -> dict[str, Any]:
         """The result as ``--json`` prints it."""

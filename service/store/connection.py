@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from service.errors import InputError
@@ -13,9 +13,14 @@ SQLITE_MAGIC = b"SQLite format 3\0"
 SIDE_FILES = ("-wal", "-shm")
 BUSY_TIMEOUT_S = 10.0
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_READ_ONLY = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 
 
-class DamagedStoreError(InputError):
+class StoreError(InputError):
+    """The file or its disk is at fault, and not what was asked of it."""
+
+
+class DamagedStoreError(StoreError):
     """SQLite cannot make sense of the file."""
 
 
@@ -32,6 +37,11 @@ def is_damage(error: sqlite3.Error) -> bool:
     """Whether the error is the file's fault, and not the disk's or another user's."""
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
     return code & 0xFF in (*_DAMAGE, sqlite3.SQLITE_ERROR)  # the last: a table has gone
+
+
+def _is_final(error: sqlite3.Error) -> bool:
+    """Whether opening the file another way would not help, as it does on a full disk."""
+    return is_damage(error) or error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
 
 
 def side_file(path: Path, ending: str) -> Path:
@@ -57,7 +67,7 @@ def create(path: Path) -> None:
     """Make an empty store, which appears whole or not at all."""
     if side_file(path, "-wal").exists():  # SQLite would replay it into the new file
         set_aside(path, "orphaned")
-    with replacing(path) as scratch, closing(sqlite3.connect(scratch)) as connection:
+    with replacing(path) as scratch, closing(open_raw(scratch, "mode=rwc")) as connection:
         connection.execute("PRAGMA journal_mode = MEMORY")
         schema.upgrade(connection)
         connection.execute("PRAGMA journal_mode = WAL")  # readers and the writer never wait
@@ -66,17 +76,33 @@ def create(path: Path) -> None:
 def open_raw(path: Path, options: str = "mode=rw") -> sqlite3.Connection:
     """A connection with no checks. SQLite falls back to reading where it may not write."""
     connection = sqlite3.connect(
-        f"{path.absolute().as_uri()}?{options}", BUSY_TIMEOUT_S, isolation_level=None, uri=True
+        f"{path.absolute().as_uri()}?{options}",
+        BUSY_TIMEOUT_S,
+        isolation_level=None,
+        check_same_thread=False,  # the daemon's threads take turns with its writer
+        uri=True,
     )
     connection.row_factory = sqlite3.Row
     connection.text_factory = lambda data: data.decode(errors="replace")
     return connection
 
 
-def _check_identity(connection: sqlite3.Connection, path: Path) -> sqlite3.Connection:
+def _open_read_only(path: Path) -> sqlite3.Connection:
+    """For a folder in which SQLite cannot make its side files."""
+    log = side_file(path.resolve(), "-wal")
+    if not (log.exists() and log.stat().st_size):
+        return open_raw(path, "immutable=1")
+    # That would ignore the log. A connection that has the file to itself indexes the log in its
+    # own memory, and only one that takes no locks can have a read-only file to itself.
+    connection = open_raw(path, "mode=ro&vfs=unix-none")
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return connection
+
+
+def _prepare(connection: sqlite3.Connection, path: Path, upgrade: bool) -> sqlite3.Connection:
     try:
         (application,) = connection.execute("PRAGMA application_id").fetchone()
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        version = schema.version_of(connection)
         if application != schema.APPLICATION_ID:
             raise InputError(f"{path} is an SQLite database, but not a casedhole store")
         if version > schema.VERSION:
@@ -85,29 +111,28 @@ def _check_identity(connection: sqlite3.Connection, path: Path) -> sqlite3.Conne
                 f"up to version {schema.VERSION}"
             )
         connection.execute("PRAGMA synchronous = FULL")
-        schema.upgrade(connection)
+        (schema.upgrade if upgrade else schema.upgrade_in_memory)(connection)
     except BaseException:
         connection.close()
         raise
     return connection
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    """Open an existing store, at the present schema."""
+def connect(path: Path, upgrade: bool = True) -> sqlite3.Connection:
+    """Open an existing store, at the present schema. Without ``upgrade`` an old file stays old."""
     if not path.is_file():
         raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
     if not path.stat().st_size:
         raise InputError(f"{path} is empty, not a casedhole store")
     with explaining(path):
         try:
-            return _check_identity(open_raw(path), path)
+            return _prepare(open_raw(path), path, upgrade)
         except sqlite3.OperationalError as error:
-            log = side_file(path, "-wal")
-            locked = error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
-            if locked or is_damage(error) or (log.exists() and log.stat().st_size):
+            if error.sqlite_errorcode & 0xFF not in _READ_ONLY and (upgrade or _is_final(error)):
                 raise
-            # In a read-only folder SQLite cannot make its side files.
-            return _check_identity(open_raw(path, "immutable=1"), path)
+        with suppress(sqlite3.OperationalError):
+            return _prepare(open_raw(path, "mode=ro"), path, upgrade=False)
+        return _prepare(_open_read_only(path), path, upgrade=False)
 
 
 @contextmanager
@@ -117,7 +142,7 @@ def explaining(path: Path) -> Iterator[None]:
         yield
     except (sqlite3.Error, UnicodeDecodeError) as error:  # the message itself may be garbled
         if isinstance(error, sqlite3.Error) and not is_damage(error):
-            raise InputError(f"cannot use {path}: {error}") from error
+            raise StoreError(f"cannot use {path}: {error}") from error
         raise DamagedStoreError(
             f"{path} is damaged, or not a casedhole store ({error}): "
             "`casedhole verify STORE --salvage NEW` copies out what is whole"
@@ -126,7 +151,10 @@ def explaining(path: Path) -> Iterator[None]:
 
 @contextmanager
 def transaction(connection: sqlite3.Connection) -> Iterator[None]:
-    """Commit the block durably, or none of it."""
+    """Commit the block durably, or none of it. Inside another, it is part of that one."""
+    if connection.in_transaction:
+        yield
+        return
     connection.execute("BEGIN IMMEDIATE")
     try:
         yield

@@ -1,29 +1,37 @@
 """Finding damage in a store, and getting what is whole out of it."""
 
-import shutil
 import sqlite3
-import tempfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.store import rows, schema
+from service.station.jobs import Correction
+from service.store import corrections, migration, rows, schema
 from service.store.connection import (
     DamagedStoreError,
     connect,
     create,
     explaining,
     is_store,
-    open_raw,
-    side_file,
     transaction,
 )
+from service.store.mending import mended_copy
 
 MAX_GAP = 1000  # unreadable rows in a row, after which a table is taken to have ended
-_PAGE_COUNT = slice(28, 32)  # in SQLite's header; zero makes it go by the size of the file
+MAX_SPARSE_GAP = 10_000_000
+_SPARSE = ("depths", "fits", "losses", "requests")  # only some stations have a row in these
+_RECORDS = {
+    "corrections": "correction",
+    "clocks": "setting of the time",
+    "requests": "ticket",
+    "notes": "note",
+    "schedule": "mark of the schedule",
+}
+_LOST_CORRECTION = "A correction was lost when the store was damaged: check depths and discards."
 
 
 @dataclass(frozen=True)
@@ -41,8 +49,8 @@ class Report:
 def structural_damage(path: Path) -> str | None:
     """What SQLite itself finds wrong with the file, if anything."""
     try:
-        with closing(connect(path)) as connection, explaining(path):
-            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+        with closing(connect(path, upgrade=False)) as connection, explaining(path):
+            (verdict,) = connection.execute("PRAGMA main.quick_check(1)").fetchone()
             for table in schema.TABLES:
                 connection.execute(f"SELECT id, checksum FROM {table} LIMIT 1").fetchall()
     except DamagedStoreError as error:
@@ -50,27 +58,7 @@ def structural_damage(path: Path) -> str | None:
     return None if verdict == "ok" else " ".join(verdict.split())
 
 
-@contextmanager
-def _mended_copy(path: Path, folder: Path | None) -> Iterator[sqlite3.Connection]:
-    """A scratch copy with a new first page, which is all that every store has in common."""
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        fresh, copy = Path(scratch, "fresh"), Path(scratch, "copy")
-        create(fresh)
-        page = bytearray(fresh.read_bytes())
-        del page[int.from_bytes(page[16:18]) :]
-        page[_PAGE_COUNT] = bytes(4)
-        for ending in ("", "-wal"):
-            if side_file(path, ending).exists():
-                shutil.copyfile(side_file(path, ending), side_file(copy, ending))
-        with copy.open("r+b") as file:
-            file.write(page)
-        with closing(open_raw(copy)) as connection:
-            with suppress(sqlite3.DatabaseError):
-                connection.execute("PRAGMA writable_schema = ON")  # tolerates a cut-off file
-            yield connection
-
-
-def _ids(connection: sqlite3.Connection, table: str) -> Iterator[int]:
+def _ids(connection: sqlite3.Connection, table: str, gap: int = MAX_GAP) -> Iterator[int]:
     """The ids that can be found, probing past any pages that cannot be read."""
     next_id, failures = 1, 0
     while failures < MAX_GAP:
@@ -82,25 +70,48 @@ def _ids(connection: sqlite3.Connection, table: str) -> Iterator[int]:
             continue
         if found is None:
             return
-        if next_id <= found[0] < next_id + MAX_GAP:  # anything else is a garbled id
+        if next_id <= found[0] < next_id + gap:  # anything else is a garbled id
             yield found[0]
             next_id, failures = found[0] + 1, 0
         else:
             next_id, failures = next_id + 1, failures + 1
 
 
-def _last_station(connection: sqlite3.Connection) -> int:
-    last = max((n for table in ("stations", "results") for n in _ids(connection, table)), default=0)
-    with suppress(sqlite3.DatabaseError, TypeError):
-        (counted,) = connection.execute("SELECT max(seq) FROM sqlite_sequence").fetchone()
-        if last < counted < last + MAX_GAP:
-            return int(counted)
+def _last(connection: sqlite3.Connection, counted: str, *others: str) -> int:
+    """The last number given out in a table that counts its rows, even if that row is gone."""
+    last = max((n for table in (counted, *others) for n in _ids(connection, table)), default=0)
+    with suppress(sqlite3.DatabaseError, ValueError):
+        if last < (count := rows.last_id(connection, counted)) < last + MAX_GAP:
+            return count
     return last
+
+
+def _last_station(connection: sqlite3.Connection) -> int:
+    return _last(connection, "stations", "results")
+
+
+def _numbers(connection: sqlite3.Connection, table: str) -> Iterable[int]:
+    """The rows that a table should have."""
+    if table == "corrections":
+        return range(1, _last(connection, table) + 1)
+    return _ids(connection, table, MAX_SPARSE_GAP if table in _SPARSE else MAX_GAP)
+
+
+def _check_records(connection: sqlite3.Connection) -> list[str]:
+    """What is wrong in the tables that belong to no one station."""
+    problems = []
+    for table, name in _RECORDS.items():
+        for number in _numbers(connection, table):
+            try:
+                rows.get(connection, table, number)
+            except rows.DamagedError as error:
+                problems.append(f"{name} {number}: {error}")
+    return problems
 
 
 def _check_stations(connection: sqlite3.Connection) -> tuple[int, dict[int, str]]:
     whole, damaged = 0, {}
-    merged = set(_ids(connection, "depths"))
+    optional = {table: set(_numbers(connection, table)) for table in ("depths", "fits")}
     present = {*_ids(connection, "stations"), *_ids(connection, "results")}
     checked: set[tuple[str, int | None]] = {("zero_tests", None)}
     for number in range(1, _last_station(connection) + 1):
@@ -109,7 +120,7 @@ def _check_stations(connection: sqlite3.Connection) -> tuple[int, dict[int, str]
             result = rows.get(connection, "results", number)
             needs = {("runs", station["run"]), ("runs", result["run"])}
             needs |= {("zero_tests", station["zero_test"])}
-            needs |= {("depths", number)} if number in merged else set()
+            needs |= {(table, number) for table, held in optional.items() if number in held}
             for table, row_id in needs - checked:
                 rows.get(connection, table, row_id or 0)
                 checked.add((table, row_id))
@@ -123,15 +134,29 @@ def verify(path: Path | str) -> Report:
     """Check the file's structure, and every station's words, result and settings."""
     path = Path(path)
     damage = structural_damage(path)
-    with explaining(path), _mended_copy(path, None) if damage else closing(connect(path)) as opened:
+    opening = mended_copy(path, None) if damage else closing(connect(path, upgrade=False))
+    with explaining(path), opening as opened:
         opened.execute("BEGIN")  # one snapshot, while the daemon goes on writing
         whole, damaged = _check_stations(opened)
-        lost = tuple(number for number in _ids(opened, "losses") if damaged.pop(number, None))
+        lost = tuple(number for number in _numbers(opened, "losses") if damaged.pop(number, None))
+        records = _check_records(opened)
     if not (whole or damaged or is_store(path)):
         raise InputError(f"{path} is not a casedhole store")
     problems = [f"the database is damaged: {damage}"] if damage else []
     problems += [f"station {number}: {reason}" for number, reason in damaged.items()]
-    return Report(whole, tuple(damaged), lost, tuple(problems))
+    return Report(whole, tuple(damaged), lost, tuple(problems + records))
+
+
+def _copy_table(source: sqlite3.Connection, target: sqlite3.Connection, table: str) -> None:
+    for number in _numbers(source, table):
+        try:
+            rows.put(target, table, rows.get(source, table, number))
+        except rows.DamagedError:
+            if table == "corrections":  # the log may be wrong without it, so its header says so
+                lost = Correction(
+                    kind="remark", text=_LOST_CORRECTION, number=number, made_unix_s=time.time()
+                )
+                rows.put(target, table, corrections.to_row(lost))
 
 
 def salvage(damaged: Path | str, new: Path | str) -> int:
@@ -140,19 +165,21 @@ def salvage(damaged: Path | str, new: Path | str) -> int:
     if new.exists():
         raise InputError(f"{new} already exists: salvage into a new file")
     with suppress(DamagedStoreError):
-        connect(damaged).close()  # refuses a missing file, another program's, or a newer schema
+        # This refuses a missing file, another program's, or a newer schema.
+        connect(damaged, upgrade=False).close()
     with replacing(new) as scratch, explaining(new):
         create(scratch)
         with (
-            _mended_copy(damaged, scratch.parent) as source,
+            mended_copy(damaged, scratch.parent) as source,
             closing(connect(scratch)) as target,
             transaction(target),
         ):
             for table in schema.TABLES:
-                for row_id in _ids(source, table):
-                    with suppress(rows.DamagedError):
-                        rows.put(target, table, rows.get(source, table, row_id))
-            target.execute("DELETE FROM sqlite_sequence")
+                _copy_table(source, target, table)
+            placed = "SELECT 1 FROM runs WHERE job UNION SELECT 1 FROM results WHERE job"
+            if not target.execute(placed).fetchone():  # it was of version 1
+                migration.fill_version_2(target)
+            target.execute("DELETE FROM sqlite_sequence WHERE name = 'stations'")
             target.execute(
                 "INSERT INTO sqlite_sequence VALUES ('stations', ?)", [_last_station(source)]
             )

@@ -2,26 +2,42 @@
 
 import json
 import logging
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
 
 from dsp.flags import Flag, ordered
+from service.config.header import DETAILS
+from service.errors import InputError
 from service.station.entry import Entry
+from service.station.jobs import Correction, Job, Pass
 from service.station.recording import Recording
 from service.station.results import StationResult, Survey
-from service.store import rows
+from service.store import clocks, corrections, rows, runs
 from service.store.connection import connect, explaining
+from service.store.fits import Fit, row_to_fit
+from service.store.runs import Run
 
 log = logging.getLogger(__name__)
 
+LOOKED_UP = ("job", "pass_number", "clock_offset_s")  # of an entry, and not in its row
+_ENTRY_COLUMNS = [field.name for field in fields(Entry) if field.name not in LOOKED_UP]
+
 
 class Reader:
-    """A store. Methods that return one row raise ``DamagedError`` if it is not whole."""
+    """A store. Methods that return one row raise ``DamagedError`` if it is not whole.
+
+    Except in ``survey``, a ``job`` or a ``pass_number`` of ``None`` means every one.
+    """
+
+    _UPGRADES = False
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
-        self._connection = connect(self.path)
+        self._connection = connect(self.path, self._UPGRADES)
 
     def __enter__(self) -> Self:
         return self
@@ -33,17 +49,43 @@ class Reader:
         """Let go of the file."""
         self._connection.close()
 
-    def entries(self) -> list[Entry]:
-        """Every station, without reading its words or checking them."""
-        names = [field.name for field in fields(Entry)]
-        with explaining(self.path):
-            found = self._connection.execute(f"SELECT {', '.join(names)} FROM stations ORDER BY id")
-            return [self._entry(dict(row)) for row in found]
+    def jobs(self) -> list[Job]:
+        """Every job that has stations, and last the job in hand, whether or not it has."""
+        with self._reading():
+            made, merged = self.corrections(), self.merged_depths()
+            latest = {run.place.job: run for run in runs.acquisitions(self._connection)}
+            places: dict[int, dict[int, list[StationResult]]] = defaultdict(dict)
+            for result, _ in self.results().values():
+                if result.job and result.pass_number:
+                    held = places[result.job].setdefault(result.pass_number, [])
+                    held.append(with_depth(result, merged))
+        if latest:
+            job, pass_number = max(latest.values(), key=lambda run: run.id).place
+            places[job].setdefault(pass_number, [])
+        discarded = corrections.discarded(made)
+        return [
+            Job(
+                number=job,
+                well=_header(latest.get(job), [c for c in made if c.job == job])["well"],
+                passes=tuple(_pass(*each, discarded) for each in sorted(passes.items())),
+            )
+            for job, passes in sorted(places.items())
+        ]
+
+    def entries(self, job: int | None = None, pass_number: int | None = None) -> list[Entry]:
+        """The stations, without reading their words or checking them."""
+        with self._reading():
+            query = f"SELECT {', '.join(_ENTRY_COLUMNS)} FROM stations ORDER BY id"
+            by_id = {run.id: run for run in runs.acquisitions(self._connection)}
+            known = clocks.settings(self._connection)
+            found = (dict(row) for row in self._connection.execute(query).fetchall())
+            entries = [self._entry(row, by_id.get(row["run"]), known) for row in found]
+        return [e for e in entries if job in (None, e.job) and pass_number in (None, e.pass_number)]
 
     def station(self, number: int) -> tuple[Entry, Recording]:
         """One station's raw record."""
         row = rows.get(self._connection, "stations", number)
-        return self._entry(row), Recording.from_bytes(row["words"])
+        return self._lone_entry(row), Recording.from_bytes(row["words"])
 
     def zero_test(self, number: int) -> Recording:
         """One zero test's raw record."""
@@ -52,74 +94,214 @@ class Reader:
     def latest_zero_test(self, setup: str) -> int | None:
         """The newest whole zero test made with this set-up."""
         with explaining(self.path):
-            tests = rows.whole_rows(self._connection, "zero_tests")
-            return max((row["id"] for row in tests if row["setup"] == setup), default=None)
+            tests = rows.whole_rows(self._connection, "zero_tests", setup=setup)
+            return max((row["id"] for row in tests), default=None)
 
     def settings(self, run: int) -> dict[str, Any]:
         """The settings of one run."""
         return dict(json.loads(rows.get(self._connection, "runs", run)["settings"]))
 
     def merged_depths(self) -> dict[int, tuple[float | None, bool]]:
-        """Each merged depth, and whether the tool moved, by station."""
-        with explaining(self.path):
-            merged = rows.whole_rows(self._connection, "depths")
-            return {row["id"]: (row["depth_m"], bool(row["moved"])) for row in merged}
+        """Each merged or corrected depth, and whether the tool moved, by station."""
+        return self._depths(None)
 
-    def results(self) -> dict[int, tuple[StationResult, int]]:
+    def corrections(self, job: int | None = None) -> list[Correction]:
+        """Every whole correction, oldest first."""
+        with explaining(self.path):
+            return corrections.listed(self._connection, job)
+
+    def discarded(self) -> set[int]:
+        """The stations that are left out of their log."""
+        return corrections.discarded(self.corrections())
+
+    def fits(self, job: int | None = None, pass_number: int | None = None) -> dict[int, Fit]:
+        """Every whole fit, of whatever version, by station. Older stations have none."""
+        with self._reading():
+            wanted = {entry.id for entry in self.entries(job, pass_number)}
+            found = rows.whole_rows(self._connection, "fits")
+            return {row["id"]: row_to_fit(row) for row in found if row["id"] in wanted}
+
+    def results(
+        self, job: int | None = None, pass_number: int | None = None
+    ) -> dict[int, tuple[StationResult, int]]:
         """Every whole result as it was computed, and the run that computed it, by station."""
         with explaining(self.path):
-            found = rows.whole_rows(self._connection, "results")
+            found = rows.whole_rows(self._connection, "results", job=job, pass_number=pass_number)
             return {row["id"]: (rows.row_to_result(row), row["run"]) for row in found}
 
-    def survey(self) -> Survey:
-        """Every whole result, at its merged depth, under the latest run's header."""
-        with explaining(self.path):
-            self._connection.execute("BEGIN")  # one snapshot
+    def result(self, number: int) -> StationResult:
+        """One result, at its merged or corrected depth. Raises ``InputError`` if there is none."""
+        with self._reading():
+            if not 1 <= number <= (last := rows.last_id(self._connection, "stations")):
+                held = f"its stations are 1 to {last}" if last else "it has none"
+                raise InputError(f"{self.path} has no station {number}: {held}")
             try:
-                merged = self.merged_depths()
-                results = [with_depth(result, merged) for result, _ in self.results().values()]
-                (count,) = self._connection.execute("SELECT count(*) FROM results").fetchone()
-                runs = rows.whole_rows(self._connection, "runs")
-                acquired = (row for row in runs if row["kind"] == "acquire")
-                run = max(acquired, key=lambda row: row["id"], default=None)
-            finally:
-                self._connection.rollback()
-        if count > len(results):
-            log.warning(
-                "%d damaged results of %s are left out: `casedhole reprocess` recomputes them",
-                count - len(results),
-                self.path,
-            )
-        if run is None:
-            return Survey(stations=tuple(results))
-        settings = json.loads(run["settings"])
+                result = rows.row_to_result(rows.get(self._connection, "results", number))
+            except rows.DamagedError as error:
+                raise InputError(f"station {number} of {self.path} is damaged: {error}") from None
+            return with_depth(result, self._depths(number))
+
+    def survey(self, job: int | None = None, pass_number: int | None = None) -> Survey:
+        """One job's whole results, corrected, under its own header.
+
+        Unless told, it is the latest job that has stations, with all its passes.
+        """
+        with self._reading():
+            every_run = runs.acquisitions(self._connection)
+            if job is None:
+                job = self._latest_job(every_run)
+            own_runs = [run for run in every_run if run.place.job == job]
+            merged, made = self.merged_depths(), self.corrections(job)
+            found = self.results(job, pass_number) if _fit_sqlite(job, pass_number) else {}
+            if not found:
+                self._require(job, pass_number)
+            self._warn_of_damage(job, pass_number, len(found))
+            newest = self._measured_by(max(found, default=0), own_runs)
+        discarded = corrections.discarded(made) & found.keys()
+        results = (with_depth(result, merged) for result, _ in found.values())
+        header = _header(own_runs[-1] if own_runs else None, made)
+        if newest:  # a later start with another current measured none of these
+            header |= {"software": newest.row["software"]}
+            header |= {"current_a": newest.settings["drive"]["current_a"]}
         return Survey(
-            stations=tuple(results),
-            well=settings["well"]["name"],
-            field=settings["well"]["field"],
-            company=settings["well"]["company"],
-            comment=settings["well"]["comment"],
-            spacing_m=settings["tool"]["spacing_m"],
-            current_a=settings["drive"]["current_a"],
-            software=run["software"],
+            stations=tuple(result for result in results if result.station not in discarded),
+            job=job,
+            remarks=corrections.remarks(made),
+            discarded=tuple(sorted(discarded)),
+            **header,
         )
 
-    @staticmethod
-    def _entry(row: rows.Row) -> Entry:
-        values = {field.name: row[field.name] for field in fields(Entry)}
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        """One snapshot, while the daemon goes on writing."""
+        with explaining(self.path):
+            if self._connection.in_transaction:
+                yield
+                return
+            self._connection.execute("BEGIN")
+            try:
+                yield
+            finally:
+                self._connection.rollback()
+
+    def _depths(self, station: int | None) -> dict[int, tuple[float | None, bool]]:
+        with self._reading():
+            # A correction is in `depths` too. Its own row stands in if that one is damaged.
+            made = corrections.listed(self._connection, station=station)
+            depths = {
+                c.station: (c.depth_m, False) for c in made if c.station and c.kind == "depth"
+            }
+            merged = rows.whole_rows(self._connection, "depths", id=station)
+            return depths | {row["id"]: (row["depth_m"], bool(row["moved"])) for row in merged}
+
+    def _latest_job(self, every_run: Sequence[Run]) -> int | None:
+        query = "SELECT id FROM results WHERE job IS NOT NULL ORDER BY id DESC"
+        for (number,) in self._connection.execute(query):
+            with suppress(rows.DamagedError):
+                return int(rows.get(self._connection, "results", number)["job"])
+        return every_run[-1].place.job if every_run else None
+
+    def _require(self, job: int | None, pass_number: int | None) -> None:
+        passes = {each.number: [p.number for p in each.passes] for each in self.jobs()}
+        if job is None:
+            return
+        if job not in passes:
+            held = ", ".join(map(str, passes)) or "none"
+            raise InputError(f"{self.path} has no job {job}: it has {held}")
+        if pass_number not in (None, *passes[job]):
+            held = ", ".join(map(str, passes[job]))
+            raise InputError(f"job {job} of {self.path} has no pass {pass_number}: it has {held}")
+
+    def _warn_of_damage(self, job: int | None, pass_number: int | None, whole: int) -> None:
+        (count,) = self._connection.execute(
+            "SELECT count(*) FROM results "
+            "WHERE job IS NULL OR (job = :job AND pass_number = coalesce(:pass, pass_number))",
+            {"job": job, "pass": pass_number},
+        ).fetchone()
+        if count > whole:
+            message = "%d damaged results of %s are left out: `casedhole reprocess` recomputes them"
+            log.warning(message, count - whole, self.path)
+        if (lost := rows.last_id(self._connection, "corrections") - len(self.corrections())) > 0:
+            message = "%d corrections in %s are damaged, and not applied: check depths and discards"
+            log.warning(message, lost, self.path)
+
+    def _measured_by(self, station: int, own_runs: Sequence[Run]) -> Run | None:
+        found = None
+        with suppress(rows.DamagedError):
+            number = rows.get(self._connection, "stations", station)["run"]
+            found = next((run for run in own_runs if run.id == number), None)
+        return found or (own_runs[-1] if own_runs else None)
+
+    def _lone_entry(self, row: rows.Row) -> Entry:
+        with self._reading():
+            found = [*rows.whole_rows(self._connection, "runs", id=row["run"], kind="acquire")]
+            run = Run(found[0]) if found else None
+            return self._entry(row, run, clocks.settings(self._connection))
+
+    def _entry(self, row: rows.Row, run: Run | None, known: Sequence[clocks.Setting]) -> Entry:
+        values = {name: row[name] for name in _ENTRY_COLUMNS}
         values.update({name: bool(row[name]) for name in ("clock_step", "simulated")})
-        return Entry(**values)
+        if run is None:  # it is damaged, but the result may still know
+            for result in rows.whole_rows(self._connection, "results", id=row["id"]):
+                values.update({name: result[name] for name in LOOKED_UP})
+            return Entry(**values)
+        started = clocks.Moment(
+            job=run.place.job,
+            next_station=row["id"],
+            tool_unix_s=row["started_unix_s"],
+            monotonic_s=row["started_monotonic_s"],
+            boot_id=run.row["boot_id"],
+        )
+        offset_s = clocks.offset_s(known, started)
+        return Entry(**values, **run.place._asdict(), clock_offset_s=offset_s)
+
+
+def _fit_sqlite(*numbers: int | None) -> bool:
+    return all(abs(number or 0) < 2**63 for number in numbers)
+
+
+def _header(run: Run | None, made: Sequence[Correction]) -> dict[str, Any]:
+    if run is None:
+        return {"well": corrections.well_name(made, "")}
+    well = run.settings["well"]
+    return {
+        "well": corrections.well_name(made, well["name"]),
+        "field": well["field"],
+        "company": well["company"],
+        "comment": well["comment"],
+        "details": {key: well[key] for key in DETAILS if well.get(key)},
+        "spacing_m": run.settings["tool"]["spacing_m"],
+    }
+
+
+def _pass(number: int, results: Sequence[StationResult], discarded: set[int]) -> Pass:
+    if not results:
+        return Pass(number=number)
+    kept = [result for result in results if result.station not in discarded]
+    depths_m = [result.depth_m for result in kept if result.depth_m is not None]
+    return Pass(
+        number=number,
+        stations=len(kept),
+        discarded=len(results) - len(kept),
+        first_station=results[0].station,
+        last_station=results[-1].station,
+        top_m=min(depths_m, default=None),
+        bottom_m=max(depths_m, default=None),
+        started_unix_s=results[0].started_unix_s,
+    )
 
 
 def with_depth(
     result: StationResult, merged: dict[int, tuple[float | None, bool]]
 ) -> StationResult:
     """A result at its merged depth, if it has one."""
-    depth_m, moved = merged.get(result.station, (result.depth_m, False))
+    if result.station not in merged:
+        return result
+    depth_m, moved = merged[result.station]
     return replace(result, depth_m=depth_m, flags=ordered(result.flags + (Flag.MOVED,) * moved))
 
 
-def read_survey(path: Path | str) -> Survey:
-    """The results in a store."""
+def read_survey(path: Path | str, job: int | None = None, pass_number: int | None = None) -> Survey:
+    """The results of one job: the latest that has stations, with all its passes, unless told."""
     with Reader(path) as reader:
-        return reader.survey()
+        return reader.survey(job, pass_number)

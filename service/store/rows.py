@@ -4,13 +4,15 @@ import hashlib
 import math
 import sqlite3
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from dsp.flags import Flag
 from service.station.results import StationResult
 
 Row = dict[str, Any]
+
+_RESULT_COLUMNS = [field.name for field in fields(StationResult) if field.name != "station"]
 
 
 class DamagedError(Exception):
@@ -50,6 +52,8 @@ def get(connection: sqlite3.Connection, table: str, row_id: int) -> Row:
     """One whole row."""
     try:
         found = connection.execute(f"SELECT * FROM {table} WHERE id = ?", [row_id]).fetchone()
+    except OverflowError:  # beyond any id
+        found = None
     except sqlite3.DatabaseError as error:
         raise DamagedError(f"its row in {table} is unreadable") from error
     if found is None:
@@ -59,9 +63,18 @@ def get(connection: sqlite3.Connection, table: str, row_id: int) -> Row:
     return row
 
 
-def whole_rows(connection: sqlite3.Connection, table: str) -> Iterator[Row]:
-    """Every whole row, in order."""
-    return filter(_is_whole, map(dict, connection.execute(f"SELECT * FROM {table} ORDER BY id")))
+def whole_rows(connection: sqlite3.Connection, table: str, **having: object) -> Iterator[Row]:
+    """Every whole row that has these values, in order. A value of ``None`` rules out no row."""
+    wanted = {name: value for name, value in having.items() if value is not None}
+    condition = " AND ".join(f"{name} = :{name}" for name in wanted) or "1"
+    found = connection.execute(f"SELECT * FROM {table} WHERE {condition} ORDER BY id", wanted)
+    return filter(_is_whole, map(dict, found))
+
+
+def last_id(connection: sqlite3.Connection, table: str) -> int:
+    """The highest number that a table with ``AUTOINCREMENT`` has ever given out."""
+    query = "SELECT max(seq) FROM main.sqlite_sequence WHERE name = ?"
+    return int(connection.execute(query, [table]).fetchone()[0] or 0)
 
 
 def result_to_row(result: StationResult, run: int) -> Row:
@@ -72,6 +85,6 @@ def result_to_row(result: StationResult, run: int) -> Row:
 
 def row_to_result(row: Row) -> StationResult:
     """The inverse of ``result_to_row``."""
-    values = {name: value for name, value in row.items() if name not in ("id", "run", "checksum")}
+    values = {name: row[name] for name in _RESULT_COLUMNS}
     values |= {"flags": tuple(map(Flag, row["flags"].split())), "simulated": bool(row["simulated"])}
     return StationResult(station=row["id"], **values)

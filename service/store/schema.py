@@ -1,6 +1,9 @@
 """The tables. To change them, append a step: never edit one that has been released."""
 
+import re
 import sqlite3
+
+from service.store import migration
 
 APPLICATION_ID = int.from_bytes(b"CSHL")
 
@@ -87,18 +90,101 @@ ALTER TABLE results ADD COLUMN lower_settling_s REAL;
 ALTER TABLE results ADD COLUMN job INTEGER;
 ALTER TABLE results ADD COLUMN pass_number INTEGER;
 ALTER TABLE results ADD COLUMN clock_offset_s REAL;
+ALTER TABLE results ADD COLUMN return_current_a REAL;
+ALTER TABLE runs ADD COLUMN job INTEGER;
+ALTER TABLE runs ADD COLUMN pass_number INTEGER;
+ALTER TABLE runs ADD COLUMN configured TEXT;
+CREATE TABLE fits (                 -- can be recomputed from the words
+    id INTEGER PRIMARY KEY,         -- the station's
+    version INTEGER NOT NULL,
+    fit TEXT NOT NULL,              -- JSON
+    checksum TEXT NOT NULL
+);
+CREATE TABLE corrections (          -- never updated
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    made_unix_s REAL NOT NULL,
+    kind TEXT NOT NULL,
+    job INTEGER,
+    station INTEGER,
+    depth_m REAL,
+    text TEXT NOT NULL,
+    previous_depth_m REAL,
+    previous_name TEXT,
+    checksum TEXT NOT NULL
+);
+CREATE TABLE clocks (               -- the surface clock and the tool's, read together
+    id INTEGER PRIMARY KEY,
+    job INTEGER NOT NULL,
+    next_station INTEGER NOT NULL,
+    surface_unix_s REAL NOT NULL,
+    tool_unix_s REAL NOT NULL,
+    monotonic_s REAL,
+    boot_id TEXT NOT NULL,
+    lasting INTEGER NOT NULL,       -- whether the tool's clock runs on without power
+    checksum TEXT NOT NULL
+);
+CREATE TABLE requests (             -- commanded stations
+    id INTEGER PRIMARY KEY,         -- the ticket
+    request_id TEXT NOT NULL,       -- JSON
+    depth_m REAL NOT NULL,
+    station INTEGER,
+    error TEXT,
+    checksum TEXT NOT NULL
+);
+CREATE TABLE notes (                -- what else the daemon must know after a restart
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL,
+    text TEXT NOT NULL,
+    checksum TEXT NOT NULL
+);
 """
 
 STEPS = (_VERSION_1, _VERSION_2)
 VERSION = len(STEPS)
-TABLES = ("runs", "zero_tests", "stations", "results", "depths", "losses", "schedule")
+FIRST_TABLES = ("runs", "zero_tests", "stations", "results", "depths", "losses", "schedule")
+LATER_TABLES = ("fits", "corrections", "clocks", "requests", "notes")
+TABLES = FIRST_TABLES + LATER_TABLES
+
+_FILLS = {2: migration.fill_version_2}  # what a step does to the rows that are there
+_REWRITTEN = ("runs", "results", "schedule")  # every table of version 1 that a later step changes
+
+
+def version_of(connection: sqlite3.Connection) -> int:
+    """How many steps the file has taken."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def upgrade(connection: sqlite3.Connection) -> None:
     """Take every step that the store lacks, each in one transaction."""
-    (version,) = connection.execute("PRAGMA user_version").fetchone()
-    for number, step in enumerate(STEPS[version:], start=version + 1):
-        connection.executescript(
-            f"BEGIN IMMEDIATE; {step} PRAGMA application_id = {APPLICATION_ID};"
-            f"PRAGMA user_version = {number}; COMMIT;"
-        )
+    while version_of(connection) < VERSION:
+        connection.execute("BEGIN IMMEDIATE")
+        with connection:
+            if (number := version_of(connection) + 1) <= VERSION:  # unless another was quicker
+                _take(connection, number, "CREATE TABLE")
+                connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                connection.execute(f"PRAGMA user_version = {number}")
+
+
+def upgrade_in_memory(connection: sqlite3.Connection) -> None:
+    """The same for this connection alone, which can then only read.
+
+    A temporary table hides the file's table of that name, so the steps run as they are.
+    """
+    if version_of(connection) == VERSION:
+        return
+    connection.execute("PRAGMA temp_store = MEMORY")
+    connection.execute("BEGIN")
+    with connection:
+        for table in _REWRITTEN:
+            connection.execute(f"CREATE TEMP TABLE {table} AS SELECT * FROM main.{table}")
+            connection.execute(f"CREATE UNIQUE INDEX temp.{table}_by_id ON {table} (id)")
+        for number in range(version_of(connection) + 1, VERSION + 1):
+            _take(connection, number, "CREATE TEMP TABLE")
+    connection.execute("PRAGMA query_only = ON")
+
+
+def _take(connection: sqlite3.Connection, number: int, create: str) -> None:
+    for statement in re.split(r";$", STEPS[number - 1], flags=re.MULTILINE):
+        connection.execute(statement.replace("CREATE TABLE", create))
+    if fill := _FILLS.get(number):
+        fill(connection)

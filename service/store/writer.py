@@ -5,17 +5,21 @@ import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
+from service.errors import InputError
 from service.station.entry import Entry
+from service.station.jobs import Correction
 from service.station.recording import Recording
 from service.station.results import StationResult
-from service.store import rows
+from service.store import corrections, rows, runs
 from service.store.connection import explaining, transaction
-from service.store.reader import Reader
+from service.store.fits import Fit, fit_to_row
+from service.store.reader import LOOKED_UP, Reader
+from service.store.runs import Place
 
 
 def boot_id() -> str:
@@ -39,53 +43,82 @@ class ScheduleMark:
 class Writer(Reader):
     """A store that is also written to."""
 
+    _UPGRADES = True
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Make every write in the block one transaction."""
+        with explaining(self.path), transaction(self._connection):
+            yield
+
     def begin_run(self, kind: Literal["acquire", "reprocess"], settings: Mapping[str, Any]) -> int:
-        """Record the software and the settings of a run, and return its number."""
-        row = {
-            "kind": kind,
-            "started_unix_s": time.time(),
-            "boot_id": boot_id(),
-            "software": f"casedhole {version('casedhole')}",
-            "settings": json.dumps(settings),
-        }
-        with self._writing():
-            return self._append("runs", row)
+        """Record the software and the settings of a run, and return its number.
+
+        Acquisition goes on in the pass in hand, unless the settings are those of another job.
+        """
+        with self.together():
+            if kind == "reprocess":
+                return self._begin_run({"kind": kind}, settings)
+            last = runs.acquisitions(self._connection)[-1:]
+            same = last and not runs.another_job(last[0].settings, settings)
+            place = last[0].place if same else Place(self._next_job(), 1)
+            return self._begin_run({"kind": kind} | place._asdict(), settings)
 
     def next_station(self) -> int:
         """The next station's number. That of a lost station is never used again."""
         with explaining(self.path):
-            query = "SELECT max(seq) FROM sqlite_sequence WHERE name = 'stations'"
-            return int(self._connection.execute(query).fetchone()[0] or 0) + 1
+            return rows.last_id(self._connection, "stations") + 1
 
     def add_station(self, entry: Entry, recording: Recording, result: StationResult) -> None:
         """Store a station's words and its result together."""
-        row = asdict(entry) | {"words": recording.to_bytes()}
-        with self._writing():
+        row = {name: value for name, value in asdict(entry).items() if name not in LOOKED_UP}
+        row["words"] = recording.to_bytes()
+        with self.together():
             rows.put(self._connection, "stations", row)
-            rows.put(self._connection, "results", rows.result_to_row(result, entry.run))
-        # So that a copy of the main file alone is complete. The commit stands whether or not.
-        with suppress(sqlite3.Error):
-            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            self._put_result(result, entry.run, self._lone_entry(row))
+        self._checkpoint()
 
     def add_zero_test(self, run: int, setup: str, recording: Recording) -> int:
         """Store a zero test, and return its number."""
         row = {"run": run, "setup": setup, "words": recording.to_bytes()}
-        with self._writing():
+        with self.together():
             return self._append("zero_tests", row)
 
     def replace_results(self, results: Iterable[tuple[StationResult, int]]) -> None:
         """Put recomputed results, each with its run, in place of the old ones."""
-        with self._writing():
+        with self.together():
+            entries = {entry.id: entry for entry in self.entries()}
             for result, run in results:
-                rows.put(self._connection, "results", rows.result_to_row(result, run))
+                self._put_result(result, run, entries.get(result.station))
+
+    def replace_fits(self, fits: Mapping[int, Fit]) -> None:
+        """Store stations' fits, in place of any that they had."""
+        with self.together():
+            for station, fit in fits.items():
+                rows.put(self._connection, "fits", fit_to_row(station, fit))
 
     def set_depths(self, depths: Mapping[int, tuple[float | None, bool]]) -> None:
         """Give stations their depth, and say whether the tool moved during each."""
-        with self._writing():
+        with self.together():
             for station, (depth_m, moved) in depths.items():
                 depth_m = None if depth_m is None else float(depth_m)
                 row = {"id": int(station), "depth_m": depth_m, "moved": bool(moved)}
                 rows.put(self._connection, "depths", row)
+
+    def correct(self, correction: Correction) -> Correction:
+        """Make a correction and return it as stored, with number 0 if it changes nothing."""
+        corrections.check(correction)
+        with self.together():
+            made = self._completed(correction)
+            if self._changes_nothing(made):
+                return made
+            made = replace(made, number=rows.last_id(self._connection, "corrections") + 1)
+            rows.put(self._connection, "corrections", corrections.to_row(made))
+            if made.kind == "depth" and made.station:
+                _, moved = self._depths(made.station)[made.station]
+                self.set_depths({made.station: (made.depth_m, moved)})
+        self._checkpoint()
+        return made
 
     def schedule_mark(self) -> ScheduleMark | None:
         """Where memory mode had got to, if it has begun."""
@@ -97,13 +130,71 @@ class Writer(Reader):
 
     def mark_schedule(self, mark: ScheduleMark) -> None:
         """Note where memory mode has got to."""
-        with self._writing():
+        with self.together():
             rows.put(self._connection, "schedule", {"id": 1} | asdict(mark))
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        with explaining(self.path), transaction(self._connection):
-            yield
+    def _checkpoint(self) -> None:
+        """So that a copy of the main file alone is complete. The commit stands whether or not."""
+        with suppress(sqlite3.Error):
+            if not self._connection.in_transaction:
+                self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
+    def _put_result(self, result: StationResult, run: int, entry: Entry | None) -> None:
+        """Whoever computed it, a result belongs where its station does."""
+        place = {name: getattr(entry, name) for name in LOOKED_UP} if entry else {}
+        rows.put(self._connection, "results", rows.result_to_row(result, run) | place)
+
+    def _begin_run(self, row: rows.Row, settings: Mapping[str, Any]) -> int:
+        return self._append(
+            "runs",
+            row
+            | {
+                "started_unix_s": time.time(),
+                "boot_id": boot_id(),
+                "software": f"casedhole {version('casedhole')}",
+                "settings": json.dumps(settings),
+            },
+        )
+
+    def _next_job(self) -> int:
+        return runs.last_job(self._connection, self.entries()) + 1
+
+    def _completed(self, correction: Correction) -> Correction:
+        """With its job, its time and what it replaces."""
+        job, depth_m, name = correction.job, None, None
+        if correction.station is not None:
+            result = self.result(correction.station)
+            if job not in (None, result.job):
+                raise InputError(f"station {result.station} is in job {result.job}, not job {job}")
+            job, depth_m = result.job, result.depth_m if correction.kind == "depth" else None
+        else:
+            names = {each.number: each.well for each in self.jobs()}
+            if not names:
+                raise InputError(f"{self.path} has no job yet")
+            job = max(names) if job is None else job
+            self._require(job, None)
+            name = names[job] if correction.kind == "rename" else None
+        return replace(
+            correction,
+            job=job,
+            text=correction.text.strip(),
+            number=0,
+            made_unix_s=time.time(),
+            previous_depth_m=depth_m,
+            previous_name=name,
+        )
+
+    def _changes_nothing(self, made: Correction) -> bool:
+        if made.kind == "depth":
+            return made.depth_m == made.previous_depth_m
+        if made.kind == "rename":
+            return made.text == made.previous_name
+        if made.kind != "remark":
+            return (made.station in self.discarded()) == (made.kind == "discard")
+        earlier = corrections.remarks(self.corrections(made.job))
+        if len(earlier) >= corrections.MAX_REMARKS:
+            raise InputError(f"job {made.job} has {len(earlier)} remarks, which is the most")
+        return earlier[-1:] == corrections.remarks([made])  # the same one sent twice
 
     def _append(self, table: str, row: rows.Row) -> int:
         # A salvaged store may refer to a lost row, whose number must not come to mean another.

@@ -1,0 +1,129 @@
+"""The daemon's own writer: besides the log, it keeps what a restart must know."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+
+from service.station.entry import Entry
+from service.station.recording import Recording
+from service.station.results import StationResult
+from service.store import clocks, rows, runs
+from service.store.connection import explaining
+from service.store.fits import Fit
+from service.store.runs import Place, Run, Settings
+from service.store.writer import Writer
+
+
+@dataclass(frozen=True)
+class Request:
+    """A commanded station. With neither a station nor an error, it had not ended."""
+
+    ticket: int
+    request_id: str | None
+    depth_m: float
+    station: int | None = None
+    error: str | None = None
+
+
+class Ledger(Writer):
+    """A store that a daemon is running on."""
+
+    def acquisitions(self) -> list[Run]:
+        """Every whole run of the daemon, oldest first."""
+        with explaining(self.path):
+            return runs.acquisitions(self._connection)
+
+    def next_job(self) -> int:
+        """The number that a new job takes."""
+        with explaining(self.path):
+            return self._next_job()
+
+    def begin_acquisition(self, place: Place, settings: Settings, configured: Settings) -> int:
+        """Begin a run in that pass, and note the blocks in which the config file differs."""
+        differing = {key: value for key, value in configured.items() if value != settings[key]}
+        row = {"kind": "acquire", "configured": json.dumps(differing)} | place._asdict()
+        with self.together():
+            return self._begin_run(row, settings)
+
+    def add_measured(
+        self,
+        entry: Entry,
+        recording: Recording,
+        fit: Fit,
+        solved: tuple[StationResult, int],
+        requests: Iterable[Request],
+    ) -> None:
+        """Store a station with its fit, its result and that result's run, and who asked for it."""
+        result, run = solved
+        with self.together():
+            self.add_station(entry, recording, result)
+            if run != entry.run:
+                self._put_result(result, run, self._lone_entry(asdict(entry)))
+            self.replace_fits({entry.id: fit})
+            self.keep_requests(requests)
+        self._checkpoint()
+
+    def computing_runs(self, job: int) -> dict[int, set[int]]:
+        """The runs that computed a job's results, each with the passes that they are in."""
+        found: dict[int, set[int]] = {}
+        with explaining(self.path):
+            query = "SELECT DISTINCT run, pass_number FROM results WHERE job = ?"
+            for run, pass_number in self._connection.execute(query, [job]):
+                found.setdefault(run, set()).add(pass_number)
+        return found
+
+    def outside_version(self) -> int:
+        """A number that changes whenever another connection has written."""
+        with explaining(self.path):
+            return int(self._connection.execute("PRAGMA data_version").fetchone()[0])
+
+    def clock_settings(self) -> list[clocks.Setting]:
+        """Each time that the clock was set, oldest first."""
+        with explaining(self.path):
+            return clocks.settings(self._connection)
+
+    def set_clock(self, setting: clocks.Setting) -> None:
+        """Note the surface clock. It also serves the job's earlier stations that had none."""
+        with self.together():
+            rows.put(self._connection, "clocks", {"id": self._free_id("clocks")} | asdict(setting))
+            results = self.results(setting.job).values()
+            self.replace_results(pair for pair in results if pair[0].clock_offset_s is None)
+
+    def clear_schedule(self) -> None:
+        """Forget how far memory mode had come."""
+        with self.together():
+            self._connection.execute("DELETE FROM schedule")
+
+    def requests(self, most: int) -> list[Request]:
+        """The newest commanded stations, oldest first."""
+        with explaining(self.path):
+            found = list(rows.whole_rows(self._connection, "requests"))[-most:]
+        return [
+            Request(r["id"], json.loads(r["request_id"]), r["depth_m"], r["station"], r["error"])
+            for r in found
+        ]
+
+    def keep_requests(self, requests: Iterable[Request]) -> None:
+        """Store these, each in place of any with its ticket."""
+        with self.together():
+            for request in requests:
+                row = asdict(request) | {"request_id": json.dumps(request.request_id)}
+                row["error"] = request.error and request.error.encode(errors="replace").decode()
+                rows.put(self._connection, "requests", {"id": row.pop("ticket")} | row)
+
+    def notes(self) -> dict[str, str]:
+        """Every whole note, by name."""
+        with explaining(self.path):
+            return {row["name"]: row["text"] for row in rows.whole_rows(self._connection, "notes")}
+
+    def keep_notes(self, notes: Mapping[str, str]) -> None:
+        """Store these, each in place of any with its name."""
+        with self.together():
+            for name, text in notes.items():
+                query = "SELECT max(id) FROM notes WHERE name = ?"
+                (number,) = self._connection.execute(query, [name]).fetchone()
+                row = {"id": number or self._free_id("notes"), "name": name, "text": text}
+                rows.put(self._connection, "notes", row)
+
+    def _free_id(self, table: str) -> int:
+        return int(self._connection.execute(f"SELECT max(id) FROM {table}").fetchone()[0] or 0) + 1
