@@ -3,13 +3,15 @@
 import math
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Floats
 from dsp.flags import from_mask
+from service.config.header import DETAILS
 from service.errors import InputError
-from service.export.survey import CURVES
+from service.export.las import CURVES
 from service.formats.logfiles.names import THROUGH_CASING
 from service.formats.logs import Log, LogCurve, in_ohmm, read_log, resistivity_of
 from service.formats.unit_names import scale, split_name
@@ -20,13 +22,21 @@ _SPACINGS_M = (0.01, 10.0)
 
 
 def load_survey(
-    path: Path | str, curve: str | None = None, depth_unit: str | None = None
+    path: Path | str,
+    curve: str | None = None,
+    depth_unit: str | None = None,
+    depth_column: str | None = None,
+    *,
+    job: int | None = None,
+    pass_number: int | None = None,
 ) -> tuple[Survey, list[str]]:
     """The survey in a store or a log, and notes on how a log was read."""
     path = Path(path)
     if is_store(path):
-        return read_survey(path), []
-    return survey_from_log(read_log(path, depth_unit), curve)
+        return read_survey(path, job, pass_number), []
+    if job is not None or pass_number is not None:
+        raise InputError(f"{path} is a log, not a store, so no job or pass can be chosen from it")
+    return survey_from_log(read_log(path, depth_unit, depth_column), curve)
 
 
 def cased_curve(log: Log) -> LogCurve | None:
@@ -40,34 +50,35 @@ def cased_curve(log: Log) -> LogCurve | None:
 def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str]]:
     """Any resistivity log as a survey. An export brings its sigmas, bounds and flags back."""
     curve, notes = cased_curve(log), [f"{Path(log.source).name}: {note}" for note in log.notes]
+    columns: dict[str, Floats] = {}
     if curve is not None and (name is None or log.curve(name) is curve):
-        ohmm = in_ohmm(curve, log.source)[0]
-        sigma, bound = (_field(log, curve, key) for key in ("sigma_ohmm", "lower_bound_ohmm"))
-        casing = _field(log, curve, "casing_resistance_ohm_per_m")
+        columns = {key: _field(log, curve, key) for key in CURVES if key != "resistivity_ohmm"}
+        columns["k_factor"] = _column(log, curve, "KFAC", "k_factor")[0]
+        for key, mnemonic in (("potential_ratio", "PRAT"), ("potential_ratio_sigma", "PRAT_SD")):
+            values = _column(log, curve, key)[0]
+            columns[key] = np.where(np.isnan(values), _number(log, mnemonic), values)
     else:
         found = resistivity_of(log, name)
         curve, notes = log.curve(found.curve), [found.description]
-        ohmm = in_ohmm(curve, log.source)[0]
-        sigma = bound = casing = np.full(len(ohmm), np.nan)
+    columns["resistivity_ohmm"] = in_ohmm(curve, log.source)[0]
     masks = np.clip(np.nan_to_num(_column(log, curve, "QC")[0]), 0, 2**53)
     simulated = log.header.get("SIMU", "").upper() == "YES" or _first(log, curve, "simulated") == 1
     started_s = _first(log, curve, "started_unix_s") or _date_s(log.header.get("DATE", ""))
-    rows = zip(
-        *(x.tolist() for x in (curve.depth_m, ohmm, sigma, bound, casing, masks)), strict=True
-    )
+    cells: dict[str, list[Any]] = {
+        key: [*map(_finite if key == "conductivity_s_per_m" else _positive, values.tolist())]
+        for key, values in columns.items()
+    }
     stations = tuple(
         StationResult(
-            station=number,
+            station=row + 1,
             depth_m=round(depth_m, 6),
-            resistivity_ohmm=_positive(value),
-            sigma_ohmm=_positive(spread),
-            lower_bound_ohmm=_positive(least),
-            casing_resistance_ohm_per_m=_positive(pipe),
-            flags=from_mask(int(mask)) if mask else (),
+            flags=from_mask(int(masks[row])) if masks[row] else (),
+            k_method=log.header.get("KMTH") or None,
             started_unix_s=started_s,
             simulated=simulated,
+            **{key: values[row] for key, values in cells.items()},
         )
-        for number, (depth_m, value, spread, least, pipe, mask) in enumerate(rows, 1)
+        for row, depth_m in enumerate(curve.depth_m.tolist())
     )
     survey = Survey(
         stations=stations,
@@ -77,6 +88,7 @@ def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str
         spacing_m=_spacing_m(log, curve),
         current_a=_number(log, "CURR"),
         software=log.header.get("PROG", ""),
+        details={key: text for key, name in DETAILS.items() if (text := log.header.get(name))},
     )
     return survey, notes
 
@@ -124,3 +136,7 @@ def _date_s(text: str) -> float:
 
 def _positive(value: float) -> float | None:
     return value if 0 < value < math.inf else None
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

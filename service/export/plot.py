@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dsp.flags import Flag
 from dsp.petro.intervals import cell_edges, intervals
+from service.export.selection import ranges
 from service.export.sheet import Sheet
 from service.formats.depth_scale import DepthScale
 from service.plots import tracks
@@ -16,7 +17,8 @@ from service.plots.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED
 
 _TRUTH_POINTS = 3000
 _CASING_FLAGS = (Flag.COLLAR, Flag.THIN_WALL, Flag.NEAR_SHOE)
-_NOISE_FLAGS = (Flag.BELOW_NOISE, Flag.IMPRECISE)
+_NOISE_FLAGS = (Flag.BELOW_NOISE, Flag.WEAK_LEAK, Flag.IMPRECISE)
+_CONDUCTIVITY = ("conductivity_s_per_m", "conductivity_sigma_s_per_m")
 _SHADES = LinearSegmentedColormap.from_list("rock", ["#2f7fb8", "#cfe3ee", "#f6dfa4", "#d9822b"])
 
 
@@ -24,26 +26,43 @@ def draw_log(sheet: Sheet, path: Path) -> None:
     """Resistivity, its uncertainty, casing resistance and flags against depth."""
     scale = DepthScale(sheet.feet)
     raised = [flag for flag in Flag if any(flag in x.result.flags for x in sheet.levels)]
-    with tracks.page_at(path, 9.0, 8.0) as figure:
+    with tracks.page_at(path, 10.0, 8.0) as figure:
         heading, body = tracks.panels(figure, 1, 8.6)
         title = "Resistivity through casing"
         tracks.draw_heading(heading, title, _fields(sheet, scale), sheet.survey.simulated)
-        widths = [0.22, 5.0, 1.15, 1.5, max(0.7, 0.2 * len(raised))]
-        shade, rock, noise, casing, flags = tracks.add_tracks(
-            body, widths, sheet.profile.depth_m, scale
+        widths = [0.22, 4.6, 1.9, 1.05, 1.4, max(0.7, 0.2 * len(raised))]
+        shade, rock, leak, noise, casing, flags = tracks.add_tracks(
+            body,
+            widths,
+            np.sort(np.concatenate([x.profile.depth_m for x, _ in _passes(sheet)])),
+            scale,
         )
         _draw_resistivity(rock, sheet, scale)
         _draw_shade(shade, sheet, scale)
+        _draw_conductivity(leak, sheet, scale)
         _draw_noise(noise, sheet, scale)
         _draw_casing(casing, sheet, scale)
         _draw_flags(flags, sheet, scale, raised)
         tracks.draw_legend(body, rock)
 
 
+def _passes(sheet: Sheet) -> list[tuple[Sheet, str]]:
+    """The main log and any repeat pass, each with its colour."""
+    repeat = [(sheet.repeat, ORANGE)] if sheet.repeat and sheet.repeat.levels else []
+    return [(sheet, BLUE), *repeat]
+
+
+def _k_label(sheet: Sheet) -> str:
+    if ratio := sheet.potential_ratio:
+        return f"{', '.join(sheet.k_methods)}; potential {ratio[0]:.2f}"
+    return "live, unchecked" if sheet.k_methods == ["self"] else ", ".join(sheet.k_methods)
+
+
 def _fields(sheet: Sheet, scale: DepthScale) -> dict[str, str]:
     survey, depth_m = sheet.survey, sheet.profile.depth_m
     return {
         "Well": survey.well,
+        "UWI": survey.details.get("uwi", ""),
         "Field": survey.field,
         "Company": survey.company,
         "Date": sheet.date,
@@ -51,12 +70,13 @@ def _fields(sheet: Sheet, scale: DepthScale) -> dict[str, str]:
         "Stations": str(sum(station.depth_m is not None for station in survey.stations)),
         "Tap spacing": scale.length(survey.spacing_m, 2),
         "Current": f"{survey.current_a:g} A" if survey.current_a else "",
+        "K factor": _k_label(sheet),
     }
 
 
 def _draw_resistivity(track: Axes, sheet: Sheet, scale: DepthScale) -> None:
     bottom_m, top_m = np.array(track.get_ylim()) / scale.per_m
-    shown = [sheet.profile.least_ohmm]
+    shown = [part.profile.least_ohmm for part, _ in _passes(sheet)]
     if sheet.truth is not None:
         depth_m = np.linspace(top_m, bottom_m, _TRUTH_POINTS)
         shown.append(np.asarray(sheet.truth(depth_m), dtype=float))
@@ -68,7 +88,31 @@ def _draw_resistivity(track: Axes, sheet: Sheet, scale: DepthScale) -> None:
         label = "Other survey" if name == "RCH" else f"Open hole, {name}"
         track.plot(shown[-1], log.depth_m[inside] * scale.per_m, color=RED, lw=0.9, label=label)
     tracks.logarithmic(track, "Resistivity RCH (Ω·m)", *shown)
-    tracks.draw_profile(track, sheet.profile, scale, BLUE, "Through casing")
+    for part, colour in _passes(sheet):
+        label = "Through casing" if part is sheet else f"Repeat, pass {ranges(part.passes)}"
+        tracks.draw_profile(track, part.profile, scale, colour, label)
+    if len(sheet.rows) > len(sheet.levels):
+        ohmm, depth_m = (sheet.column(name, sheet.rows) for name in ("resistivity_ohmm", "depth_m"))
+        track.plot(ohmm, depth_m * scale.per_m, "x", color=INK, ms=3, mew=0.6, label="Each station")
+
+
+def _draw_conductivity(track: Axes, sheet: Sheet, scale: DepthScale) -> None:
+    """Every station has a value here, even below the noise. The scale is linear about zero."""
+    track.set_xlabel("Conductivity (mS/m)")
+    milli, sigma = (1e3 * sheet.column(name) for name in _CONDUCTIVITY)
+    if np.isnan(milli).all():
+        track.set_xticks([])
+        return
+    noise = np.median(sigma[sigma > 0]) if (sigma > 0).any() else np.nanmin(np.abs(milli))
+    linear = 10 ** np.ceil(np.log10(max(noise, 1e-3)))
+    track.set_xscale("symlog", linthresh=linear, linscale=0.5)
+    track.xaxis.set_major_formatter("{x:g}")
+    track.axvline(0, color=tracks.MUTED, linewidth=0.7)
+    for part, colour in _passes(sheet):
+        depth = part.profile.depth_m * scale.per_m
+        milli, sigma = (1e3 * part.column(name) for name in _CONDUCTIVITY)
+        tracks.draw_curve(track, depth, milli, colour)
+        tracks.draw_band(track, depth, milli - sigma, milli + sigma, colour)
 
 
 def _draw_shade(track: Axes, sheet: Sheet, scale: DepthScale) -> None:

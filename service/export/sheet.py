@@ -1,9 +1,10 @@
 """A survey laid out by depth, as every export format wants it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from dsp.arrays import Floats
 from dsp.flags import Flag
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import match_resolution
-from service.export.repeats import Level, combine_repeats
+from service.export.repeats import Level, by_depth, combine_repeats
+from service.export.selection import Selection, ranges
 from service.formats.logs import Resistivity
 from service.station.results import Survey
 
@@ -26,33 +28,65 @@ class Sheet:
     feet: bool = False
     truth: Callable[[Floats], Floats] | None = None
     overlay: Resistivity | None = None
+    singly: bool = False
+    """Give each station a row of its own in a file."""
+    repeat: "Sheet | None" = None
+    left_out: Mapping[str, list[int]] = field(default_factory=dict)
+    """The numbers of the stations that are not in it, by reason."""
+
+    @classmethod
+    def of(cls, survey: Survey, selection: Selection, **shown: Any) -> "Sheet":
+        """The part of a survey that was selected."""
+        main, repeat, left_out = selection.split(survey)
+        beside = cls(repeat, **shown) if repeat.stations else None
+        return cls(main, repeat=beside, left_out=left_out, **shown)
 
     @cached_property
     def levels(self) -> list[Level]:
         return combine_repeats(self.survey.stations)
 
-    def column(self, name: str) -> Floats:
-        """A field of ``StationResult`` at every depth, with NaN for null."""
-        return np.array([getattr(level.result, name) for level in self.levels], dtype=float)
+    @cached_property
+    def rows(self) -> list[Level]:
+        """What a file lists."""
+        return [*map(Level, by_depth(self.survey.stations))] if self.singly else self.levels
+
+    def column(self, name: str, levels: list[Level] | None = None) -> Floats:
+        """A field of ``StationResult`` at every depth, or in these rows, with NaN for null."""
+        return np.array([getattr(x.result, name) for x in levels or self.levels], dtype=float)
 
     @cached_property
     def profile(self) -> Profile:
-        names = ("depth_m", "resistivity_ohmm", "sigma_ohmm", "lower_bound_ohmm")
-        return Profile(*map(self.column, names))
+        return Profile(*(self.column(column.name) for column in fields(Profile)))
 
     @property
     def true_ohmm(self) -> Floats | None:
+        """In each of the rows."""
         if self.truth is None or not self.levels:
             return None
-        return np.asarray(self.truth(self.profile.depth_m), dtype=float)
+        return np.asarray(self.truth(self.column("depth_m", self.rows)), dtype=float)
 
     @property
     def open_hole_ohmm(self) -> Floats | None:
-        """The overlay at the tool's resolution."""
+        """The overlay at the tool's resolution, in each of the rows."""
         if self.overlay is None:
             return None
-        log, at_m = self.overlay, self.profile.depth_m
+        log, at_m = self.overlay, self.column("depth_m", self.rows)
         return match_resolution(log.depth_m, log.resistivity_ohmm, at_m, self.survey.spacing_m)
+
+    @property
+    def passes(self) -> list[int]:
+        return sorted({s.pass_number for s in self.survey.stations if s.pass_number is not None})
+
+    @property
+    def k_methods(self) -> list[str]:
+        return list(dict.fromkeys(s.k_method for s in self.survey.stations if s.k_method))
+
+    @property
+    def potential_ratio(self) -> tuple[float, float] | None:
+        """The survey's check of its potential, with its sigma: of several, the worst."""
+        stations = self.survey.stations
+        found = {(r, s.potential_ratio_sigma or 0.0) for s in stations if (r := s.potential_ratio)}
+        return max(found, key=lambda pair: abs(pair[0] - 1), default=None)
 
     @property
     def date(self) -> str:
@@ -71,12 +105,36 @@ class Sheet:
             "disagreeing": sum(Flag.REPEATS_DISAGREE in x.result.flags for x in self.levels),
         }
 
+    def cautions(self) -> list[str]:
+        """What a reader of the log should know of its K factor."""
+        stations, notes = self.survey.stations, []
+        live = [s.station for s in stations if s.k_method == "self" and s.potential_ratio is None]
+        if live:
+            notes.append(
+                f"stations {ranges(live)} have only the live K, unchecked against the survey: "
+                "`casedhole reprocess` finishes the log"
+            )
+        fixed = {s.k_factor for s in stations if s.k_method == "fixed"}
+        if len(self.k_methods) > 1 or len(fixed) > 1:
+            notes.append(
+                f"K was found in more than one way ({', '.join(self.k_methods)}), so a step in "
+                "the log may not be a bed: `casedhole reprocess --k-method` gives it one K"
+            )
+        return notes
+
+    def omissions(self) -> list[str]:
+        """Which stations were left out, and why."""
+        return [
+            f"left out, {why}: stations {ranges(which)}" for why, which in self.left_out.items()
+        ]
+
     def remarks(self) -> list[str]:
         """What the user should know of an export."""
-        counts, notes = self.counts(), []
+        counts, notes = self.counts(), self.cautions() + self.omissions()
         if counts["without_depth"]:
-            notes.append(f"stations with no depth, which only CSV holds: {counts['without_depth']}")
-        if counts["repeated"]:
+            unplaced = ranges(s.station for s in self.survey.stations if s.depth_m is None)
+            notes.append(f"stations with no depth, which only CSV holds: {unplaced}")
+        if counts["repeated"] and not self.singly:
             notes.append(
                 f"depths with repeats, now combined: {counts['repeated']}; "
                 f"those whose repeats disagree: {counts['disagreeing']}"

@@ -4,28 +4,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dsp.arrays import Floats
-from dsp.flags import Flag, to_mask
+from dsp.flags import to_mask
 from service.errors import InputError
+from service.export.las import CURVES as CURVES
+from service.export.las import well_fields as well_fields
+from service.export.las import write_survey
 from service.export.repeats import Level
-from service.export.sheet import SIMULATED, Sheet
-from service.formats.las import Curve, Parameter, write_las
+from service.export.selection import Selection
+from service.export.sheet import Sheet
 from service.formats.logs import Resistivity
 from service.formats.table import write_csv
 from service.formats.units import FOOT_M
 from service.station.results import Survey
 
 ENDINGS = (".las", ".csv", ".png", ".pdf", ".svg")
-
-CURVES = {
-    "resistivity_ohmm": ("RCH", "OHMM", "Resistivity through casing"),
-    "sigma_ohmm": ("RCH_SD", "OHMM", "One standard deviation of RCH"),
-    "lower_bound_ohmm": ("RCH_MIN", "OHMM", "Lower bound, where the leak is lost in the noise"),
-    "casing_resistance_ohm_per_m": ("RCAS", "OHM/M", "Casing resistance per length"),
-}
-"""The LAS curve of each field of a station."""
 
 
 def export_survey(
@@ -35,68 +28,48 @@ def export_survey(
     feet: bool = False,
     truth: Callable[[Floats], Floats] | None = None,
     overlay: Resistivity | None = None,
+    top_m: float | None = None,
+    bottom_m: float | None = None,
+    pass_number: int | None = None,
+    repeat_pass: int | None = None,
+    singly: bool = False,
+    even_step: bool = False,
 ) -> None:
-    """Write ``survey`` as LAS, CSV or a picture, with repeated depths combined.
+    """Write ``survey`` as LAS, CSV or a picture, with repeated depths combined unless ``singly``.
 
     ``truth`` gives a simulated well's resistivity at an array of depths in metres, and ``overlay``
-    is an open-hole log. Only CSV can hold the stations that have no depth.
+    is an open-hole log. ``repeat_pass`` is shown beside ``pass_number``, or beside all the others.
+    Only CSV can hold the stations that have no depth. ``even_step`` pads LAS to a regular grid.
     """
-    path = Path(path)
+    selection = Selection(
+        top_m=top_m, bottom_m=bottom_m, pass_number=pass_number, repeat_pass=repeat_pass
+    )
+    sheet = Sheet.of(survey, selection, feet=feet, truth=truth, overlay=overlay, singly=singly)
+    write_sheet(sheet, Path(path), even_step)
+
+
+def write_sheet(sheet: Sheet, path: Path, even_step: bool = False) -> None:
+    """Write a survey that has been laid out."""
     ending = path.suffix.lower()
     if ending not in ENDINGS:
         raise InputError(f"cannot export to {path}: its name must end in {', '.join(ENDINGS)}")
-    if not survey.stations:
-        raise InputError("there is nothing to export: the survey has no stations")
-    sheet = Sheet(survey, feet, truth, overlay)
     if ending == ".csv":
-        write_csv(path, _rows(sheet))
+        write_csv(path, _rows(sheet) + (_rows(sheet.repeat) if sheet.repeat else []))
     elif not sheet.levels:
         raise InputError(
             "no station has a depth yet: add them with `casedhole merge-depth`, or export to .csv"
         )
     elif ending == ".las":
-        _write_las(sheet, path)
+        write_survey(sheet, path, even_step)
     else:
         from service.export.plot import draw_log
 
         draw_log(sheet, path)
 
 
-def well_fields(sheet: Sheet) -> dict[str, str]:
-    """The ~Well section of any LAS file made from this survey."""
-    survey = sheet.survey
-    return {"COMP": survey.company, "WELL": survey.well, "FLD": survey.field, "DATE": sheet.date}
-
-
-def _write_las(sheet: Sheet, path: Path) -> None:
-    survey, levels = sheet.survey, sheet.levels
-    curves = [Curve(*label, sheet.column(name)) for name, label in CURVES.items()]
-    masks = np.array([to_mask(level.result.flags) for level in levels], dtype=float)
-    curves.append(Curve("QC", "", "Sum of the flags listed under Other", masks))
-    if any(level.repeats > 1 for level in levels):
-        repeats, scatter = np.array([(x.repeats, x.scatter) for x in levels], dtype=float).T
-        curves.append(Curve("NREP", "", "Stations combined", repeats))
-        curves.append(Curve("SCAT", "", "Observed over expected scatter of the repeats", scatter))
-    if (true_ohmm := sheet.true_ohmm) is not None:
-        curves.append(Curve("RTRUE", "OHMM", "True resistivity of the simulated rock", true_ohmm))
-    if (open_hole := sheet.open_hole_ohmm) is not None:
-        curves.append(Curve("ROH", "OHMM", "Open-hole log at the tool's resolution", open_hole))
-    parameters = [
-        Parameter("SPAC", "M", survey.spacing_m, "Tap spacing"),
-        Parameter("CURR", "A", survey.current_a, "Drive current"),
-        Parameter("SIMU", "", "YES" if survey.simulated else "NO", "Simulated data"),
-        Parameter("PROG", "", survey.software, "Acquisition software"),
-    ]
-    raised = [flag for flag in Flag if any(flag in level.result.flags for level in levels)]
-    notes = [SIMULATED if survey.simulated else "", survey.comment]
-    notes += [f"QC {to_mask([flag])} = {flag}" for flag in raised]
-    depth_m, well = sheet.profile.depth_m, well_fields(sheet)
-    write_las(path, depth_m, curves, well, parameters=parameters, notes=notes, feet=sheet.feet)
-
-
 def _rows(sheet: Sheet) -> list[dict[str, Any]]:
     unplaced = [Level(s) for s in sheet.survey.stations if s.depth_m is None]
-    rows = [_row(level, sheet) for level in (*sheet.levels, *unplaced)]
+    rows = [_row(level, sheet) for level in (*sheet.rows, *unplaced)]
     for key, values in (("true_ohmm", sheet.true_ohmm), ("open_hole_ohmm", sheet.open_hole_ohmm)):
         for row, value in zip(rows, [] if values is None else values, strict=False):
             row[key] = value

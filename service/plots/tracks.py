@@ -13,6 +13,7 @@ from matplotlib.ticker import AutoMinorLocator, FuncFormatter, MaxNLocator, Null
 
 from dsp.arrays import Bools, Floats
 from dsp.petro.profile import Profile
+from dsp.resistivity.transverse import FIRM_SIGMAS
 from service.formats.depth_scale import DepthScale
 from service.plots.style import GREY, INK, RED, figure_at, plain
 
@@ -113,12 +114,20 @@ def logarithmic(track: Axes, label: str, *curves: Floats) -> None:
 def draw_profile(track: Axes, profile: Profile, scale: DepthScale, colour: str, label: str) -> None:
     """A resistivity with its one-sigma band, and arrows at its lower bounds."""
     depth, ohmm = profile.depth_m * scale.per_m, profile.resistivity_ohmm
-    # The noise is symmetric in conductivity, so the band reaches further to the right.
-    spread = profile.sigma_ohmm / ohmm
-    low, high = ohmm / (1 + spread), ohmm / np.maximum(1 - spread, 0.5)
+    conductivity, sigma = profile.conductivity, profile.conductivity_sigma
+
+    def reach(sigmas: float, shown: Bools) -> tuple[Floats, Floats]:
+        """The noise is symmetric in conductivity, so a bar reaches further to the right."""
+        ends = (np.maximum(conductivity + side * sigmas * sigma, 1e-9) for side in (1, -1))
+        low, high = (np.where(shown, 1 / end, np.nan) for end in ends)
+        return low, np.minimum(high, track.get_xlim()[1])
+
     draw_curve(track, depth, ohmm, colour, label)
-    if (spread > 0).any():
-        draw_band(track, depth, low, high, colour).set_label("One sigma")
+    if (valued := ~np.isnan(ohmm) & (sigma > 0)).any():
+        draw_band(track, depth, *reach(1, valued), colour).set_label("One sigma")
+    if (weak := valued & (conductivity < FIRM_SIGMAS * sigma)).any():
+        low, high = (end[weak] for end in reach(2, weak))
+        track.hlines(depth[weak], low, high, colour, lw=0.6, label="Two sigmas (weak leak)")
     draw_bounds(track, depth, np.where(profile.bounded, profile.lower_bound_ohmm, np.nan), colour)
 
 
