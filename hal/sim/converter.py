@@ -22,6 +22,7 @@ CALIBRATION_PAIR = (0, 1, 2, 2, 0, 1, 2, 2)
 PERIODS_TO_FIRST_WORD = (3, 9, 4, 4, 9, 6, 6, 6)  # by mode
 DEFAULT_ZERO_SCALE, DEFAULT_FULL_SCALE = 0x1F4000, 0x5761AB
 HALF_RANGE = 1 << 23
+S_PEAK = 1.5 * math.sqrt(3)  # brings the peak of x (1 - x^2) to one
 DRDY_LINGERS_S = 52e-6
 NOISE_RATES_HZ, NOISE_V = (50, 60, 100, 250), (4.3e-6, 5.3e-6, 12e-6, 127e-6)
 
@@ -39,6 +40,8 @@ class SimConverter:
         self.random = random.Random(seed)
         self.noisy = True
         self.frozen = False
+        self.bow = self.bend = 0.0
+        """Its nonlinearity: the peaks of an arch and of an S, as fractions of full scale."""
         self.overwritten_words = 0
         # What calibration is there to remove, as fractions of full scale.
         self._offset_error = self.random.uniform(-1e-3, 1e-3)
@@ -127,6 +130,8 @@ class SimConverter:
         """What the modulator makes of a voltage, as a fraction of full scale."""
         noise = self.random.gauss(0, self._noise) if self.noisy else 0.0
         ideal = input_v * self._gain / self._reference_v
+        if -1 < ideal < 1:
+            ideal += (1 - ideal * ideal) * (self.bow + S_PEAK * self.bend * ideal)
         return ideal * self._gain_error + self._offset_error + noise
 
     def _input_v(self, end_s: float) -> float:

@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable, Mapping, Sequence
 
 from hal.ports import Clock, SpiAddress
-from hal.sim.clock import VirtualClock
+from hal.sim.clock import SlewedClock, VirtualClock
 from hal.sim.errors import IllegalMoveError
 from hal.sim.faults import FaultInjector
 from hal.sim.pins import PinsFile
@@ -49,7 +49,9 @@ class SimPorts:
     def __init__(
         self, settings: SimSettings, wiring: Wiring, world: World, clock: Clock | None = None
     ) -> None:
-        self.clock: Clock = clock or VirtualClock()
+        self._true: Clock = clock or VirtualClock()
+        self._slewed = SlewedClock(self._true) if settings.slew.offset_s else None
+        self.clock: Clock = self._slewed or self._true
         self.tool = tool = SimTool(settings, wiring, world)
         self._settings = settings
         self._wiring = wiring
@@ -61,7 +63,7 @@ class SimPorts:
         self._events: list[tuple[float, Fault, bool]] = []
         self._next_event_s = math.inf
         self._stalls = random.Random(settings.seed)
-        self._started_s = self.clock.now_s()
+        self._started_s = self._true.now_s()
         self._levels: dict[int, bool] = {}
         self._inputs: set[int] = set()
         self._pins_file: PinsFile | None = None
@@ -73,13 +75,15 @@ class SimPorts:
             depth_m = settings.first_depth_m + max(station - 1, 0) * settings.depth_step_m
         for _, fault, active in self._events:
             if not active:
-                self._injector.switch(fault, False, self.clock.now_s())
+                self._injector.switch(fault, False, self._true.now_s())
         self._events = []
-        self.tool.set_down(depth_m, station, self.clock.now_s())
+        self.tool.set_down(depth_m, station, self._true.now_s())
         self._stalls.seed(f"{settings.seed} {station}")
+        if self._slewed:
+            self._slewed.slew(settings.slew.offset_s, self._true.now_s() + settings.slew.at_s)
         for fault in settings.faults:
             if fault.station in (None, station):
-                start_s = self.clock.now_s() + fault.at_s
+                start_s = self._true.now_s() + fault.at_s
                 self._events.append((start_s, fault, True))
                 self._events.append((start_s + (fault.for_s or math.inf), fault, False))
         self._events.sort(key=lambda event: event[0])
@@ -97,7 +101,7 @@ class SimPorts:
 
     def open_spi(self, address: SpiAddress) -> SimSpi:
         """The chip that is wired to this address."""
-        return SimSpi(self._chips[address], address, self.clock, self._now_s)
+        return SimSpi(self._chips[address], address, self._true, self._now_s)
 
     def close(self) -> None:
         """Release the lines, which keep their levels."""
@@ -127,15 +131,16 @@ class SimPorts:
 
     def wait_low(self, pin: int, deadline_s: float) -> float | None:
         """Wait for an input to be low, and return exactly when it fell."""
+        deadline_s = self._true_s(deadline_s)
         fell_s = self._low_s(pin, self._now_s())
         if fell_s > deadline_s:
-            self.clock.sleep_until(deadline_s)
+            self._true.sleep_until(deadline_s)
             return None
-        self.clock.sleep_until(fell_s)
+        self._true.sleep_until(fell_s)
         lost_fraction = self._settings.noise.lost_fraction
         if lost_fraction and self._drdy.get(pin) == 0 and self._stalls.random() < lost_fraction:
-            self.clock.sleep_until(fell_s + STALL_S)
-        return fell_s
+            self._true.sleep_until(fell_s + STALL_S)
+        return self._slewed.reading_s(fell_s) if self._slewed else fell_s
 
     def wait_level(self, pin: int, high: bool, deadline_s: float) -> bool:
         """Wait for the trigger line to be at a level."""
@@ -147,8 +152,11 @@ class SimPorts:
                 now_s = self._now_s()
                 left_s = interval_s - (now_s - self._started_s) % interval_s
                 rise_s = now_s + left_s - TRIGGER_PULSE_S + 1e-6
-            self.clock.sleep_until(min(rise_s, deadline_s))
+            self._true.sleep_until(min(rise_s, self._true_s(deadline_s)))
         return self.read(pin)
+
+    def _true_s(self, deadline_s: float) -> float:
+        return self._slewed.true_s(deadline_s) + 1e-9 if self._slewed else deadline_s
 
     def _low_s(self, pin: int, now_s: float) -> float:
         """When the input fell, if it is low, or else when it next will."""
@@ -166,7 +174,7 @@ class SimPorts:
 
     def _now_s(self) -> float:
         """The time, once everything due by then has happened."""
-        now_s = self.clock.now_s()
+        now_s = self._true.now_s()
         while self._next_event_s <= now_s:
             if self._events and self._events[0][0] <= now_s:
                 at_s, fault, active = self._events.pop(0)

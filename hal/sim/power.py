@@ -1,6 +1,8 @@
 """The bridges, the path selector and the external cut-off, driven by line levels."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from hal.selector import CurrentPath
 from hal.sim.errors import IllegalMoveError
@@ -8,6 +10,41 @@ from hal.wiring import BridgeWiring, Wiring
 
 TURN_OFF_S = 50e-6  # an optocoupler and a FET go on conducting for this long
 CUT_OFF_S = 0.5  # the cut-off opens when the heartbeat has been still for this long
+DROP_OUT_V = 2.5  # across the regulator, when it is fully on
+SWITCHES_OHM = 0.9  # two FETs and the relays
+
+
+class Flow(NamedTuple):
+    """The current as two patterns that add up, and its sum where it leaves the bridges."""
+
+    to_surface_a: float
+    """In at the upper electrode, and back by the return."""
+    in_wire_a: float
+    """In at the upper electrode, and back from the lower by the wire inside the pipe."""
+    total_a: float
+
+
+def regulated_a(wanted_a: float, supply_v: float | None, loop_ohm: float) -> float:
+    """What a regulator delivers, which is less than it is set to once its supply runs out."""
+    if supply_v is None:
+        return wanted_a
+    return min(wanted_a, max(supply_v - DROP_OUT_V, 0.0) / (loop_ohm + SWITCHES_OHM))
+
+
+def current_flow(
+    path: CurrentPath, signs: Sequence[float], local_a: float, return_a: float
+) -> Flow:
+    """Where the bridges' currents go. A second bridge always feeds the compensation path."""
+    first, second = signs[0], sum(signs[1:]) * local_a
+    match path:
+        case CurrentPath.DUMMY_LOAD:
+            return Flow(0.0, 0.0, first * local_a + second)
+        case CurrentPath.COMPENSATION:
+            return Flow(0.0, first * local_a + second, first * local_a + second)
+        case CurrentPath.MEASUREMENT:
+            return Flow(first * return_a, second, first * return_a + second)
+    # Half goes down the wire to the lower electrode: the compensation's pattern, reversed.
+    return Flow(first * return_a, second - first * return_a / 2, first * return_a + second)
 
 
 class SimBridge:
@@ -59,6 +96,8 @@ class PowerStage:
         self.path = CurrentPath.DUMMY_LOAD
         self.cut_off_s = math.inf
         self.supplied = False
+        self.shorted = False
+        """Whether the shorting relay has every amplifier input on the middle tap."""
 
     @property
     def polarities(self) -> list[int]:
@@ -66,7 +105,10 @@ class PowerStage:
         return [bridge.polarity * self.supplied for bridge in self._bridges]
 
     def set_line(self, pin: int, high: bool, now_s: float) -> bool:
-        """Follow a line, and return whether the current may have changed."""
+        """Follow a line, and return whether the signals may have changed."""
+        if pin == self._wiring.short_pin:
+            self.shorted = high
+            return True
         if pin == self._wiring.heartbeat_pin:
             if high == self._heartbeat_high:
                 return False

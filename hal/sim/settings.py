@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Size = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, Field(ge=0, le=0.5)]
+Permeability = Annotated[float, Field(ge=1, le=1e4)]
 
 _PROFILES: dict[str, dict[str, Any]] = {
     "off": {"amplifier_v_per_rthz": 0, "converter": False},
@@ -82,6 +83,49 @@ class Chain(_Settings):
     """How far from its place the middle tap lands at each station."""
     crosstalk_v: tuple[float, float] = (0.0, 0.0)
     """Picked up from the drive by the upper and the lower channel."""
+    clamp_v: float = Field(2.8, gt=0)
+    """Where the converters' protection cuts off an amplifier's output."""
+    rejection_db: float = Field(106.0, ge=40, le=400)
+    """The amplifiers' least common-mode rejection."""
+    ground_leak: Size = 1e-4
+    """The share of the casing potential that a front end grounded on the casing still sees."""
+    amplifier_nonlinearity: float = Field(20e-6, ge=0, le=1e-2)
+    converter_nonlinearity: float = Field(15e-6, ge=0, le=1e-2)
+    """Each as a fraction of the part's whole range."""
+
+
+class Wall(_Settings):
+    """How the steel differs from its description."""
+
+    diffusion: bool = True
+    """Without it, the taps follow the current with a single lag, alike in both stages."""
+    permeability_error: Fraction = 0.1
+    """Of the whole pipe, up to this much: the seed picks the value."""
+    mismatch: Fraction = 0.2
+    """Between the two segments, up to this much: the seed and the depth pick the value."""
+    permeability: tuple[Permeability, Permeability] | None = None
+    """Of the upper and the lower segment, in place of those two."""
+
+
+class ReturnLoop(_Settings):
+    """The way from the bridge to the surface, and back through the earth."""
+
+    supply_v: float | None = Field(None, gt=0, le=2000)
+    resistance_ohm: float | None = Field(None, ge=0, le=10_000)
+    """Each is the tool's own figure when not given."""
+    tail: Fraction = 0.0
+    """The share of the current that the loop's inductance holds back, with ``tail_s``."""
+    tail_s: float = Field(0.055, gt=0, le=1)
+    coupling_h: float = Field(0.0, ge=-1, le=1)
+    """The mutual inductance between the current's wire and the potential's."""
+
+
+class Slew(_Settings):
+    """Time synchronisation, correcting the computer's clock at every station."""
+
+    offset_s: float = Field(0.0, ge=-0.5, le=0.5)
+    at_s: float = Field(10.0, ge=0)
+    """After the tool is set down."""
 
 
 FaultKind = Literal[
@@ -131,3 +175,6 @@ class SimSettings(_Settings):
     """The tool string raises the trigger line for a second at the end of each interval."""
     pins_file: Path | None = None
     """Mirrors the output lines, one byte for each, and like real ones outlives the process."""
+    wall: Wall = Wall()
+    return_loop: ReturnLoop = ReturnLoop()
+    slew: Slew = Slew()

@@ -30,12 +30,20 @@ def open_rig(config: Config, virtual_start_s: float = 0.0) -> Rig:
 
     description = config.simulated_well()
     model = NumericalModel if config.simulator.model == "numerical" else LineModel
+    casing, drive = description.casing.to_casing(), config.drive
     world = World(
         model=model(description.to_well(), config.tool.to_tool()),
-        settling_time_s=description.casing.to_casing().settling_time_s,
-        current_a=config.drive.current_a,
+        settling_time_s=casing.settling_time_s,
+        current_a=drive.current_a,
         amplifier_gain=config.amplifier.gain,
         spacing_m=config.tool.spacing_m,
+        relative_permeability=casing.relative_permeability,
+        wall_over_radius=min(casing.wall_m / casing.outer_radius_m, 0.9),
+        return_current_a=drive.return_current_a,
+        supply_v=drive.supply_v,
+        cable_resistance_ohm=drive.cable_resistance_ohm,
+        shunt_ohm=drive.shunt_ohm,
+        ground=config.amplifier.ground,
     )
     clock = MonotonicClock() if config.real_time else VirtualClock(virtual_start_s)
     ports = SimPorts(config.simulator, wiring, world, clock)

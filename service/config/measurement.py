@@ -50,6 +50,8 @@ class AmplifierSettings(Section):
     gain: float = Field(10_000.0, ge=100, le=100_000)
     output_limit_v: float = Field(2.45, gt=0, le=15)
     """Words beyond this, or beyond the converter's range, count as clipped."""
+    ground: Literal["casing", "reference"] = "casing"
+    """Where the floating front end is grounded. At the far reference it picks up the potential."""
 
 
 class ConverterSettings(Section):
