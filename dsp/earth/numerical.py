@@ -33,18 +33,23 @@ class NumericalModel:
         self._rings = mesh.ring_properties(well.slices, self._columns_m)
         self._window = lru_cache(maxsize=_WINDOWS_KEPT)(self._factorise)
 
+    @property
+    def window_m(self) -> float:
+        """The length of a window. At its multiples, a reading steps by the mesh's error."""
+        return _WINDOW_CELLS * self._cell_m
+
     def response(self, depth_m: float) -> Response:
         """What the tool reads with its middle tap at ``depth_m``."""
         offset_m = self.tool.source_offset_m
         self.well.require_pipe(depth_m - offset_m, depth_m + offset_m)
-        window = self._window(math.floor(depth_m / (_WINDOW_CELLS * self._cell_m)))
+        window = self._window(math.floor(depth_m / self.window_m))
         taps_m = depth_m + self.tool.spacing_m * np.array([-1.0, 0.0, 1.0])
         return Response(
             window.taps(depth_m - offset_m, taps_m), window.taps(depth_m + offset_m, taps_m)
         )
 
     def _factorise(self, number: int) -> Window:
-        well, length_m = self.well, _WINDOW_CELLS * self._cell_m
+        well, length_m = self.well, self.window_m
         offset_m = self.tool.source_offset_m
         span_m = (number * length_m - offset_m, (number + 1) * length_m + offset_m)
         rows_m = mesh.depths_m(well, span_m, self._cell_m, self._columns_m[-1], self._refinement)

@@ -14,6 +14,7 @@ from dsp.errors import DataError
 MIN_OHMM, MAX_OHMM = 1e-3, 1e6
 MAX_DEPTH_M = 1e5
 MAX_BEDS = 200_000
+LEAST_COLLAR_RATIO = 1e-5  # a thread that is all but open
 NEAREST_ELECTRODE_M = 5.0  # of one in the ground; zero means the wellhead itself
 
 
@@ -67,7 +68,9 @@ class Collar:
     def __post_init__(self) -> None:
         require_within("a collar's depth", self.depth_m, -MAX_DEPTH_M, MAX_DEPTH_M, "m")
         require_within("a collar's length", self.length_m, 0.01, MAX_DEPTH_M, "m")
-        require_within("a collar's conductance ratio", self.conductance_ratio, 0.001, 100.0)
+        require_within(
+            "a collar's conductance ratio", self.conductance_ratio, LEAST_COLLAR_RATIO, 100.0
+        )
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,9 @@
 """The K factor, which turns the transverse resistance T into the rock's resistivity."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from dsp.earth import NumericalModel, Tool, Well
-from dsp.errors import DataError
 from dsp.flags import Flag, ordered
 from dsp.resistivity.surroundings import lopsided_k
 from dsp.resistivity.transverse import Reading, Setup, read_station
@@ -15,9 +11,8 @@ from dsp.resistivity.voltages import Algorithm, Resistivity, StageVoltages
 
 EVEN_SPLIT = (0.3, 0.75)  # outside these downward shares, no uniform earth stands in for the well
 _DESCRIPTION_MISFIT = 1.25  # in the pipe's potential, which is worth 3 % of K
+_LEAST_K = 0.1
 _SLIGHT_SHEATH = 0.05
-_TIE_STATIONS = 3
-_TIE_ERROR = 0.05
 
 
 @dataclass(frozen=True)
@@ -75,6 +70,18 @@ def self_k(reading: Reading) -> KFactor | None:
     return KFactor(reading.earth.k_factor + lopsided_k(reading.downward), "self", doubtful)
 
 
+def behind_cement(k: KFactor, reading: Reading, setup: Setup, depth_m: float | None) -> KFactor:
+    """One station's own K, with the known cement in place of as much rock."""
+    cement = setup.cement
+    if not (cement and reading.earth) or (depth_m is not None and depth_m < cement.top_m):
+        return k
+    share = math.log1p(cement.thickness_m / setup.casing.outer_radius_m) / (2 * math.pi)
+    sheath_ohmm = share * cement.resistivity_ohmm
+    # Behind a sheath the beds trade current, which one station cannot allow for.
+    doubtful = k.doubtful or sheath_ohmm > _SLIGHT_SHEATH * reading.earth.resistivity_ohmm
+    return replace(k, value=k.value - share, sheath_ohmm=sheath_ohmm, doubtful=doubtful)
+
+
 def seen_ohmm(well: Well, depth_m: float, tool: Tool) -> float:
     """The rock's resistivity at the tool's vertical resolution."""
     slices, weights = well.weights(depth_m, tool)
@@ -95,16 +102,13 @@ def modelled_reading(
     return read_station(voltages, setup)
 
 
-def described_k(
-    reading: Reading, modelled: Reading, model: NumericalModel, depth_m: float
-) -> KFactor | None:
-    """K from the same station in a description of the well; ``None`` if that gives none."""
-    transverse_ohmm = modelled.result.transverse_ohmm
-    if reading.earth is None or transverse_ohmm is None:
-        return None
-    slices, weights = model.well.weights(depth_m, model.tool)
-    rock_ohmm = model.well.slices.horizontal_ohmm[slices]
-    sheath_ohmm = model.well.slices.sheath_ohmm[slices]
+def modelled_k(well: Well, depth_m: float, tool: Tool, transverse_ohmm: float) -> KFactor:
+    """The K that turns a model's own T at one depth back into its rock."""
+    slices, weights = well.weights(depth_m, tool)
+    rock_ohmm, sheath_ohmm = well.slices.horizontal_ohmm[slices], well.slices.sheath_ohmm[slices]
+    seen = 1 / float(weights @ (1 / rock_ohmm))
+    if not sheath_ohmm.any():
+        return KFactor(transverse_ohmm / seen, "well", transverse_ohmm / seen < _LEAST_K)
     value = 1.0
     for _ in range(50):  # Newton's method on the beds in parallel, each behind its own sheath
         beds_ohmm = value * rock_ohmm + sheath_ohmm
@@ -115,33 +119,24 @@ def described_k(
         value = max(value + float(step), value / 2)
         if abs(step) < 1e-9:
             break
-    sheath = transverse_ohmm - value * seen_ohmm(model.well, depth_m, model.tool)
+    return KFactor(value, "well", value < _LEAST_K, transverse_ohmm - value * seen)
+
+
+def described_k(
+    reading: Reading, modelled: Reading, model: NumericalModel, depth_m: float
+) -> KFactor | None:
+    """K from the same station in a description of the well; ``None`` if that gives none."""
+    transverse_ohmm = modelled.result.transverse_ohmm
+    if reading.earth is None or transverse_ohmm is None:
+        return None
+    k = modelled_k(model.well, depth_m, model.tool, transverse_ohmm)
     misfit = abs(math.log(reading.potential_ohm / modelled.potential_ohm))
     # Behind a sheath the beds stand at different potentials and trade current, so K holds only
     # for the contrast that was described.
-    sheathed = sheath_ohmm.max() > _SLIGHT_SHEATH * reading.earth.resistivity_ohmm
-    if sheathed and reading.result.transverse_ohmm:
-        misfit = max(misfit, abs(math.log(reading.result.transverse_ohmm / transverse_ohmm)))
-    doubtful = misfit > math.log(_DESCRIPTION_MISFIT) or value < 0.1
-    return KFactor(value, "well", doubtful, float(sheath) if sheath_ohmm.any() else 0.0)
-
-
-def tie_scale(
-    results: Sequence[Resistivity], open_hole_ohmm: Sequence[float]
-) -> tuple[float, float, bool]:
-    """The factor on K that makes these results match a log, its relative sigma, and any doubt."""
-    spoilt = {Flag.COLLAR, Flag.POOR_CONTACT}
-    ratios = [
-        math.log(result.resistivity_ohmm / true_ohmm)
-        for result, true_ohmm in zip(results, open_hole_ohmm, strict=True)
-        if result.resistivity_ohmm and true_ohmm > 0 and spoilt.isdisjoint(result.flags)
-    ]
-    if len(ratios) < _TIE_STATIONS:
-        raise DataError(
-            f"a tie needs {_TIE_STATIONS} good stations where the open-hole log has values, "
-            f"but its interval holds {len(ratios)}"
-        )
-    middle = float(np.median(ratios))
-    scatter = 1.4826 * float(np.median(np.abs(np.array(ratios) - middle)))
-    sigma = 1.2533 * scatter / math.sqrt(len(ratios))  # of a median
-    return math.exp(middle), sigma, sigma > _TIE_ERROR
+    slices, _ = model.well.weights(depth_m, model.tool)
+    sheath_ohmm = model.well.slices.sheath_ohmm[slices].max()
+    if sheath_ohmm > _SLIGHT_SHEATH * reading.earth.resistivity_ohmm and (
+        measured_ohmm := reading.result.transverse_ohmm
+    ):
+        misfit = max(misfit, abs(math.log(measured_ohmm / transverse_ohmm)))
+    return replace(k, doubtful=k.doubtful or misfit > math.log(_DESCRIPTION_MISFIT))

@@ -1,182 +1,195 @@
-"""K from a whole log of the tool's own readings.
-
-One station cannot tell a conductive bed nearby from moderate rock all round, and their K differs
-by up to a fifth. A log can: it gives the beds, and the pipe's potential and the split of the
-current then give the rock above and below it. The numerical model of that well gives K.
-"""
+"""K from a whole log of the tool's own readings, and the check of that log against itself."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dsp.arrays import Bools, Floats
-from dsp.earth import Bed, Collar, NumericalModel, Well
-from dsp.earth.well import MAX_DEPTH_M, MAX_OHMM, MIN_OHMM
+from dsp.earth import NumericalModel, Well
 from dsp.errors import DataError
-from dsp.resistivity.kfactor import EVEN_SPLIT, KFactor, modelled_reading, seen_ohmm, self_k
-from dsp.resistivity.surroundings import SLOPE
-from dsp.resistivity.transverse import Reading, Setup, read_station
-from dsp.resistivity.voltages import Algorithm, StageVoltages
+from dsp.resistivity.check import Check
+from dsp.resistivity.kfactor import EVEN_SPLIT, KFactor, self_k
+from dsp.resistivity.layers import Annulus, Layers, fit_layers
+from dsp.resistivity.pipe import GAP_M, Pipe, Station
+from dsp.resistivity.ratio import TOLERANCE, Ratio
+from dsp.resistivity.run import Run
+from dsp.resistivity.trace import Trace
+from dsp.resistivity.transverse import FIRM_SIGMAS, Reading, Setup
 
-Station = tuple[float | None, StageVoltages]
-
-_NEIGHBOURS = 50  # on each side
-_POTENTIAL_SLACK = 0.02  # for the current's regulation and the reference electrode
-_MOST_CHANGE = 0.1  # of potential, between stations that may share a pipe
-_SOUND_PIPE = 0.4  # quantile of resistance: collars lower it at a few stations, wear raises it
-_MOST_WEAR = 1.6  # in resistance, that a few neighbours can vouch for
-_LEAST_STATIONS = 5
-_OTHER_PIPE = 0.03  # between the two ends of a log, in conductance
-_GAP_M = 10.0  # stations further apart than this belong to separate intervals
-_ROUNDS = 8
-_SETTLED = 1e-3
-_ENDING_SLOPE = 0.8  # a short pipe's resistance goes as the rock's, a long one's as its root
-_MARGIN_M = 2.0  # the first and the last bed are taken to go on this far
+_BELOW_OUTER_M = 2.0  # this close to an outer shoe, K hangs on that string's unknown details
+_CORRECTIONS = 3
+_REFERENCE_EFFECT = 0.05  # of the potential: a reference that does less explains no mismatch
+_SURFACE_ROCK = (0.25, 4.0)  # over the deep rock, that a correction may assume
+_OTHER_K = 0.08
 _MISFIT = 0.2  # in log potential: beds between widely spaced stations can leave this much
 
 
-def read_survey(stations: Sequence[Station], setup: Setup) -> list[Reading]:
-    """Read every station, with the usual pipe of its neighbours in place of the nominal one."""
-    first = [read_station(voltages, setup, depth_m) for depth_m, voltages in stations]
-    order = [index for index, reading in enumerate(first) if reading.earth]
-    order.sort(key=lambda index: stations[index][0] or 0.0)
-    depths_m = np.array([stations[index][0] for index in order], dtype=float)
-    potentials_ohm = np.array([first[index].potential_ohm for index in order])
-    ohm_per_m = np.array([first[index].result.casing_resistance_ohm_per_m for index in order])
-    readings = list(first)
-    for place, index in enumerate(order):
-        near = slice(max(place - _NEIGHBOURS, 0), place + _NEIGHBOURS + 1)
-        alike = _same_well(first[index], depths_m[near] - depths_m[place], potentials_ohm[near])
-        if np.count_nonzero(alike) < _LEAST_STATIONS:  # so few may be alike by chance
-            alike &= np.abs(np.log(ohm_per_m[near] / ohm_per_m[place])) < math.log(_MOST_WEAR)
-        usual = np.quantile(ohm_per_m[near][alike], _SOUND_PIPE, method="nearest")
-        local = replace(setup, surveyed_s_m=1 / float(usual))
-        readings[index] = read_station(stations[index][1], local, stations[index][0])
-    return readings
+@dataclass(frozen=True)
+class Surveyed:
+    """One station as its whole log shows it."""
 
-
-def _same_well(reading: Reading, apart_m: ArrayLike, potential_ohm: ArrayLike) -> Bools:
-    """Whether other stations could be on this one's pipe, in a table that may hold many wells.
-
-    The potential cannot change by more than the whole current drops along the steel between them.
-    """
-    steel_ohm = np.abs(apart_m) * (reading.result.casing_resistance_ohm_per_m or 0.0)
-    most = np.fmin(_POTENTIAL_SLACK + 2 * steel_ohm / reading.potential_ohm, _MOST_CHANGE)
-    return np.asarray(np.abs(np.log(np.divide(potential_ohm, reading.potential_ohm))) < most)
-
-
-def survey_k(
-    stations: Sequence[Station], readings: Sequence[Reading], setup: Setup
-) -> list[KFactor | None]:
-    """K for each station. Where no layered well explains an interval, each keeps its own K."""
-    factors = [self_k(reading) for reading in readings]
-    points = [
-        _Point(index, depth_m, voltages.algorithm, reading, own)
-        for index, ((depth_m, voltages), reading, own) in enumerate(
-            zip(stations, readings, factors, strict=True)
-        )
-        if depth_m is not None and own and _transverse_ohmm(reading)
-    ]
-    for interval in _intervals(sorted(points, key=lambda point: point.depth_m)):
-        try:
-            values = _fitted_k(interval, setup)
-        except DataError:  # such as a station below the stated shoe
-            continue
-        for point, value in zip(interval, values or (), strict=False):
-            # A shoe that nobody mentioned looks like resistive rock below, but has another K.
-            doubtful = setup.shoe_depth_m is None and interval[-1].reading.downward < EVEN_SPLIT[0]
-            factors[point.index] = KFactor(value, "survey", doubtful and point.own.doubtful)
-    return factors
+    reading: Reading
+    k: KFactor | None
+    ratio: Ratio | None = None
+    """As measured, before any correction. ``None`` if the stations are too few."""
+    mismatch: bool = False
+    corrected: bool = False
+    """The potential was wrong for a clear reason, and ``reading`` has the right one."""
 
 
 @dataclass(frozen=True)
-class _Point:
-    index: int
-    depth_m: float
-    algorithm: Algorithm
-    reading: Reading
-    own: KFactor
+class _Fit:
+    run: Run
+    pipe: Well
+    layers: Layers
+    check: Check | None
+
+    @property
+    def disagreement(self) -> float:
+        return abs(self.check.whole.value - 1) if self.check else 0.0
 
 
-def _transverse_ohmm(reading: Reading) -> float | None:
-    return reading.result.transverse_ohmm or reading.least_transverse_ohmm
+def fit_survey(
+    stations: Sequence[Station],
+    readings: Sequence[Reading],
+    setup: Setup,
+    advance: Callable[[], None] = lambda: None,
+) -> dict[int, Surveyed]:
+    """Fit and check each run of stations, and give them by their places in the table.
+
+    A run needs five depths, unless electrodes, cement or an outer string make a model necessary.
+    """
+    pipe, annulus = Pipe(stations, readings, setup), _annulus(stations, readings, setup)
+
+    def fit(run: Run, well: Well) -> _Fit:
+        near = annulus if annulus and run.depths_m[0] - annulus.depth_m < 3 * GAP_M else None
+        layers = fit_layers(well, run, near, advance)
+        return _Fit(run, well, layers, run.check(layers.modelled))
+
+    runs = [Run.of(places, stations, readings, setup) for places in pipe.intervals()]
+    surveyed: dict[int, Surveyed] = {}
+    for run in (run for run in runs if run.checkable or setup.described):
+        try:
+            fits = [fit(run, well) for well in pipe.wells(run.places)]
+        except DataError:  # no layered well reads as the tool did
+            for place, reading in zip(run.places, run.readings, strict=True):
+                own = self_k(reading)
+                surveyed[place] = Surveyed(reading, own and replace(own, doubtful=True))
+            continue
+        best = min(fits, key=lambda one: one.disagreement)
+        unsure = not all(_told_apart(best, other) for other in fits)
+        surveyed |= _stations(best, _corrected(best, fit), unsure)
+    for place in _strays(runs):
+        surveyed[place] = Surveyed(readings[place], self_k(readings[place]), mismatch=True)
+    return surveyed
 
 
-def _intervals(points: list[_Point]) -> list[list[_Point]]:
-    """Runs of stations that lie close together in what may be one well."""
-    runs = [points[:1]]
-    for above, point in pairwise(points):
-        apart_m = point.depth_m - above.depth_m
-        if apart_m > _GAP_M or not _same_well(above.reading, apart_m, point.reading.potential_ohm):
-            runs.append([])
-        runs[-1].append(point)
-    return [run for run in runs if len({point.depth_m for point in run}) >= _LEAST_STATIONS]
+def check_described(
+    stations: Sequence[Station], readings: Sequence[Reading], setup: Setup, model: NumericalModel
+) -> dict[int, Surveyed]:
+    """Check each run against a description of the well, which may know more than a fit can."""
+    checked = {}
+    for places in Pipe(stations, readings, setup).intervals():
+        if not (run := Run.of(places, stations, readings, setup)).checkable:
+            continue
+        try:
+            modelled = Trace.modelled(model, run.trace.depth_m, run.algorithms)
+        except DataError:  # the description has no pipe here
+            continue
+        if modelled.potential_ohm.min() > 0 and (check := run.check(modelled)):
+            for place, row in zip(places, run.trace.groups[1].tolist(), strict=True):
+                mismatch = bool(check.mismatch[row])
+                checked[place] = Surveyed(readings[place], None, check.ratios[row], mismatch)
+    return checked
 
 
-def _fitted_k(points: list[_Point], setup: Setup) -> list[float] | None:
-    """Rebuild the beds and the rock beyond them until the model reads as the tool did."""
-    depths_m = np.array([point.depth_m for point in points])
-    transverse_ohmm = np.array([_transverse_ohmm(point.reading) for point in points])
-    k = np.array([point.own.value for point in points])
-    wanted = _log_halves_ohm(points[0].reading, points[-1].reading)
-    pipe = _pipe(points, setup)
-    # A line's impedance, inverted.
-    beyond_ohmm = np.exp(2 * wanted) * pipe.casing.conductance_s_m / k.mean()
-    slopes = np.where(np.isfinite(pipe.pipe_m), _ENDING_SLOPE, SLOPE)
-    for _ in range(_ROUNDS):
-        well = replace(pipe, beds=_beds(depths_m, transverse_ohmm / k, beyond_ohmm))
-        model = NumericalModel(well, setup.tool)
-        modelled = [
-            modelled_reading(
-                model, p.depth_m, p.algorithm, setup.correct_bypass, p.reading.conductance_s_m
-            )
-            for p in points
-        ]
-        modelled_ohmm = np.array([reading.result.transverse_ohmm for reading in modelled], float)
-        if np.isnan(modelled_ohmm).any():
-            return None
-        previous, k = k, modelled_ohmm / [seen_ohmm(well, z, setup.tool) for z in depths_m]
-        misfit = wanted - _log_halves_ohm(modelled[0], modelled[-1])
-        beyond_ohmm = np.clip(beyond_ohmm * np.exp(misfit / slopes), MIN_OHMM, MAX_OHMM)
-        if np.abs(k / previous - 1).max() < _SETTLED:
+def _annulus(
+    stations: Sequence[Station], readings: Sequence[Reading], setup: Setup
+) -> Annulus | None:
+    """The deepest good station that has the whole tool inside the outer string."""
+    inside = [
+        Annulus(depth_m, v.algorithm, shares.leak / shares.potential_ohm)
+        for (depth_m, v), shares in zip(stations, (r.shares for r in readings), strict=True)
+        if depth_m and setup.hidden(depth_m + 2 * setup.tool.source_offset_m)
+        if shares.leak > FIRM_SIGMAS * shares.leak_sigma
+    ]
+    return max(inside, default=None)
+
+
+def _strays(runs: Sequence[Run]) -> list[int]:
+    """Stations that fill a gap in a log, but whose potential is not that of their neighbours."""
+    lone = [run for run in runs if not run.checkable]
+    if not lone:
+        return []
+    places = np.concatenate([run.places for run in lone])
+    depths_m = np.concatenate([run.trace.depth_m for run in lone])
+    potentials_ohm = np.concatenate([run.trace.potential_ohm for run in lone])
+    strays: list[int] = []
+    for log in (run.trace for run in runs if run.checkable):
+        usual_ohm = np.interp(depths_m, log.depth_m, log.potential_ohm, np.nan, np.nan)
+        strays += places[np.abs(potentials_ohm / usual_ohm - 1) > TOLERANCE].tolist()
+    return strays
+
+
+def _told_apart(best: _Fit, other: _Fit) -> bool:
+    """Whether the check rules out another guess at the pipe, or that guess has the same K."""
+    k, other_k = (np.median([k.value for k in fit.layers.factors]) for fit in (best, other))
+    if abs(math.log(k / other_k)) < _OTHER_K:
+        return True
+    if not (best.check and other.check):
+        return False
+    return abs(best.check.whole.value - other.check.whole.value) > 3 * best.check.whole.sigma
+
+
+def _corrected(found: _Fit, fit: Callable[[Run, Well], _Fit]) -> _Fit | None:
+    """The fit with the potential that the currents imply, if the measured one's fault is clear."""
+    if not (check := found.check) or check.whole.agrees() or check.whole.value <= 0:
+        return None
+    if not (check.wrong_gain or _other_ground(found, check.whole)):
+        return None
+    scale, again = 1.0, found
+    for _ in range(_CORRECTIONS):
+        if not again.check or again.check.whole.value <= 0 or again.disagreement < 0.005:
             break
-    explained = all(
-        abs(math.log(reading.potential_ohm / point.reading.potential_ohm)) < _MISFIT
-        for reading, point in zip(modelled, points, strict=True)
-    )
-    return k.tolist() if explained else None
+        scale /= again.check.whole.value
+        try:
+            again = fit(found.run.with_potential(scale), found.pipe)
+        except DataError:
+            return None
+    return again if again.check and not again.check.mismatch.any() else None
 
 
-def _pipe(points: list[_Point], setup: Setup) -> Well:
-    """The pipe as the log's two ends read it, with one change of weight if they differ."""
-    resistances = [point.reading.result.casing_resistance_ohm_per_m for point in points]
-    each_s_m, end = 1 / np.array(resistances, dtype=float), max(len(points) // 3, _LEAST_STATIONS)
-    upper_s_m, lower_s_m = float(np.median(each_s_m[:end])), float(np.median(each_s_m[-end:]))
-    ratio, change = lower_s_m / upper_s_m, []
-    if abs(math.log(ratio)) > _OTHER_PIPE:
-        like_upper = np.sign(np.abs(each_s_m - lower_s_m) - np.abs(each_s_m - upper_s_m))
-        top_m = points[int(np.cumsum(like_upper).argmax())].depth_m
-        change = [Collar((top_m + MAX_DEPTH_M) / 2, MAX_DEPTH_M - top_m, ratio)]
-    steel = setup.casing.conductivity_s_per_m * upper_s_m / setup.casing.conductance_s_m
-    casing = replace(setup.casing, conductivity_s_per_m=steel)
-    return Well(casing, collars=(*change,), shoe_depth_m=setup.shoe_depth_m, surface=setup.surface)
+def _other_ground(fit: _Fit, ratio: Ratio) -> bool:
+    """Whether a near reference explains the ratio, on ground unlike the rock above the log."""
+    if not (well := fit.layers.well).reference_distance_m:
+        return False
+    far = NumericalModel(replace(well, reference_distance_m=None), fit.run.setup.tool)
+    far_ohm = far.response(fit.run.depths_m[0]).upper_source.potential_ohm
+    effect = 1 - far_ohm / float(fit.layers.modelled.potential_ohm[0])
+    if abs(effect) < _REFERENCE_EFFECT:
+        return False
+    return _SURFACE_ROCK[0] < 1 + (1 - 1 / ratio.value) / effect < _SURFACE_ROCK[1]
 
 
-def _log_halves_ohm(top: Reading, bottom: Reading) -> Floats:
-    """The resistance to earth of the pipe above one station and below another."""
-    shares = np.maximum([1 - top.downward, bottom.downward], 0.005)
-    return np.asarray(np.log([top.potential_ohm, bottom.potential_ohm] / shares))
-
-
-def _beds(depths_m: Floats, rock_ohmm: Floats, beyond_ohmm: Floats) -> tuple[Bed, ...]:
-    """A bed round each depth, between two half-spaces."""
-    centres_m, group = np.unique(np.round(depths_m, 2), return_inverse=True)
-    mean_ohmm = np.bincount(group) / np.bincount(group, 1 / rock_ohmm)
-    top_m, bottom_m = centres_m[0] - _MARGIN_M, centres_m[-1] + _MARGIN_M
-    tops_m = np.r_[top_m - 1, top_m, (centres_m[:-1] + centres_m[1:]) / 2, bottom_m]
-    values_ohmm = np.clip(np.r_[beyond_ohmm[0], mean_ohmm, beyond_ohmm[1]], MIN_OHMM, MAX_OHMM)
-    return tuple(map(Bed, tops_m.tolist(), values_ohmm.tolist()))
+def _stations(measured: _Fit, corrected: _Fit | None, unsure: bool) -> dict[int, Surveyed]:
+    fit = corrected or measured
+    run, check, setup = fit.run, fit.check, fit.run.setup
+    misfit = np.log(run.trace.potential_ohm / fit.layers.modelled.potential_ohm)
+    unsure |= bool(np.abs(misfit).max() > _MISFIT)
+    # A shoe that nobody mentioned looks like resistive rock below, but has another K.
+    unseen_shoe = setup.shoe_depth_m is None and run.readings[-1].downward < EVEN_SPLIT[0]
+    clear_m = setup.outer.shoe_depth_m + _BELOW_OUTER_M if setup.outer else -math.inf
+    stations = {}
+    for index, (reading, fitted) in enumerate(zip(run.readings, fit.layers.factors, strict=True)):
+        doubtful = fitted.doubtful or unsure or run.depths_m[index] < clear_m
+        doubtful |= unseen_shoe and (self_k(reading) or fitted).doubtful
+        station = Surveyed(reading, k := replace(fitted, method="survey", doubtful=doubtful))
+        if check and measured.check:
+            row = int(run.trace.groups[1][index])
+            sigma = check.whole.sigma if corrected else float(check.k_sigma[row])
+            k = replace(k, value=k.value * float(check.k_scale[row]), relative_sigma=sigma)
+            ratio, mismatch = measured.check.ratios[row], bool(check.mismatch[row])
+            station = Surveyed(reading, k, ratio, mismatch, corrected is not None)
+        stations[run.places[index]] = station
+    return stations

@@ -1,7 +1,8 @@
 """From stage voltages to the transverse resistance T, which needs no K factor."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from dsp.earth import Casing, Cement, OuterString, Tool, Well
 from dsp.flags import Flag, ordered
@@ -11,9 +12,12 @@ from dsp.resistivity.voltages import Resistivity, StageVoltages
 SIGNIFICANT_SIGMAS = 3.0  # below this, one over the leak is too skewed to quote with a sigma
 FIRM_SIGMAS = 5.0  # below this, it is quoted but still lopsided
 BOUND_SIGMAS = 2.0  # for the least resistivity that a leak lost in the noise allows
+THREAD_RATIO = 3.0  # between the segments: no wear or weight does this, only a thread
 _LEAST_CURRENT_A = 1e-6
 _STEEL_S_M = (10.0, 1e7)  # no pipe's conductance is outside this
-_SEGMENT_RATIO = 5.0  # no collar makes the segments differ by more
+_SEGMENT_RATIO = 5.0  # below the pipe's resistance, that no collar's extra steel reaches
+_WORST_THREAD = 1000.0  # in segments of pipe
+_THREAD_LEAK = 0.2  # of the current, which no rock takes from one segment
 _COLLAR_MISMATCH = 0.02  # well above the mismatch of two amplifiers
 _WALL_CHANGE = 1.1  # resistance over nominal
 _LOCAL_CHANGE = 1.5  # beyond this, the nominal pipe is taken to be wrong, not the steel worn
@@ -41,6 +45,12 @@ class Setup:
     cement: Cement | None = None
     outer: OuterString | None = None
 
+    @property
+    def described(self) -> bool:
+        """Whether anything is known that one station's own K cannot allow for."""
+        known = (self.return_distance_m, self.reference_distance_m, self.cement, self.outer)
+        return any(part is not None for part in known)
+
     def well(self) -> Well:
         """The well as far as it is known, with the default rock."""
         return Well(
@@ -60,6 +70,25 @@ class Setup:
         return depth_m - self.tool.spacing_m < self.outer.shoe_depth_m
 
 
+class Shares(NamedTuple):
+    """A station per ampere, with each segment's current as a share of the compensation's."""
+
+    through: float = 0.0
+    """Downward past the middle tap, as if it were all fed at the upper electrode."""
+    leak: float = 0.0
+    potential_ohm: float = 0.0
+    upper_ohm: float = 0.0
+    """In compensation, as is the next."""
+    lower_ohm: float = 0.0
+    through_sigma: float = 0.0
+    leak_sigma: float = 0.0
+    potential_sigma_ohm: float = 0.0
+
+    @property
+    def segments_ohm(self) -> tuple[float, float]:
+        return self.upper_ohm, self.lower_ohm
+
+
 @dataclass(frozen=True)
 class Reading:
     """A station as far as it can be worked out without K."""
@@ -76,22 +105,33 @@ class Reading:
     leak_s_per_m: float | None = None
     """One over T, signed."""
     leak_sigma_s_per_m: float | None = None
+    shares: Shares = field(default_factory=Shares)
+    leak_unit_s_per_m: float = 0.0
+    """One over T, if the whole current leaked between the taps."""
 
 
 def read_station(voltages: StageVoltages, setup: Setup, depth_m: float | None = None) -> Reading:
     """Work out the leak between the taps, the state of the pipe and the station's flags."""
-    v = _oriented(voltages)
+    v = oriented(voltages)
     if min(v.comp_current_a, v.current_a) < _LEAST_CURRENT_A:
         return Reading(Resistivity(flags=(Flag.NO_CURRENT,)))
-    if not _in_contact(v, setup.tool) or (found := _surroundings(v, setup)) is None:
+    if not _in_contact(v, setup):
         return Reading(Resistivity(flags=(Flag.POOR_CONTACT,)))
-    reading, in_pipe = found
+    shares = _shares(v)
+    if setup.hidden(depth_m):
+        return Reading(Resistivity(flags=(Flag.OUTER_STRING,)), shares=shares)
+    if max(shares.segments_ohm) > THREAD_RATIO * min(shares.segments_ohm):
+        # Such a segment reads the current at its thread, which may lie anywhere along it.
+        return Reading(Resistivity(flags=(Flag.COLLAR,)), shares=shares)
+    if (found := _surroundings(v, setup)) is None:
+        return Reading(Resistivity(flags=(Flag.POOR_CONTACT,)))
+    reading, in_pipe = replace(found[0], shares=shares), found[1]
     flags = _pipe_flags(v, setup, in_pipe) + _shoe_flags(reading, setup, depth_m)
     flags += [Flag.POOR_CONTACT] if _noisy_contact(v) else []
     return _with_leak(reading, v, setup, in_pipe if setup.correct_bypass else 1.0, flags)
 
 
-def _oriented(v: StageVoltages) -> StageVoltages:
+def oriented(v: StageVoltages) -> StageVoltages:
     """The same station with positive currents and the compensation current flowing down."""
     for side in ("upper", "lower"):  # a channel wired backwards cancels in its own ratio
         if getattr(v, f"comp_{side}_v") * v.comp_current_a < 0:
@@ -116,14 +156,33 @@ def _negated(v: StageVoltages, *names: str) -> StageVoltages:
     return replace(v, **{name: -getattr(v, name) for name in names})
 
 
-def _in_contact(v: StageVoltages, tool: Tool) -> bool:
+def _in_contact(v: StageVoltages, setup: Setup) -> bool:
     """Whether the voltages could have come from taps on a steel pipe at all."""
     least_v, most_v = sorted((v.comp_upper_v, v.comp_lower_v))
     noise_v = max(v.comp_upper_sigma_v, v.comp_lower_sigma_v)
-    if least_v <= max(20 * noise_v, most_v / _SEGMENT_RATIO):
+    if least_v <= max(20 * noise_v, most_v / _WORST_THREAD):
         return False
-    steel = _STEEL_S_M[0] < v.comp_current_a * tool.spacing_m / most_v < _STEEL_S_M[1]
-    return steel and v.potential_v > 5 * v.potential_sigma_v
+    steel_s_m = v.comp_current_a * setup.tool.spacing_m / least_v
+    if most_v > THREAD_RATIO * least_v:
+        # Across a thread both segments still carry one current, and the other one is plain pipe.
+        usual_s_m = setup.surveyed_s_m or setup.casing.conductance_s_m
+        if abs(_shares(v).leak) > _THREAD_LEAK or steel_s_m > _SEGMENT_RATIO * usual_s_m:
+            return False
+    return _STEEL_S_M[0] < steel_s_m < _STEEL_S_M[1] and v.potential_v > 5 * v.potential_sigma_v
+
+
+def _shares(v: StageVoltages) -> Shares:
+    scale = v.comp_current_a / v.current_a
+    return Shares(
+        _through(v) * scale + (v.algorithm == "sum_of_fields") / 2,
+        (v.upper_v / v.comp_upper_v - v.lower_v / v.comp_lower_v) * scale,
+        v.potential_v / v.current_a,
+        v.comp_upper_v / v.comp_current_a,
+        v.comp_lower_v / v.comp_current_a,
+        _ratios_sigma(v, 1.0) / 2 * scale,
+        leak_sigma(v) * scale,
+        v.potential_sigma_v / v.current_a,
+    )
 
 
 def _through(v: StageVoltages) -> float:
@@ -209,9 +268,14 @@ def _noisy_contact(v: StageVoltages) -> bool:
 
 def leak_sigma(v: StageVoltages) -> float:
     """The standard deviation of the leak, Vu / Vu* - Vl / Vl*."""
+    return _ratios_sigma(v, -1.0)
+
+
+def _ratios_sigma(v: StageVoltages, sign: float) -> float:
+    """Of Vu / Vu* + ``sign`` x Vl / Vl*."""
 
     def variance(a: float, b: float, upper_v: float, lower_v: float, covariance: float) -> float:
-        return max((a * upper_v) ** 2 + (b * lower_v) ** 2 - 2 * a * b * covariance, 0.0)
+        return max((a * upper_v) ** 2 + (b * lower_v) ** 2 + 2 * sign * a * b * covariance, 0.0)
 
     a, b = 1 / v.comp_upper_v, 1 / v.comp_lower_v
     measured = variance(a, b, v.upper_sigma_v, v.lower_sigma_v, v.covariance_v2)
@@ -244,7 +308,12 @@ def _with_leak(
     unit_ohmm = potential_v * tool.spacing_m / pipe_a  # T for a leak of one
 
     spread = math.hypot(sigma, leak * v.potential_sigma_v / potential_v) / unit_ohmm
-    reading = replace(reading, leak_s_per_m=leak / unit_ohmm, leak_sigma_s_per_m=spread or None)
+    reading = replace(
+        reading,
+        leak_s_per_m=leak / unit_ohmm,
+        leak_sigma_s_per_m=spread or None,
+        leak_unit_s_per_m=v.current_a / v.comp_current_a / unit_ohmm,
+    )
 
     transverse_ohmm = None
     if leak > SIGNIFICANT_SIGMAS * sigma:

@@ -6,15 +6,16 @@ from typing import Annotated
 
 import typer
 
-from service.cli import koptions
+from service.cli import koptions as k
+from service.cli.columns import ColumnNames, DepthColumn
 from service.cli.options import JsonFlag, quantity
 from service.cli.output import print_rows, say
 from service.cli.plan import AlgorithmOption
 from service.formats.atomic import check_outputs
 
 _SOLVE_SHOWN = (
-    "depth_m resistivity_ohmm sigma_ohmm lower_bound_ohmm k_factor k_method "
-    "casing_resistance_ohm_per_m flags"
+    "depth_m resistivity_ohmm sigma_ohmm lower_bound_ohmm conductivity_s_per_m "
+    "conductivity_sigma_s_per_m k_factor k_method casing_resistance_ohm_per_m flags"
 )
 _MODEL_HIDDEN = "comp_current_a comp_upper_v comp_lower_v current_a algorithm"
 
@@ -28,51 +29,58 @@ class SolverName(StrEnum):
 
 def solve(
     file: Annotated[Path, typer.Argument(help="A table of stage voltages, one row per station.")],
-    spacing: Annotated[float, quantity("length", help="Between neighbouring taps.")] = 0.5,
-    casing_radius: Annotated[float, quantity("length", help="Outer radius.")] = 0.1,
-    source_offset: Annotated[
-        float, quantity("length", help="From the middle tap to each current electrode.")
-    ] = 2.0,
-    shoe_depth: Annotated[float | None, quantity("length", help="Where the pipe ends.")] = None,
-    surface: Annotated[
-        bool, typer.Option("--surface", help="Depths are from the surface. Default: endless pipe.")
-    ] = False,
+    spacing: k.Spacing = 0.5,
+    source_offset: k.SourceOffset = 2.0,
+    casing_radius: k.CasingRadius = None,
+    casing_size: k.CasingSize = None,
+    casing_weight: k.CasingWeight = None,
+    surface: k.Surface = False,
+    shoe_depth: k.ShoeDepth = None,
+    return_distance: k.ReturnDistance = None,
+    reference_distance: k.ReferenceDistance = None,
+    cement_resistivity: k.CementResistivity = None,
+    hole_diameter: k.HoleDiameter = None,
+    cement_top: k.CementTop = None,
+    outer_shoe_depth: k.OuterShoeDepth = None,
+    outer_size: k.OuterSize = None,
     algorithm: AlgorithmOption = None,
-    k_method: koptions.KMethod = None,
-    k_factor: koptions.KValue = None,
-    well: koptions.KWell = None,
-    tie: koptions.TieLog = None,
-    tie_curve: koptions.TieCurve = None,
-    tie_top: koptions.TieTop = None,
-    tie_bottom: koptions.TieBottom = None,
-    bypass: koptions.Bypass = None,
+    k_method: k.KMethod = None,
+    k_factor: k.KValue = None,
+    well: k.KWell = None,
+    tie: k.TieLog = None,
+    tie_curve: k.TieCurve = None,
+    tie_top: k.TieTop = None,
+    tie_bottom: k.TieBottom = None,
+    bypass: k.Bypass = None,
+    column: ColumnNames = None,
+    depth_column: DepthColumn = None,
     out: CsvOut = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Resistivity from a table of stage voltages. K comes from the table itself by default."""
-    from dataclasses import asdict
-
-    from dsp.earth import Casing, Tool
+    """Resistivity from a table of stage voltages, with the log checked against itself."""
+    from dsp.earth import Tool
     from service.formats.stage_table import read_stages
     from service.formats.table import write_csv
-    from service.kfactor import KFactorSettings, Solver, feels_the_surface
+    from service.kfactor import KFactorSettings, Solver, agreed, feels_the_surface, verdict
 
-    options = koptions.KOptions(
-        k_method, k_factor, well, tie, tie_curve, tie_top, tie_bottom, bypass
+    of_k = k.KOptions(
+        k_method, k_factor, well, tie, tie_curve, tie_top, tie_bottom, bypass, depth_column
     )
-    settings = options.settings(KFactorSettings(method="survey"))
+    outside = (cement_resistivity, hole_diameter, cement_top, outer_shoe_depth, outer_size)
+    of_well = k.WellOptions(shoe_depth, return_distance, reference_distance, *outside)
+    settings = of_k.settings(KFactorSettings(method="survey"))
+    casing = k.CasingOptions(casing_size, casing_weight, casing_radius).measured()
+    site = of_well.settings(casing.outer_radius_m)
     described_log = settings.well.log.file if settings.well and settings.well.log else None
     check_outputs([file, well, tie, described_log], [out], [".csv"])
-    tool, casing = Tool(spacing, source_offset), Casing(casing_radius, wall_m=casing_radius / 10)
-    stations = read_stages(file, algorithm.value if algorithm else None)
+    tool, known = Tool(spacing, source_offset), casing_weight is not None
+    solver = Solver(settings, tool, casing, casing_known=known, surface=surface, site=site)
+    stations = read_stages(file, algorithm.value if algorithm else None, column, say)
     if algorithm is None and stations[0][1].algorithm == "sum_of_fields":
         say("reading the table as sum-of-fields measurements")
-    solver = Solver(settings, tool, casing, shoe_depth, casing_known=False, surface=surface)
     results = solver.solve_all(stations)
-    if not surface and feels_the_surface(stations, results):
-        say("if these depths are from the surface, add --surface: it moves K by a few per cent")
     rows = [
-        {"depth_m": depth_m, **asdict(result)}
+        {"depth_m": depth_m, **vars(result)}
         for (depth_m, _), result in zip(stations, results, strict=True)
     ]
     if out:
@@ -80,6 +88,10 @@ def solve(
         say(f"wrote {out}")
     shown = rows if as_json else [{key: row[key] for key in _SOLVE_SHOWN.split()} for row in rows]
     print_rows(shown, as_json)
+    if not solver.well.surface and feels_the_surface(stations, results):
+        say("if these depths are from the surface, add --surface: it moves K by a few per cent")
+    if not (as_json and agreed(results)):
+        say(verdict(results))
 
 
 def model(
@@ -92,6 +104,16 @@ def model(
     current: Annotated[float | None, quantity("current", help="In both stages.")] = None,
     solver: Annotated[SolverName | None, typer.Option(help="Default: numerical.")] = None,
     algorithm: AlgorithmOption = None,
+    casing_size: k.CasingSize = None,
+    casing_weight: k.CasingWeight = None,
+    shoe_depth: k.ShoeDepth = None,
+    return_distance: k.ReturnDistance = None,
+    reference_distance: k.ReferenceDistance = None,
+    cement_resistivity: k.CementResistivity = None,
+    hole_diameter: k.HoleDiameter = None,
+    cement_top: k.CementTop = None,
+    outer_shoe_depth: k.OuterShoeDepth = None,
+    outer_size: k.OuterSize = None,
     focused: Annotated[
         bool, typer.Option("--focused", help="Add the focused array, with the line solver.")
     ] = False,
@@ -106,8 +128,13 @@ def model(
     from service.modelling.model import find_description, model_log, with_survey
 
     file = find_description(file)
+    outside = (cement_resistivity, hole_diameter, cement_top, outer_shoe_depth, outer_size)
+    of_well = k.WellOptions(shoe_depth, return_distance, reference_distance, *outside)
+    description = of_well.described(
+        load_yaml(file, WellFile), k.CasingOptions(casing_size, casing_weight)
+    )
     description = with_survey(
-        load_yaml(file, WellFile),
+        description,
         top_m=top,
         bottom_m=bottom,
         step_m=step,

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from service.config.casing import CasingSettings
     from service.config.kfactor import KFactorSettings
     from service.config.site import SiteSettings
+    from service.config.well import WellFile
 
 
 class Method(StrEnum):
@@ -200,11 +201,22 @@ class WellOptions:
         """What ``base`` knows, changed as the options say."""
         from service.config.site import SiteSettings
 
-        typed = {key: value for key, value in asdict(self).items() if value is not None}
         with _blaming_options():
-            site = SiteSettings.model_validate((base.site() if base else {}) | typed)
+            site = SiteSettings.model_validate((base.site() if base else {}) | self._typed())
             site.require_room(pipe_radius_m)
         return site
+
+    def described(self, file: "WellFile", casing: CasingOptions) -> "WellFile":
+        """A description, with the options in place of its own keys."""
+        keys = {key: getattr(file, key) for key in file.model_fields_set}
+        keys |= self._typed() | {"casing": casing.settings(file.casing)}
+        if self.cement_resistivity_ohmm is not None:
+            keys.pop("cement", None)
+        with _blaming_options():
+            return file.model_validate(keys)
+
+    def _typed(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -219,6 +231,7 @@ class KOptions:
     tie_top_m: float | None = None
     tie_bottom_m: float | None = None
     correct_bypass: bool | None = None
+    depth_column: str | None = None
 
     def settings(self, base: "KFactorSettings") -> "KFactorSettings":
         """``base``, changed as the options say."""
@@ -228,12 +241,15 @@ class KOptions:
         needs = {Method.FIXED: "--k-factor", Method.WELL: "--well", Method.TIE: "--tie"}
         values = (self.value, self.well, self.tie)
         given = [m for m, value in zip(needs, values, strict=True) if value is not None]
-        if self.tie is None and {self.tie_curve, self.tie_top_m, self.tie_bottom_m} != {None}:
-            raise InputError("--tie-curve, --tie-top and --tie-bottom need --tie")
+        of_tie = {self.tie_curve, self.tie_top_m, self.tie_bottom_m, self.depth_column}
+        if self.tie is None and of_tie != {None}:
+            raise InputError("--tie-curve, --tie-top, --tie-bottom and --depth-column need --tie")
         if len({*given, *filter(None, [self.method])}) > 1:
             typed = [needs[m] for m in given] + [f"--k-method {self.method}"] * bool(self.method)
             raise InputError(f"{' and '.join(typed)} ask for different K factors: choose one")
         method = given[0] if given else self.method or Method(base.method)
+        if method == Method.SELF == self.method:
+            return KFactorSettings(correct_bypass=bypass, keep_self=True)
         if not given and method == base.method:
             return base.model_copy(update={"correct_bypass": bypass})
         if not given and method in needs:
@@ -254,8 +270,14 @@ class KOptions:
                     "--tie needs --tie-top and a deeper --tie-bottom, round rock that has not "
                     "changed since the open-hole log"
                 )
-            file, curve = self.tie.absolute(), self.tie_curve
-            return {"tie": TieSettings(file=file, curve=curve, top_m=top_m, bottom_m=bottom_m)}
+            tie = TieSettings(
+                file=self.tie.absolute(),
+                curve=self.tie_curve,
+                depth_column=self.depth_column,
+                top_m=top_m,
+                bottom_m=bottom_m,
+            )
+            return {"tie": tie}
         if self.value is not None and not 0.01 <= self.value <= 100:
             raise InputError(f"--k-factor is {self.value:g}, but must be from 0.01 to 100")
         return {"value": self.value}

@@ -31,6 +31,13 @@ class KFactorSettings(Section):
     well: WellDescription | None = None
     tie: TieSettings | None = None
     correct_bypass: bool = True
+    keep_self: bool = False
+    """Whether a finished log keeps ``self``, which otherwise gives way to ``survey``."""
+
+    def finished(self) -> Self:
+        """The settings for a log that is complete."""
+        live = self.method == "self" and not self.keep_self
+        return self.model_copy(update={"method": "survey"}) if live else self
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -40,4 +47,6 @@ class KFactorSettings(Section):
                 raise SettingError(key, f"method {method} needs this key")
             if self.method != method and given:
                 raise SettingError(key, f"is used only with `method: {method}`")
+        if self.keep_self and self.method != "self":
+            raise SettingError("keep_self", "is used only with `method: self`")
         return self

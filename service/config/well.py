@@ -14,6 +14,7 @@ from service.config.site import Depth, Ohmm, SiteSettings
 
 if TYPE_CHECKING:
     from dsp.earth import Bed, Cement, Collar, Tool, Well
+    from service.formats.logs import Resistivity
 
 DEEPEST_M = 15_000.0
 MAX_LISTED = 20_000
@@ -69,6 +70,12 @@ class LogSettings(Section):
 
     file: RelativePath
     curve: str | None = None
+    depth_column: str | None = None
+
+    def read(self) -> Resistivity:
+        from service.formats.logs import read_resistivity
+
+        return read_resistivity(self.file, self.curve, depth_column=self.depth_column)
 
 
 class CollarSettings(Section):
@@ -189,10 +196,9 @@ class WellDescription(SiteSettings):
 
     def _beds(self) -> tuple[Bed, ...]:
         from dsp.earth import Bed, Invasion, Well, beds_from_log
-        from service.formats.logs import read_resistivity
 
         if self.log:
-            log = read_resistivity(self.log.file, self.log.curve)
+            log = self.log.read()
             return beds_from_log(log.depth_m, log.resistivity_ohmm)
         beds = tuple(
             Bed(

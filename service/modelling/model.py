@@ -76,7 +76,8 @@ def model_log(file: WellFile, focused: bool = False) -> list[dict[str, Any]]:
         raise InputError(
             "the focused array is modelled on the transmission line: add --solver line"
         )
-    setup = Setup(tool, well.casing, well.shoe_depth_m, surveyed_s_m=well.casing.conductance_s_m)
+    steel_s_m = well.casing.conductance_s_m
+    setup = Setup(tool, well.casing, well.shoe_depth_m, surveyed_s_m=steel_s_m, outer=well.outer)
     rows = []
     for depth_m in _depths_m(well, survey, tool.source_offset_m):
         voltages = _voltages(model, survey, depth_m)

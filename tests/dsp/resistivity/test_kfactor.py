@@ -52,7 +52,7 @@ def test_a_survey_works_near_a_stated_shoe_in_any_order(algorithm):
     well = Well(beds=(Bed(0, 3), Bed(2008.25, 20), Bed(2013.25, 3)), shoe_depth_m=2040)
     results = solve(stations(well, algorithm)[::-1], 2040, method="survey")[::-1]
     assert worst(results, well) < 0.02
-    assert {(r.k_method, r.flags) for r in results} == {("survey", (Flag.NEAR_SHOE,))}
+    assert {(r.k_method, r.flags) for r in results} == {("survey", ())}
 
 
 def test_a_survey_doubts_k_above_a_shoe_that_nobody_stated():
