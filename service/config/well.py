@@ -71,11 +71,12 @@ class LogSettings(Section):
     file: RelativePath
     curve: str | None = None
     depth_column: str | None = None
+    depth_unit: str | None = None
 
     def read(self) -> Resistivity:
         from service.formats.logs import read_resistivity
 
-        return read_resistivity(self.file, self.curve, depth_column=self.depth_column)
+        return read_resistivity(self.file, self.curve, self.depth_unit, self.depth_column)
 
 
 class CollarSettings(Section):
