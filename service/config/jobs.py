@@ -1,7 +1,7 @@
 """Work that the daemon does unasked: a plan of depths, or a memory-mode schedule."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -25,16 +25,23 @@ class PlanSettings(Section):
     """Before each station, for the winch to move the tool."""
     trigger: bool = False
     """Wait for the trigger line before each station."""
+    direction: Literal["down", "up"] = "down"
+    """Of a range: ``up`` starts at ``bottom_m``."""
 
     @model_validator(mode="after")
     def _range_or_list(self) -> Self:
         if self.depths_m:
             if (self.top_m, self.bottom_m) != (None, None):
                 raise SettingError("depths_m", "give either this list or top_m and bottom_m")
+            if self.direction == "up":
+                raise SettingError("direction", "a list is measured in the order given")
         elif self.top_m is None or self.bottom_m is None:
             raise SettingError("", "give top_m and bottom_m, or a list in depths_m")
         elif self.bottom_m < self.top_m:
-            raise SettingError("bottom_m", f"is above top_m ({self.top_m:g} m)")
+            raise SettingError(
+                "bottom_m",
+                f"is above top_m ({self.top_m:g} m): swap them, and add `direction: up`",
+            )
         elif (self.bottom_m - self.top_m) / self.step_m >= MAX_STATIONS:
             raise SettingError("step_m", f"gives more than {MAX_STATIONS} stations")
         return self
@@ -44,7 +51,9 @@ class PlanSettings(Section):
         if self.top_m is None or self.bottom_m is None:
             return list(self.depths_m)
         steps = math.floor((self.bottom_m - self.top_m) / self.step_m + 1e-6)
-        return [round(self.top_m + step * self.step_m, 6) for step in range(steps + 1)]
+        up = self.direction == "up"
+        first_m, step_m = (self.bottom_m, -self.step_m) if up else (self.top_m, self.step_m)
+        return [round(first_m + step * step_m, 6) for step in range(steps + 1)]
 
 
 class MemorySettings(Section):
@@ -57,6 +66,8 @@ class MemorySettings(Section):
     stations: int = Field(ge=1, le=MAX_STATIONS)
     battery_clock: bool = False
     """Whether the board keeps the time of day through a power cut."""
+    wait_for_arm: bool = False
+    """Whether the start delay waits for ``arm``, instead of running from the daemon's start."""
 
     @model_validator(mode="after")
     def _clock_or_trigger(self) -> Self:

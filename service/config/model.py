@@ -79,6 +79,15 @@ class Config(MeasurementSettings):
             well = well.model_copy(update={"casing": self.casing})
         return well.at_site(self.well)
 
+    def plan_below_shoe(self) -> str | None:
+        """What is wrong, if the plan leaves the casing."""
+        wells = (self.well, self.k_factor.well, self.simulator.well if self.simulated else None)
+        shoe_m = next((well.shoe_depth_m for well in wells if well and well.shoe_depth_m), None)
+        if not (self.plan and shoe_m) or (deepest_m := max(self.plan.depths())) <= shoe_m:
+            return None
+        key = "plan.depths_m" if self.plan.depths_m else "plan.bottom_m"
+        return f"{key}: the plan reaches {deepest_m:g} m, below the casing's shoe at {shoe_m:g} m"
+
     @model_validator(mode="after")
     def _blocks_agree(self) -> Self:
         if self.plan and self.memory:
@@ -98,8 +107,8 @@ class Config(MeasurementSettings):
                 f"a station can take {self.longest_station_s:.0f} s with its rest: "
                 "lengthen the interval or shorten station.max_drive_s",
             )
-        job = self.plan or self.memory
-        if self.simulated and job and job.trigger and not self.simulator.trigger_interval_s:
+        agenda = self.plan or self.memory
+        if self.simulated and agenda and agenda.trigger and not self.simulator.trigger_interval_s:
             raise SettingError(
                 "plan.trigger" if self.plan else "memory.trigger",
                 "the simulator raises the trigger line only with simulator.trigger_interval_s set",

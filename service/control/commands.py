@@ -1,13 +1,16 @@
 """The one command layer behind the command line, Modbus and HTTP.
 
-Every method is thread-safe and returns at once: none waits on acquisition or on the disk.
+Every method is thread-safe, and none waits on acquisition. Those of ``Commands`` return at once.
+Those of its ``logbook`` wait for the disk, so call them off any loop that may have to carry a stop.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 from service.errors import ServiceError
+from service.station.jobs import Correction, Job
 from service.station.results import StationResult, Survey
 
 
@@ -22,6 +25,7 @@ class State(StrEnum):
     STORING = "storing"
     RESTING = "resting"  # keeping to the duty limit
     FAULT = "fault"
+    TESTING = "testing"  # the self-test
 
 
 class Problem(StrEnum):
@@ -33,10 +37,39 @@ class Problem(StrEnum):
     STORE = "store"
     TIMING = "timing"
     CLOCK = "clock"
+    LINK = "link"  # a configured link is down
+    SELF_TEST = "self_test"  # the last one failed
 
 
 class BusyError(ServiceError):
-    """The instrument cannot start a station now; the message says why."""
+    """The instrument cannot do that now; the message says why."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """One check of one part, with the figure that was measured and its limits."""
+
+    check: str
+    passed: bool
+    part: str = ""
+    measured: float | None = None
+    unit: str = ""
+    least: float | None = None
+    most: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelfTestReport:
+    """The latest self-test since the daemon started."""
+
+    number: int
+    """From 1."""
+    done: bool = False
+    passed: bool = False
+    verdicts: tuple[Verdict, ...] = ()
+    error: str | None = None
+    """Why it ended with no verdicts."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +94,27 @@ class Status:
     """Empty when healthy."""
     uptime_s: float
     last: StationResult | None
+    job: int = 1
+    pass_number: int = 1
+    revision: int = 0
+    """Changes whenever the stored log does, whoever changed it."""
+    held: bool = False
+    """Whether a stop is holding the plan or the schedule."""
+    finished: bool = False
+    """Whether there is a plan or a schedule, and this pass has all its stations."""
+    armed: bool | None = None
+    """``None`` unless in memory mode."""
+    clock_unix_s: float | None = None
+    """The tool's own clock, which labels the stations."""
+    clock_offset_s: float | None = None
+    """The surface clock minus the tool's, if the time has been set."""
+    next_station_in_s: float | None = None
+    """``None`` unless the plan or the schedule is waiting for a time."""
+    next_depth_m: float | None = None
+    """Of the plan."""
+    precision: float | None = None
+    max_drive_s: float | None = None
+    self_test: SelfTestReport | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,14 +149,76 @@ class Outcome:
     error: str | None = None
 
 
+class Logbook(Protocol):
+    """The commands that read or write the store. A change is on the disk when its call returns.
+
+    A bad value or an unknown number raises ``InputError``, and a store that cannot be written
+    ``ServiceError``.
+    """
+
+    def jobs(self) -> list[Job]:
+        """Oldest first. The last is the job in hand, and its last pass is the pass in hand."""
+
+    def survey(self, job: int | None = None, pass_number: int | None = None) -> Survey:
+        """The job in hand unless told. It is the same object until the store changes."""
+
+    def result(self, station: int) -> tuple[StationResult, bool]:
+        """Any stored result, at its corrected depth, and whether it is discarded."""
+
+    def corrections(self, job: int | None = None) -> list[Correction]:
+        """Those of one job, oldest first: the job in hand unless told."""
+
+    def correct(self, correction: Correction) -> Correction:
+        """Make a correction, and return it as stored. One that changes nothing is not stored."""
+
+    def start_pass(self) -> None:
+        """Close the pass in hand, unless it is empty. A plan or a schedule starts over.
+
+        Raises ``BusyError`` whenever ``measure`` would.
+        """
+
+    def start_job(
+        self, well: Mapping[str, Any] | None = None, casing: Mapping[str, Any] | None = None
+    ) -> None:
+        """Close the job in hand. Each argument replaces the config's block of that name.
+
+        Raises ``BusyError`` whenever ``measure`` would.
+        """
+
+    def arm(self, start_delay_s: float | None = None) -> None:
+        """Start memory mode's delay now, in a new pass if this one has stations.
+
+        Raises ``InputError`` if there is no schedule, and ``BusyError`` while a station is in hand.
+        """
+
+    def disarm(self) -> None:
+        """Stop, and measure nothing unasked until armed, even after a restart."""
+
+    def set_time(self, unix_s: float) -> None:
+        """Record what the surface clock reads now. The tool's own clock is left alone."""
+
+    def set_limits(self, precision: float | None = None, max_drive_s: float | None = None) -> None:
+        """From the next station on, and through a restart. ``None`` leaves a limit as it is."""
+
+
 class Commands(Protocol):
     """What a running daemon lets its users do."""
+
+    @property
+    def logbook(self) -> Logbook: ...
 
     def measure(self, depth_m: float, request_id: str | None = None) -> int:
         """Start a station and return its ticket.
 
-        A ``request_id`` seen before returns its first ticket and starts nothing. Raises
-        ``InputError`` for an impossible depth and ``BusyError`` while a station is in hand.
+        A ``request_id`` seen before, even before a restart, returns its first ticket and starts
+        nothing. Raises ``InputError`` for an impossible depth or an id that came with another
+        depth, and ``BusyError`` while a station is in hand.
+        """
+
+    def self_test(self) -> int:
+        """Start the self-test, which switches the current on, and return its number.
+
+        Its report is in the status. Raises ``BusyError`` whenever ``measure`` would.
         """
 
     def stop(self) -> None:
@@ -116,7 +232,24 @@ class Commands(Protocol):
     def live(self) -> Live: ...
 
     def outcome(self, ticket: int) -> Outcome | None:
-        """``None`` while the station is in hand. Raises ``InputError`` for an unknown ticket."""
+        """``None`` while the station is in hand. Raises ``InputError`` for an unknown ticket.
+
+        The tickets of commanded stations survive a restart.
+        """
 
     def survey(self) -> Survey:
-        """Everything stored so far. This one reads the disk, so call it off the event loop."""
+        """The job in hand, from the logbook: this one reads the disk."""
+
+    def note(self, name: str, text: str) -> None:
+        """Keep something of a link's own through a restart, such as a request number.
+
+        It reaches the disk before the current next goes on, before any change to the logbook, and
+        otherwise within a second of the current being off. So note a request first and then obey
+        it, and put the old note back if it is refused.
+        """
+
+    def noted(self, name: str) -> str | None:
+        """The last note of that name."""
+
+    def link_state(self, name: str, failure: str | None) -> None:
+        """Say why a link is down, or with ``None`` that it is up."""

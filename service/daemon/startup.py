@@ -10,7 +10,6 @@ from service.acquisition.rig import open_rig
 from service.acquisition.safe import ANSWER_TIMEOUT_S, Drive, holding
 from service.acquisition.signals import handling_signals
 from service.config import load_config
-from service.control.commands import Outcome
 from service.daemon.command_queue import CommandQueue
 from service.daemon.store_writer import StoreWriter, locked
 from service.daemon.supervisor import Listener, Supervisor
@@ -38,7 +37,7 @@ def run_daemon(
     config = load_config(config_path, physics=True)
     drive = Drive.of(config)
     acquisition = AcquisitionProcess(config, drive)
-    command_queue = CommandQueue(config, acquisition.vitals)
+    command_queue = CommandQueue(config, acquisition.vitals, acquisition.wake)
     with ExitStack() as stack:
         stack.enter_context(handling_signals(command_queue.shut_down))
         stack.enter_context(holding(drive, lambda: _stop_and_confirm(command_queue)))
@@ -60,7 +59,6 @@ def run_daemon(
             from service.control import serving
 
             serving_links.enter_context(serving(config.control, command_queue, config.store))
-        stack.callback(command_queue.end, Outcome(error="the daemon has shut down"))
         supervisor.run(listener)
     if supervisor.skipped:
         raise ServiceError(f"{supervisor.skipped} stations could not be measured")

@@ -1,21 +1,25 @@
-"""The daemon's side of the store: opening it whatever its state, and turning words into results."""
+"""The daemon's side of the store: the run in hand, and turning words into results."""
 
-import fcntl
 import json
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
-from dsp.errors import DataError
+from dsp.flags import Flag, ordered
 from dsp.resistivity import StageVoltages
 from dsp.resistivity.stage_fit import Crosstalk
 from service.config.model import Config
-from service.errors import InputError, ServiceError
-from service.reprocess import reprocess
+from service.daemon.continuity import revised, take_up, with_limits
+from service.daemon.opening import locked as locked
+from service.daemon.opening import open_store
+from service.daemon.solving import Terms, terms_for
+from service.errors import InputError
+from service.kfactor import Solver
 from service.station.entry import Entry
 from service.station.processing import (
+    FIT_VERSION,
+    Detection,
     assemble,
     detect,
     measure_crosstalk,
@@ -24,80 +28,94 @@ from service.station.processing import (
 )
 from service.station.recording import Recording
 from service.station.results import StationResult
-from service.store import Writer, salvage
-from service.store.connection import create, set_aside, side_file
-from service.store.integrity import structural_damage
+from service.store import Fit
+from service.store.ledger import WHOLE_SURVEY, Request
+from service.store.runs import Place
 
 log = logging.getLogger(__name__)
 
 
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keep a second daemon off the store. The kernel frees the lock however this one ends."""
-    path = path.resolve()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = side_file(path, ".lock").open("a")
-    except OSError as error:
-        raise ServiceError(f"cannot write beside the store {path}: {error.strerror}") from error
-    with file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ServiceError(f"another casedhole is already using {path}") from None
-        yield
-
-
-def _open(path: Path) -> tuple[Writer, str | None]:
-    """The store, and a warning if it had to be salvaged."""
-    warning = None
-    if path.is_dir():
-        raise InputError(f"the store {path} is a folder: name a file")
-    mended = side_file(path, ".salvaged")
-    if path.exists() and path.stat().st_size and (damage := structural_damage(path)):
-        mended.unlink(missing_ok=True)
-        saved = salvage(path, mended)  # first, so that a cut here leaves everything as it was
-        with suppress(DataError, InputError):  # the words are safe, whether or not this works
-            reprocess(mended, missing_only=True)
-        aside = set_aside(path, "damaged")
-        warning = f"the store was damaged ({damage}): kept as {aside.name}, {saved} stations saved"
-    if not path.exists() and mended.exists():
-        mended.rename(path)
-    if not path.exists() or not path.stat().st_size:
-        create(path)
-    return Writer(path), warning
-
-
 class StoreWriter:
-    """One run's writer."""
+    """One daemon's writer. Each new pass, job or limit begins a run, which stores the settings."""
 
     def __init__(self, config: Config) -> None:
-        self._config = config
-        self._solver = solver_for(config)
+        self._written = config
         # The crosstalk changes with these, so a zero test made under others does not apply.
         wiring = config.board.wiring
-        self._setup = json.dumps([config.backend, config.drive.current_a, len(wiring.bridges)])
-        self._begin()
+        setup = [config.backend, config.drive.current_a, len(wiring.bridges)]
+        self._setup = json.dumps(setup + ["shorted"] * (wiring.short_pin is not None))
+        self._solver: tuple[Terms, Solver] | None = None
+        self._open()
+        start = take_up(config, self.store)
+        self._begin_run(start.place, start.config, afresh=not start.unbroken)
+        self._opened_in = self.run
+        if start.news:
+            log.warning("starting job %d, because %s", start.place.job, start.news)
 
-    def _begin(self) -> None:
-        config = self._config
-        self.store, self.warning = _open(config.store.resolve())
+    def _open(self) -> None:
+        config = self._written
+        self.store, self.warning = open_store(config.store.resolve())
         entries = self.store.entries()
         if any(entry.simulated != config.simulated for entry in entries):
             self.store.close()
             held = "measured" if config.simulated else "simulated"
             raise InputError(f"{config.store} holds {held} stations: name another file in `store`")
         self.stations = len(entries)
-        self.run = self.store.begin_run("acquire", config.model_dump(mode="json"))
         self.zero_test = self.store.latest_zero_test(self._setup)
         self._crosstalk: Crosstalk | None = None
         if self.zero_test is not None:
             self._crosstalk = measure_crosstalk(self.store.zero_test(self.zero_test))
 
+    def _begin_run(self, place: Place, config: Config, afresh: bool = False) -> None:
+        settings, written = (each.model_dump(mode="json") for each in (config, self._written))
+        with self.store.together():
+            if afresh:  # a start delay is served once for each pass
+                self.store.clear_schedule()
+            run = self.store.begin_acquisition(place, settings, written)
+        self.run, self.place = run, place
+        self.config = config
+        """The file's, with what commands have changed."""
+        self._terms: tuple[int, Terms] | None = None
+
     def reopen(self) -> None:
         """Start again after the file was found damaged, salvaging it."""
         self.store.close()
-        self._begin()
+        self._open()
+        self._begin_run(self.place, self.config)
+        self._opened_in = self.run
+
+    def start_pass(self) -> bool:
+        """Begin the job's next pass, unless this one is empty. Returns whether it did."""
+        if not self.store.entries(*self.place):
+            return False
+        place = Place(self.place.job, self.place.pass_number + 1)
+        self._begin_run(place, self.config, afresh=True)
+        return True
+
+    def start_job(self, well: Mapping[str, Any] | None, casing: Mapping[str, Any] | None) -> None:
+        """Begin a job. Without a block, it has the config file's."""
+        written = self._written
+        config = revised(
+            self.config,
+            well=written.well if well is None else well,
+            casing=written.casing if casing is None else casing,
+        )
+        self._begin_run(Place(self.store.next_job(), 1), config, afresh=True)
+
+    def set_limits(self, precision: float | None, max_drive_s: float | None) -> None:
+        """Measure with these from now on."""
+        least = {"min_drive_s": self._written.station.min_drive_s}  # which a short drive lowered
+        station = self.config.station.model_copy(update=least if max_drive_s else {})
+        base = self.config.model_copy(update={"station": station})
+        if (config := with_limits(base, precision, max_drive_s)).station != self.config.station:
+            self._begin_run(self.place, config)
+
+    def terms(self) -> Terms:
+        """How the next station is solved. Another program may have changed that at any time."""
+        version = self.store.outside_version()
+        if self._terms is None or self._terms[0] != version:
+            self._terms = version, terms_for(self.store, self.run, self.place)
+        return self._terms[1]
 
     def keep_zero_test(self, recording: Recording) -> Crosstalk | None:
         """Store a zero test if it is good, and use it from now on."""
@@ -110,21 +128,37 @@ class StoreWriter:
         """For live values."""
         return self._crosstalk.removed_from(voltages) if self._crosstalk else voltages
 
-    def keep(self, entry: Entry, recording: Recording) -> StationResult:
-        """Fit, solve and store a station, and return its result once that is durable."""
-        entry = replace(entry, run=self.run, zero_test=self.zero_test)
-        detection = detect(recording, self._config, self._crosstalk)
-        voltages = detection.voltages
-        solved = self._solver.solve(entry.depth_m, voltages) if voltages else None
-        result = with_solution(assemble(entry, recording, detection), solved)
-        self.store.add_station(entry, recording, result)
-        self.stations += 1
-        return result
+    def fit(self, recording: Recording) -> Detection:
+        """The slow part of ``keep``, which needs no store."""
+        return detect(recording, self.config, self._crosstalk)
 
-    def finish_job(self, meanwhile: Callable[[], None]) -> None:
-        """A K factor that needs the whole survey can only be worked out now."""
-        if self._config.k_factor.method in ("tie", "survey"):
-            try:
-                reprocess(self._config.store, self._config.k_factor, advance=meanwhile)
-            except (DataError, InputError) as error:
-                log.warning("the results keep their self-calibrated K: %s", error)
+    def keep(
+        self,
+        entry: Entry,
+        recording: Recording,
+        detection: Detection | None = None,
+        request: Request | None = None,
+    ) -> StationResult:
+        """Solve and store a station, and return its result once that is durable."""
+        entry = replace(entry, run=max(entry.run, self._opened_in), zero_test=self.zero_test)
+        detection, terms = detection or self.fit(recording), self.terms()
+        voltages = detection.voltages
+        solved = self._solver_for(terms).solve(entry.depth_m, voltages) if voltages else None
+        result = with_solution(assemble(entry, recording, detection), solved)
+        if solved and terms.surveyed and terms.settings.k_factor.method in WHOLE_SURVEY:
+            result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))  # for now
+        self.store.add_measured(
+            entry,
+            recording,
+            Fit(FIT_VERSION, **vars(detection)),
+            (result, entry.run if terms.run == self.run else terms.run),
+            [replace(request, station=entry.id)] if request else [],
+        )
+        self.stations += 1
+        return self.store.result(entry.id)
+
+    def _solver_for(self, terms: Terms) -> Solver:
+        """Kept from station to station, since a described well is slow to set up."""
+        if self._solver is None or self._solver[0].settings != terms.settings:
+            self._solver = terms, solver_for(terms.settings)
+        return self._solver[1]

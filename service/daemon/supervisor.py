@@ -1,25 +1,32 @@
 """The daemon's main loop. It fits and stores only between stations, with the current off."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Protocol, TypeVar
 
 from dsp.flags import Flag
 from hal.errors import HardwareError
-from service.acquisition.messages import Measure, Reply, Request, Wait, ZeroTest
-from service.acquisition.process import POLL_S, AcquisitionLostError, AcquisitionProcess
+from service.acquisition.messages import Measure, Reply, Request, SelfTest, Wait, ZeroTest
+from service.acquisition.process import AcquisitionLostError, AcquisitionProcess
 from service.config.model import Config
 from service.control.commands import Outcome, Problem, State
+from service.daemon import health
+from service.daemon.agenda import LONGEST_WAIT_S, Agenda
+from service.daemon.aside import AbandonedError, run_aside
 from service.daemon.command_queue import CommandQueue, Order
-from service.daemon.jobs import LONGEST_WAIT_S, Job, job_for
+from service.daemon.logbook import DaemonLogbook
+from service.daemon.solving import check_pass, unify
 from service.daemon.store_writer import StoreWriter
-from service.daemon.wallclock import WallClock
 from service.errors import InputError, ServiceError
 from service.station.entry import Entry
 from service.station.recording import Recording
 from service.station.results import StationResult
 from service.store.connection import DamagedStoreError
+from service.store.runs import Place
 from service.systemd import Notifier
 
 log = logging.getLogger(__name__)
@@ -27,18 +34,7 @@ T = TypeVar("T")
 
 MAX_LOSSES = 3  # of the acquisition process in a row; then systemd restarts everything
 STORE_RETRY_S = 2.0
-_SYMPTOMS = {
-    Problem.CONVERTER: {Flag.CONVERTER_FAULT},
-    Problem.ANALOG: {
-        Flag.NO_CURRENT,
-        Flag.NO_REVERSAL,
-        Flag.LOST_TAP,
-        Flag.TRIM_LIMIT,
-        Flag.CLIPPED,
-    },
-    Problem.TIMING: {Flag.LOST_WORDS, Flag.LATE_EDGES},
-    Problem.CLOCK: {Flag.CLOCK_STEP},
-}
+_KEEPS_TRYING = "; the daemon keeps trying to store it"
 
 
 class Listener(Protocol):
@@ -61,63 +57,100 @@ class Supervisor:
         self._acquisition = acquisition
         self._queue = command_queue
         self._writer = store_writer
+        self._book = DaemonLogbook(store_writer, command_queue, lambda: acquisition.now_s)
         self._notifier = Notifier()
-        self._job = job_for(config, store_writer.store)
         self._zero_test_owed = bool(config.station.zero_test_s) and store_writer.zero_test is None
-        self._rested_s = 0.0
         self._losses = 0
         self._announced = ""
+        self._reviewed: tuple[Place, bool] | None = None
+        self._said_finished: Place | None = None
         self.skipped = 0
-        """Stations of the job that could not be begun."""
-        results = [result for result, _ in store_writer.store.results().values()]
-        ended_unix_s = max((r.started_unix_s + r.duration_s for r in results), default=0.0)
-        self._wall_clock = WallClock(config.real_time, ended_unix_s)
-        self._last = results[-1] if results else None
-        self._show_store()
+        """Stations of the plan or the schedule that could not be begun."""
         self._report(Problem.STORE, store_writer.warning)
+        if too_deep := store_writer.config.plan_below_shoe():
+            log.warning("%s", too_deep)
         command_queue.view.correct = store_writer.without_crosstalk
 
     def run(self, listener: Listener) -> None:
-        """Work until told to shut down, or until the job is done and the config says to exit."""
+        """Work until told to shut down, or until the pass is done and the config says to exit."""
         try:
             self._acquisition.await_ready(self._starting)
             self._notifier.ready()
             log.info("ready, on the %s", "simulator" if self._config.simulated else "board")
-            while not self._queue.closing and not self._finished():
+            while not self._queue.closing:
                 try:
+                    self._review()
+                    if self._is_finished() and self._config.when_done == "exit":
+                        break
                     self._step(listener)
                 except AcquisitionLostError as lost:
                     self._replace_acquisition(lost)
-        except _ClosingError:
+        except AbandonedError:
             pass
         finally:
             self._notifier.stopping()
+            self._queue.closing = True
+            self._queue.end(Outcome(error="the daemon has shut down"))
+            with self._book.lock, suppress(InputError):  # this also waits out a command
+                self._book.save()
 
-    def _finished(self) -> bool:
-        return self._job is not None and not self._job.left and self._config.when_done == "exit"
+    def _is_finished(self) -> bool:
+        with self._book.lock:
+            place, finished = self._writer.place, self._book.finished
+        if finished and place != self._said_finished:
+            log.info("%s", health.finished(self._config, place))
+            self._said_finished = place
+        return finished
 
     def _step(self, listener: Listener) -> None:
-        order, held = self._queue.next_work()
-        job = self._job if self._job and self._job.left and not held and not order else None
-        now_s = self._acquisition.now_s
-        if job and (mark := job.mark(now_s)):
-            self._storing(lambda: self._writer.store.mark_schedule(mark))
-        if self._zero_test_owed and (order or not held):
+        order, agenda, wait, may_drive = self._storing(self._consider)
+        resting_s = self._book.rested_s - self._acquisition.now_s
+        if self._zero_test_owed and may_drive:
             self._zero_test()
-        elif not (order or job):
-            self._idle()
-        elif self._rested_s - now_s > 1e-6:
-            self._ask(Wait(min(self._rested_s - now_s, LONGEST_WAIT_S)), State.RESTING)
-        elif job and (wait := job.wait(now_s)):
-            job.triggered = self._ask(wait, State.WAITING).triggered
-        elif begun := self._queue.begin(order, job.depth_m if job else None):
-            self._station(begun, job, listener)
+        elif not (order or agenda):
+            self._queue.state = State.IDLE
+            self._doze()
+        elif resting_s > 1e-6:
+            self._wait(Wait(min(resting_s, LONGEST_WAIT_S)), State.RESTING)
+        elif agenda and wait:
+            agenda.triggered = self._wait(wait, State.WAITING)
+        elif begun := self._queue.begin(order, agenda.depth_m if agenda else None):
+            if begun.ticket is None:
+                self._self_test(begun)
+            else:
+                self._station(begun, agenda, listener)
 
-    def _idle(self) -> None:
-        self._queue.state = State.IDLE
+    def _consider(self) -> tuple[Order | None, Agenda | None, Wait | None, bool]:
+        """The order in hand, or else the agenda and its wait; and whether current is welcome."""
+        book, now_s = self._book, self._acquisition.now_s
+        order, held = self._queue.next_work()
+        book.save()
+        book.notice_others()
+        free = not held and book.armed is not False
+        agenda = book.agenda if free and not order and not book.finished else None
+        if agenda and (mark := agenda.mark(now_s)):
+            self._writer.store.mark_schedule(mark)
+        if order or agenda:
+            self._queue.view.settings = self._writer.terms().settings
+        book.show()
+        return order, agenda, agenda.wait(now_s) if agenda else None, bool(order) or free
+
+    def _doze(self, at_most_s: float = math.inf) -> None:
         self._acquisition.tend()
         self._attend()
-        time.sleep(POLL_S)
+        self._acquisition.doze(at_most_s)
+
+    def _wait(self, wait: Wait, state: State) -> bool:
+        """Returns whether the trigger line ended it."""
+        if wait.for_trigger or not self._config.real_time:
+            return self._ask(wait, state).triggered
+        self._queue.state = state
+        end_s = time.monotonic() + wait.duration_s
+        while (left_s := end_s - time.monotonic()) > 0:
+            if self._acquisition.vitals.stop or self._book.corrected:
+                break
+            self._doze(left_s)
+        return False
 
     def _zero_test(self) -> None:
         log.info("measuring the crosstalk for %g s", self._config.station.zero_test_s)
@@ -136,47 +169,117 @@ class Supervisor:
             reason = recording.note if recording else reply.error
             self._report(Problem.ANALOG, f"no zero test, so crosstalk is not removed: {reason}")
 
-    def _station(self, order: Order, job: Job | None, listener: Listener) -> None:
-        number = self._storing(lambda: self._writer.store.next_station())
-        reply = self._ask(Measure(number, order.depth_m), State.PREPARING)
+    def _self_test(self, order: Order) -> None:
+        self._storing(self._book.save)
+        if not self._queue.in_hand(order):
+            return
+        started_s = self._acquisition.now_s
+        reply = self._ask(SelfTest(), State.TESTING)
+        # As though the current had been on throughout.
+        self._book.rested_s = started_s + (reply.now_s - started_s) / self._config.safety.max_duty
+        if reply.error or self._acquisition.vitals.stop:
+            self._queue.end(Outcome(error=str(reply.error or "stopped")))
+        else:
+            verdicts = tuple(map(health.verdict_of, reply.findings))
+            self._report(Problem.SELF_TEST, health.failures(verdicts))
+            self._queue.end(Outcome(), verdicts)
+
+    def _station(self, order: Order, agenda: Agenda | None, listener: Listener) -> None:
+        request, run = self._storing(partial(self._prepare, order))
+        if not self._queue.in_hand(order):  # the store kept it waiting, and the tool may have moved
+            return
+        reply = self._ask(request, State.PREPARING)
         recording = reply.recording
-        if job:
-            job.triggered = False
+        if agenda:
+            agenda.triggered = False
         if recording is None:
-            log.error("station %d cannot be measured: %s", number, reply.error)
-            self._queue.end(Outcome(error=str(reply.error)))
-            if job:
+            log.error("station %d cannot be measured: %s", request.station, reply.error)
+            if agenda:
                 self.skipped += 1
-                job.advance()
-                self._show_store()
-        elif job and Flag.STOPPED in recording.flags:
-            log.info("station %d: %s; it will be measured again", number, recording.note)
+                with self._book.lock:
+                    agenda.advance()
+                    self._book.show()
+            self._queue.end(Outcome(error=str(reply.error)))
+        elif agenda and Flag.STOPPED in recording.flags:
+            log.info("station %d: %s; it will be measured again", request.station, recording.note)
             self._queue.end(Outcome(error=recording.note))
         else:
             self._queue.state = State.STORING
-            entry = self._entry(number, order, job, reply.now_s - recording.duration_s)
-            self._last = result = self._storing(lambda: self._writer.keep(entry, recording))
-            if job:
-                job.advance()
-            self._diagnose(result, recording)
-            self._show_store()
-            listener(result, self._queue.stations_left)
-            if job and not job.left:
-                self._writer.finish_job(self._attend)
+            entry = self._entry(request, run, agenda, reply.now_s - recording.duration_s)
+            listener(self._keep(order, entry, recording, agenda), self._queue.stations_left)
 
-    def _entry(self, number: int, order: Order, job: Job | None, started_s: float) -> Entry:
-        started_unix_s, doubtful = self._wall_clock.label(started_s)
+    def _prepare(self, order: Order) -> tuple[Measure, int]:
+        """The request for a station, and the run whose settings it has."""
+        self._book.save()
+        writer, number = self._writer, self._writer.store.next_station()
+        station = writer.config.station
+        precision = None if station.precision_v else station.precision
+        return Measure(number, order.depth_m, precision, station.max_drive_s), writer.run
+
+    def _entry(self, request: Measure, run: int, agenda: Agenda | None, started_s: float) -> Entry:
+        started_unix_s, doubtful = self._book.wall_clock.label(started_s)
+        doubtful |= bool(agenda and agenda.clock_in_doubt)
         return Entry(
-            id=number,
-            run=self._writer.run,
-            origin=job.origin if job else "command",
-            depth_m=order.depth_m,
+            id=request.station,
+            run=run,
+            origin=agenda.origin if agenda else "command",
+            depth_m=request.depth_m,
             started_unix_s=started_unix_s,
             started_monotonic_s=started_s,
-            clock_step=doubtful or bool(job and job.clock_in_doubt),
+            clock_step=doubtful and not self._book.clock_is_tied(),
             simulated=self._config.simulated,
             zero_test=self._writer.zero_test,
         )
+
+    def _keep(
+        self, order: Order, entry: Entry, recording: Recording, agenda: Agenda | None
+    ) -> StationResult:
+        writer, detection = self._writer, self._writer.fit(recording)
+        result = self._storing(lambda: writer.keep(entry, recording, detection, order.request))
+        with self._book.lock:
+            if agenda:
+                agenda.advance()
+        terms, place = self._storing(writer.terms), writer.place
+        with suppress(AbandonedError):  # it is stored, so it is still reported
+            if terms.mixed:
+                self._aside(partial(unify, writer.store.path, place.job, terms.settings.k_factor))
+            if agenda and not agenda.left:  # so that a log shown as finished has been checked
+                self._review()
+            elif terms.surveyed:
+                self._aside(partial(check_pass, writer.store.path, place))
+        self._storing(self._book.changed)
+        with self._book.lock, suppress(InputError):
+            result = writer.store.result(entry.id)
+        for problem, message in health.symptoms(result, recording).items():
+            self._report(problem, message)
+        self._queue.end(Outcome(result=result))
+        return result
+
+    def _review(self) -> None:
+        """Check each pass that has been closed, finished or corrected. A restart forgets none."""
+        book, store = self._book, self._writer.store
+        with book.lock:
+            standing = in_hand, finished = self._writer.place, book.finished
+            corrected, book.corrected = book.corrected, set()
+        ended: dict[Place, int] = {}
+        if standing != self._reviewed:
+            unchecked = self._storing(lambda: self._writer.store.unchecked())
+            ended = {at: last for at, last in unchecked.items() if at != in_hand or finished}
+        for place in sorted(ended.keys() | corrected):
+            self._queue.state = State.STORING
+            log.info("%s", self._aside(partial(check_pass, store.path, place)))
+        if ended:
+            self._storing(lambda: self._writer.store.note_checked(max(ended.values())))
+        self._reviewed = standing
+
+    def _aside(self, work: Callable[[Callable[[], None]], T]) -> T:
+        return run_aside(work, self._between_stations, self._acquisition.wake)
+
+    def _between_stations(self) -> None:
+        if self._queue.closing:
+            raise AbandonedError
+        self._attend()
+        self._acquisition.doze()
 
     def _ask(self, request: Request, state: State) -> Reply:
         self._queue.state = state
@@ -184,24 +287,27 @@ class Supervisor:
         if recording := reply.recording:
             self._losses = 0
             started_s = reply.now_s - recording.duration_s
-            self._rested_s = started_s + recording.drive_s / self._config.safety.max_duty
+            self._book.rested_s = started_s + recording.drive_s / self._config.safety.max_duty
         return reply
 
     def _storing(self, write: Callable[[], T]) -> T:
-        """Write to the store, holding on to what is unwritten until the disk takes it."""
+        """Use the store, holding on to what is unwritten until the disk takes it."""
         state, damaged = self._queue.state, False
         while True:
             try:
-                if damaged:
-                    self._writer.reopen()
-                value = write()
+                with self._book.lock:
+                    if damaged:
+                        self._writer.reopen()
+                    value = write()
             except (InputError, OSError) as error:
                 damaged |= isinstance(error, DamagedStoreError)
-                self._queue.end(Outcome(error=f"{error}; the daemon keeps trying to store it"))
+                holding = state is State.STORING
+                self._queue.end(Outcome(error=f"{error}{_KEEPS_TRYING * holding}"))
                 self._queue.state = State.FAULT
                 self._report(Problem.STORE, str(error))
                 if self._queue.closing:
-                    raise ServiceError(f"the last station could not be stored: {error}") from error
+                    what = "station" if holding else "request"
+                    raise ServiceError(f"the last {what} could not be stored: {error}") from error
                 self._pause(STORE_RETRY_S)
             else:
                 if self._queue.state is State.FAULT:
@@ -230,38 +336,34 @@ class Supervisor:
 
     def _starting(self) -> None:
         if self._queue.closing:
-            raise _ClosingError
+            raise AbandonedError
         self._notifier.feed()
+        self._catch_up()
 
     def _attend(self) -> None:
         """Called only while acquisition is seen to make progress, so it feeds the watchdog."""
         for update in self._acquisition.updates():
             self._queue.view.take(update)
         self._notifier.feed()
+        if self._queue.state in (State.WAITING, State.RESTING):
+            self._catch_up()
         status = f"{self._queue.status().state}; {self._writer.stations} stations stored"
         if status != self._announced:
             self._notifier.status(status)
             self._announced = status
 
+    def _catch_up(self) -> None:
+        """During a long wait. A failure is left for the next step to meet."""
+        with self._book.lock, suppress(InputError):
+            self._book.save()
+            self._book.notice_others()
+
     def _pause(self, duration_s: float) -> None:
         end_s = time.monotonic() + duration_s
-        while time.monotonic() < end_s and not self._queue.closing:
+        while (left_s := end_s - time.monotonic()) > 0 and not self._queue.closing:
             self._attend()  # a restart would lose the station that is waiting to be stored
-            time.sleep(POLL_S)
-
-    def _show_store(self) -> None:
-        self._queue.stored(self._last, self._writer.stations, self._job.left if self._job else 0)
-
-    def _diagnose(self, result: StationResult, recording: Recording) -> None:
-        for problem, symptoms in _SYMPTOMS.items():
-            found = ", ".join(flag for flag in result.flags if flag in symptoms)
-            cause = recording.note if symptoms.intersection(recording.flags) else ""
-            self._report(problem, f"station {result.station}: {cause or found}" if found else None)
+            self._acquisition.doze(left_s)
 
     def _report(self, problem: Problem, message: str | None) -> None:
         if self._queue.report(problem, message) and message:
             log.warning("%s", message)
-
-
-class _ClosingError(Exception):
-    """A signal came while acquisition was still starting."""

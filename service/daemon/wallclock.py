@@ -14,6 +14,11 @@ class WallClock:
         # Virtual time starts at zero and runs ahead, so it takes up where the store left off.
         self._offset_s = self._present_offset_s() if real_time else max(time.time(), latest_unix_s)
 
+    def read(self, board_s: float) -> float:
+        """The time of day that ``label`` would give. Any thread may ask."""
+        step_s = self._present_offset_s() - self._offset_s if self._real_time else 0.0
+        return board_s + self._offset_s + (step_s if step_s > -STEP_S else 0.0)
+
     def label(self, board_s: float) -> tuple[float, bool]:
         """The time of day for a time on the board's clock, and whether it is in doubt.
 

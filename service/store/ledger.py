@@ -2,16 +2,24 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 
+from service.errors import InputError
 from service.station.entry import Entry
+from service.station.jobs import Correction
 from service.station.recording import Recording
 from service.station.results import StationResult
 from service.store import clocks, rows, runs
 from service.store.connection import explaining
+from service.store.corrections import OF_A_STATION
 from service.store.fits import Fit
+from service.store.migration import CHECKED
+from service.store.reader import Reader
 from service.store.runs import Place, Run, Settings
 from service.store.writer import Writer
+
+WHOLE_SURVEY = ("tie", "survey")  # the ways to K for which a lone station must use a stand-in
 
 
 @dataclass(frozen=True)
@@ -25,8 +33,8 @@ class Request:
     error: str | None = None
 
 
-class Ledger(Writer):
-    """A store that a daemon is running on."""
+class LedgerReader(Reader):
+    """A store as a daemon reads it."""
 
     def acquisitions(self) -> list[Run]:
         """Every whole run of the daemon, oldest first."""
@@ -36,7 +44,86 @@ class Ledger(Writer):
     def next_job(self) -> int:
         """The number that a new job takes."""
         with explaining(self.path):
-            return self._next_job()
+            return runs.last_job(self._connection, self.entries()) + 1
+
+    def computing_runs(self, job: int) -> list[int]:
+        """The runs that computed a job's results."""
+        with explaining(self.path):
+            query = "SELECT DISTINCT run FROM results WHERE job = ?"
+            return [run for (run,) in self._connection.execute(query, [job])]
+
+    def rests_on_survey(self, place: Place) -> bool:
+        """Whether the pass has been checked as a whole, or its job has K from a whole survey."""
+        with explaining(self.path):
+            found = self._connection.execute(
+                "SELECT DISTINCT k_method, pass_number = ?2 AND potential_ratio IS NOT NULL "
+                "FROM results WHERE job = ?1",
+                place,
+            )
+            return any(checked or method in WHOLE_SURVEY for method, checked in found)
+
+    def unchecked(self) -> dict[Place, int]:
+        """The last station of each pass that has grown since passes were last checked."""
+        checked = int(self.notes().get(CHECKED, 0))
+        with explaining(self.path):
+            query = (
+                "SELECT job, pass_number, max(id) FROM results WHERE id > ? AND job GROUP BY 1, 2"
+            )
+            found = self._connection.execute(query, [checked])
+            return {Place(job, number): last for job, number, last in found}
+
+    def unsettled_by(self, made: Correction) -> Place | None:
+        """The pass whose results must be recomputed after that correction, if any must."""
+        if not made.number or made.kind not in OF_A_STATION or made.station is None:
+            return None
+        result = self.result(made.station)
+        place = Place(result.job or 0, result.pass_number or 0)
+        matters = made.kind == "depth" or self.rests_on_survey(place)
+        return place if matters and result.job else None
+
+    def newest_result(self) -> StationResult | None:
+        """The last that is whole, at its corrected depth."""
+        with explaining(self.path):
+            for (number,) in self._connection.execute("SELECT id FROM results ORDER BY id DESC"):
+                with suppress(InputError):
+                    return self.result(number)
+        return None
+
+    def outside_version(self) -> int:
+        """A number that changes whenever another connection has written."""
+        with explaining(self.path):
+            return int(self._connection.execute("PRAGMA data_version").fetchone()[0])
+
+    def clock_settings(self) -> list[clocks.Setting]:
+        """Each time that the clock was set, oldest first."""
+        with explaining(self.path):
+            return clocks.settings(self._connection)
+
+    def requests(self, most: int) -> list[Request]:
+        """The newest commanded stations, oldest first."""
+        with explaining(self.path):
+            found = list(rows.whole_rows(self._connection, "requests"))[-most:]
+        return [
+            Request(r["id"], json.loads(r["request_id"]), r["depth_m"], r["station"], r["error"])
+            for r in found
+        ]
+
+    def notes(self) -> dict[str, str]:
+        """Every whole note, by name."""
+        with explaining(self.path):
+            return {row["name"]: row["text"] for row in rows.whole_rows(self._connection, "notes")}
+
+
+class Ledger(LedgerReader, Writer):
+    """A store that a daemon is running on."""
+
+    def changes(self) -> int:
+        """A number that changes whenever this connection has written."""
+        return self._connection.total_changes
+
+    def note_checked(self, station: int) -> None:
+        """Every pass up to the one that ends with this station has been checked."""
+        self.keep_notes({CHECKED: str(station)})
 
     def begin_acquisition(self, place: Place, settings: Settings, configured: Settings) -> int:
         """Begin a run in that pass, and note the blocks in which the config file differs."""
@@ -63,25 +150,6 @@ class Ledger(Writer):
             self.keep_requests(requests)
         self._checkpoint()
 
-    def computing_runs(self, job: int) -> dict[int, set[int]]:
-        """The runs that computed a job's results, each with the passes that they are in."""
-        found: dict[int, set[int]] = {}
-        with explaining(self.path):
-            query = "SELECT DISTINCT run, pass_number FROM results WHERE job = ?"
-            for run, pass_number in self._connection.execute(query, [job]):
-                found.setdefault(run, set()).add(pass_number)
-        return found
-
-    def outside_version(self) -> int:
-        """A number that changes whenever another connection has written."""
-        with explaining(self.path):
-            return int(self._connection.execute("PRAGMA data_version").fetchone()[0])
-
-    def clock_settings(self) -> list[clocks.Setting]:
-        """Each time that the clock was set, oldest first."""
-        with explaining(self.path):
-            return clocks.settings(self._connection)
-
     def set_clock(self, setting: clocks.Setting) -> None:
         """Note the surface clock. It also serves the job's earlier stations that had none."""
         with self.together():
@@ -94,15 +162,6 @@ class Ledger(Writer):
         with self.together():
             self._connection.execute("DELETE FROM schedule")
 
-    def requests(self, most: int) -> list[Request]:
-        """The newest commanded stations, oldest first."""
-        with explaining(self.path):
-            found = list(rows.whole_rows(self._connection, "requests"))[-most:]
-        return [
-            Request(r["id"], json.loads(r["request_id"]), r["depth_m"], r["station"], r["error"])
-            for r in found
-        ]
-
     def keep_requests(self, requests: Iterable[Request]) -> None:
         """Store these, each in place of any with its ticket."""
         with self.together():
@@ -110,11 +169,6 @@ class Ledger(Writer):
                 row = asdict(request) | {"request_id": json.dumps(request.request_id)}
                 row["error"] = request.error and request.error.encode(errors="replace").decode()
                 rows.put(self._connection, "requests", {"id": row.pop("ticket")} | row)
-
-    def notes(self) -> dict[str, str]:
-        """Every whole note, by name."""
-        with explaining(self.path):
-            return {row["name"]: row["text"] for row in rows.whole_rows(self._connection, "notes")}
 
     def keep_notes(self, notes: Mapping[str, str]) -> None:
         """Store these, each in place of any with its name."""

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -22,6 +23,7 @@ from service.store.reader import LOOKED_UP, Reader
 from service.store.runs import Place
 
 
+@cache
 def boot_id() -> str:
     """Names this boot: monotonic times can be compared only within one."""
     try:
@@ -61,7 +63,8 @@ class Writer(Reader):
                 return self._begin_run({"kind": kind}, settings)
             last = runs.acquisitions(self._connection)[-1:]
             same = last and not runs.another_job(last[0].settings, settings)
-            place = last[0].place if same else Place(self._next_job(), 1)
+            job = runs.last_job(self._connection, self.entries()) + 1
+            place = last[0].place if same else Place(job, 1)
             return self._begin_run({"kind": kind} | place._asdict(), settings)
 
     def next_station(self) -> int:
@@ -155,9 +158,6 @@ class Writer(Reader):
                 "settings": json.dumps(settings),
             },
         )
-
-    def _next_job(self) -> int:
-        return runs.last_job(self._connection, self.entries()) + 1
 
     def _completed(self, correction: Correction) -> Correction:
         """With its job, its time and what it replaces."""

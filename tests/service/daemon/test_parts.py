@@ -12,8 +12,8 @@ from service.acquisition.interlock import Vitals
 from service.acquisition.safe import Drive, holding
 from service.config.model import Config
 from service.control.commands import BusyError, Outcome, Problem, State
+from service.daemon.agenda import Schedule
 from service.daemon.command_queue import CommandQueue
-from service.daemon.jobs import Schedule
 from service.daemon.store_writer import locked
 from service.daemon.wallclock import WallClock
 from service.errors import InputError, ServiceError
@@ -37,7 +37,7 @@ def test_a_repeated_request_starts_no_second_station(command_queue):
         command_queue.measure(100, "b")
     command_queue.begin(command_queue.next_work()[0])
     assert command_queue.outcome(ticket) is None
-    command_queue.stored(result := StationResult(station=1), 1, 0)
+    command_queue.end(Outcome(result=(result := StationResult(station=1))))
     assert command_queue.outcome(command_queue.measure(100, "a")) == Outcome(result=result)
     assert command_queue.next_work()[0] is None
 
@@ -65,7 +65,7 @@ def test_resume_does_not_cancel_a_stop_that_acquisition_has_yet_to_see(command_q
 
 
 def test_commands_wait_for_a_plan_and_for_the_store(command_queue):
-    command_queue.stored(None, 0, 5)
+    command_queue.show(None, 0, 5)
     with pytest.raises(BusyError, match="5 planned"):
         command_queue.measure(100)
     command_queue.stop()

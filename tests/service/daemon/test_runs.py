@@ -3,6 +3,7 @@
 import os
 import random
 import resource
+import select
 import socket
 import time
 
@@ -80,6 +81,8 @@ def test_commands_a_second_daemon_and_the_notify_protocol(daemon, cli):
         assert "another casedhole is already using" in idle.log
         idle.process = first
 
+        while select.select([systemd], [], [], 0)[0]:  # a full queue drops what comes next
+            systemd.recv(4096)
         first.terminate()
         until(lambda: b"STOPPING=1" in systemd.recv(4096), "the farewell")
         assert first.wait(30) == 0

@@ -8,15 +8,17 @@ from collections.abc import Sequence
 from service.acquisition.messages import Wait
 from service.config.jobs import MemorySettings, PlanSettings
 from service.config.model import Config
+from service.daemon.continuity import take_up
 from service.station.entry import Entry, Origin
-from service.store.writer import ScheduleMark, Writer, boot_id
+from service.store.ledger import LedgerReader
+from service.store.writer import ScheduleMark, boot_id
 
 LONGEST_WAIT_S = 30.0  # the schedule is noted this often, so a power cut sets it back no further
 SLOT_TOLERANCE_S = 2.0
 
 
-class Job(ABC):
-    """Its progress is whatever the store holds, so a restart needs no other memory."""
+class Agenda(ABC):
+    """Its progress is whatever the pass in hand holds, so a restart needs no other memory."""
 
     origin: Origin
     clock_in_doubt = False
@@ -24,6 +26,8 @@ class Job(ABC):
     def __init__(self, trigger: bool) -> None:
         self._trigger = trigger
         self.triggered = False
+        self.due_s: float | None = None
+        """When the next station is due, once ``wait`` has worked that out."""
 
     @property
     @abstractmethod
@@ -37,7 +41,8 @@ class Job(ABC):
 
     def wait(self, now_s: float) -> Wait | None:
         """What must be waited for before the next station, if anything."""
-        if (left_s := self._due_s(now_s) - now_s) > 1e-6:
+        self.due_s = self._next_s(now_s)
+        if (left_s := self.due_s - now_s) > 1e-6:
             return Wait(min(left_s, LONGEST_WAIT_S))
         if self._trigger and not self.triggered:
             return Wait(LONGEST_WAIT_S, for_trigger=True)
@@ -52,10 +57,10 @@ class Job(ABC):
         """Go on to the next station."""
 
     @abstractmethod
-    def _due_s(self, now_s: float) -> float: ...
+    def _next_s(self, now_s: float) -> float: ...
 
 
-class Plan(Job):
+class Plan(Agenda):
     """Stations at listed depths."""
 
     origin = "plan"
@@ -63,7 +68,6 @@ class Plan(Job):
     def __init__(self, settings: PlanSettings, stored: Sequence[Entry]) -> None:
         super().__init__(settings.trigger)
         self._pause_s = settings.pause_s
-        self._due: float | None = None
         self._depths_m: deque[float] = deque()
         done = Counter(entry.depth_m for entry in stored if entry.origin == self.origin)
         for depth_m in settings.depths():  # a depth listed twice is measured twice
@@ -76,20 +80,18 @@ class Plan(Job):
         return len(self._depths_m)
 
     @property
-    def depth_m(self) -> float:
-        return self._depths_m[0]
+    def depth_m(self) -> float | None:
+        return self._depths_m[0] if self._depths_m else None
 
     def advance(self) -> None:
         self._depths_m.popleft()
-        self._due = None
+        self.due_s = None
 
-    def _due_s(self, now_s: float) -> float:
-        if self._due is None:
-            self._due = now_s + self._pause_s
-        return self._due
+    def _next_s(self, now_s: float) -> float:
+        return now_s + self._pause_s if self.due_s is None else self.due_s
 
 
-class Schedule(Job):
+class Schedule(Agenda):
     """Stations on a grid of times, which the winch at surface follows too."""
 
     origin = "memory"
@@ -119,18 +121,19 @@ class Schedule(Job):
     def advance(self) -> None:
         self._left -= 1
         self._slot += 1
+        self.due_s = None
 
     def mark(self, now_s: float) -> ScheduleMark:
         return ScheduleMark(now_s - self._start_s(now_s), now_s, boot_id(), self._first_boot_id)
 
     def _start_s(self, now_s: float) -> float:
-        """When the job began, by this run's clock. Time without power does not count."""
+        """When the delay began, by this run's clock. Time without power does not count."""
         if self._zero_s is None:
             marked_s = self._mark.monotonic_s if self._mark and self._same_clock else now_s
             self._zero_s = marked_s - (self._mark.elapsed_s if self._mark else 0.0)
         return self._zero_s
 
-    def _due_s(self, now_s: float) -> float:
+    def _next_s(self, now_s: float) -> float:
         first_s = self._start_s(now_s) + self._settings.start_delay_s
         if (interval_s := self._settings.interval_s) is None:
             return first_s
@@ -139,10 +142,22 @@ class Schedule(Job):
         return first_s + self._slot * interval_s
 
 
-def job_for(config: Config, store: Writer) -> Job | None:
-    """The config's job, less what the store already holds."""
+def agenda_for(
+    config: Config, stored: Sequence[Entry], mark: ScheduleMark | None = None
+) -> Agenda | None:
+    """The config's plan or schedule, less the stations that a pass already holds."""
     if config.plan:
-        return Plan(config.plan, store.entries())
+        return Plan(config.plan, stored)
     if config.memory:
-        return Schedule(config, config.memory, store.entries(), store.schedule_mark())
+        return Schedule(config, config.memory, stored, mark)
     return None
+
+
+def stations_left(config: Config) -> int:
+    """How many stations ``run`` would measure unasked. The store, if there is one, is only read."""
+    stored: list[Entry] = []
+    if config.store.is_file() and config.store.stat().st_size:
+        with LedgerReader(config.store) as store:
+            stored = store.entries(*take_up(config, store).place)
+    agenda = agenda_for(config, stored)
+    return agenda.left if agenda else 0

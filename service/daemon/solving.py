@@ -1,0 +1,74 @@
+"""One K for a whole job, so that no change of settings can pass for a change of rock."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from dsp.errors import DataError
+from service.config.kfactor import KFactorSettings
+from service.config.measurement import MeasurementSettings
+from service.errors import InputError
+from service.reprocess import reprocess
+from service.store.ledger import LedgerReader
+from service.store.rows import DamagedError
+from service.store.runs import Place
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a job's next station is to be solved."""
+
+    settings: MeasurementSettings
+    run: int
+    """The one whose settings these are."""
+    mixed: bool
+    """Whether some stored results were computed with another K."""
+    surveyed: bool
+    """Whether stored results rest on the whole survey, so that a new one alone would differ."""
+
+
+def settings_of(store: LedgerReader, run: int, computed_by: int) -> MeasurementSettings:
+    last_k = {"k_factor": store.settings(computed_by)["k_factor"]}
+    return MeasurementSettings.model_validate(store.settings(run) | last_k)
+
+
+def terms_for(store: LedgerReader, run: int, place: Place) -> Terms:
+    """The newer word decides: the last ``reprocess``, or the config's last change of K."""
+    acquired = {each.id: each for each in store.acquisitions() if each.place.job == place.job}
+    own = settings_of(store, run, run)
+    changed_at = run
+    for earlier in sorted(acquired, reverse=True):
+        if KFactorSettings.model_validate(acquired[earlier].settings["k_factor"]) != own.k_factor:
+            break
+        changed_at = earlier
+    used: dict[int, MeasurementSettings] = {}
+    for computing in store.computing_runs(place.job):
+        with suppress(DamagedError):
+            used[computing] = settings_of(store, run, computing)
+    newest = max((n for n in used if n not in acquired and n > changed_at), default=None)
+    settings, by = (used[newest], newest) if newest and used[newest] != own else (own, run)
+    mixed = any(each.k_factor != settings.k_factor for each in used.values())
+    return Terms(settings, by, mixed, store.rests_on_survey(place))
+
+
+def unify(path: Path, job: int, k_factor: KFactorSettings, advance: Callable[[], None]) -> None:
+    """Give all of a job's results this K."""
+    try:
+        changed = reprocess(path, k_factor, advance=advance).changed
+    except (DataError, InputError) as error:
+        log.warning("job %d: its earlier results keep another K: %s", job, error)
+    else:
+        log.info("job %d: %d results recomputed by K method %s", job, len(changed), k_factor.method)
+
+
+def check_pass(path: Path, place: Place, advance: Callable[[], None] = lambda: None) -> str:
+    """Check a pass against itself, and return what that found."""
+    try:
+        found = f"{len(reprocess(path, advance=advance).changed)} results changed"
+    except (DataError, InputError) as error:
+        found = f"its results keep their live K: {error}"
+    return f"job {place.job}, pass {place.pass_number}: {found}"
