@@ -56,7 +56,7 @@ class Sheet:
 
     @cached_property
     def profile(self) -> Profile:
-        return Profile(*(self.column(column.name) for column in fields(Profile)))
+        return Profile(*(self.column(column.name) for column in fields(Profile)[:6]))
 
     @property
     def true_ohmm(self) -> Floats | None:
