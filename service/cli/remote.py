@@ -1,6 +1,5 @@
 """``status``, ``measure``, ``stop`` and ``resume``: talk to the running daemon."""
 
-import math
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 
 from service.cli.options import ConfigFile, JsonFlag, quantity
 from service.cli.output import print_fields, print_json, progress, say
+from service.cli.words import reading, summary, what_next
 
 if TYPE_CHECKING:
     from service.control import Client
@@ -26,57 +26,17 @@ def _client(config: Path) -> "Client":
     return Client(load_config(config).store)
 
 
-def _await_daemon(client: "Client") -> None:
-    """Give a daemon that was started on the line above a moment to open its socket."""
+def daemon_of(config: Path) -> "Client":
+    """Gives a daemon that was started on the line above a moment to open its socket."""
     from service.control import NoDaemonError
 
-    deadline = time.monotonic() + STARTUP_S
+    client, deadline = _client(config), time.monotonic() + STARTUP_S
     while time.monotonic() < deadline:
         with suppress(NoDaemonError):
             client.status()
-            return
+            break
         time.sleep(0.1)
-
-
-def _figures(value: float, sigma: float | None) -> str:
-    """Both cut at the sigma's second digit."""
-    if not sigma:
-        return f"{value:.4g}"
-    decimals = max(0, 1 - math.floor(math.log10(sigma)))
-    return f"{value:.{decimals}f} +/- {sigma:.{decimals}f}"
-
-
-def _reading(result: dict[str, Any]) -> str:
-    """A station's result in one line."""
-    if result["resistivity_ohmm"] is not None:
-        text = f"{_figures(result['resistivity_ohmm'], result['sigma_ohmm'])} ohm-m"
-    elif result["lower_bound_ohmm"] is not None:
-        text = f"above {result['lower_bound_ohmm']:.3g} ohm-m"
-    else:
-        text = "no value"
-    if result["depth_m"] is not None:
-        text += f" at {result['depth_m']:.3f} m"
-    return text + (f" [{', '.join(result['flags'])}]" if result["flags"] else "")
-
-
-def _summary(status: dict[str, Any]) -> dict[str, Any]:
-    """The status as a person reads it."""
-    state = status["state"]
-    if status["depth_m"] is not None:
-        state += f" at {status['depth_m']:.3f} m, {status['progress']:.0%} done"
-    problems = "; ".join(f"{part}: {why}" for part, why in status["problems"].items())
-    left = f", {status['stations_left']} to go" if status["stations_left"] else ""
-    return {
-        "state": state,
-        "current": "ON" if status["current_on"] else "off",
-        "health": problems or "good",
-        "back end": "simulator" if status["simulated"] else "board",
-        "well": status["well"] or None,
-        "stations": f"{status['stations']} stored{left}",
-        "last": _reading(status["last"]) if status["last"] else None,
-        "uptime": f"{status['uptime_s']:.0f} s",
-        **{name: address or "down" for name, address in status["links"].items()},
-    }
+    return client
 
 
 def _watch(client: "Client", ticket: int) -> dict[str, Any]:
@@ -95,7 +55,7 @@ def _watch(client: "Client", ticket: int) -> dict[str, Any]:
 def status(config: ConfigFile, as_json: JsonFlag = False) -> None:
     """Show the running daemon's state, health and last result."""
     answer = _client(config).status()
-    print_fields(answer if as_json else _summary(answer), as_json)
+    print_fields(answer if as_json else summary(answer), as_json)
 
 
 def measure(
@@ -109,9 +69,8 @@ def measure(
     as_json: JsonFlag = False,
 ) -> None:
     """Have the running daemon measure one station."""
-    client = _client(config)
+    client = daemon_of(config)
     depth_m = round(depth_m, 6)  # feet leave float dust, which the store would keep
-    _await_daemon(client)
     ticket = client.measure(depth_m)
     if not as_json:
         say(f"measuring at {depth_m:.3f} m")
@@ -128,7 +87,7 @@ def measure(
         print_json(result)
     else:
         origin = " (simulated)" if result["simulated"] else ""
-        print(f"station {result['station']}: {_reading(result)}{origin}")
+        print(f"station {result['station']}: {reading(result)}{origin}")
 
 
 def stop(config: ConfigFile, as_json: JsonFlag = False) -> None:
@@ -149,6 +108,8 @@ def resume(config: ConfigFile, as_json: JsonFlag = False) -> None:
         print_json(answer)
     else:
         say(f"resumed; stations left in the plan or schedule: {answer['stations_left']}")
+        if answer["armed"] is False:
+            say(f"but it is disarmed: {what_next(answer)}")
 
 
 def register(app: typer.Typer) -> None:

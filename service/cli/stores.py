@@ -1,4 +1,4 @@
-"""``verify``."""
+"""``jobs`` and ``verify``."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,24 @@ from typing import Annotated
 import typer
 
 from service.cli.options import JsonFlag, StorePath
-from service.cli.output import print_json, say
+from service.cli.output import print_json, print_rows, say
+from service.cli.words import date
+
+
+def jobs(store: StorePath, as_json: JsonFlag = False) -> None:
+    """List a store's jobs, one row for each pass."""
+    from service.store import Reader
+
+    with Reader(store) as reader:
+        passes = [(job, vars(each).copy()) for job in reader.jobs() for each in job.passes]
+    rows = [
+        {"job": job.number, "well": job.well, "pass_number": row.pop("number")} | row
+        for job, row in passes
+    ]
+    for row in [] if as_json else rows:
+        started_unix_s = row.pop("started_unix_s")
+        row["started"] = started_unix_s and date(started_unix_s)
+    print_rows(rows, as_json)
 
 
 def verify(
@@ -34,4 +51,5 @@ def verify(
 
 
 def register(app: typer.Typer) -> None:
+    app.command()(jobs)
     app.command()(verify)

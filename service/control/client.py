@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -11,11 +12,13 @@ from typing import Any
 from service.control import local
 from service.control.commands import BusyError, State
 from service.errors import InputError, ServiceError
+from service.station.jobs import Correction
 
 Row = dict[str, Any]
 
 POLL_S = 0.1
-_IN_HAND = (State.PREPARING, State.MEASURING, State.STORING)
+_IN_HAND = (State.PREPARING, State.MEASURING, State.STORING, State.TESTING)
+_ASKED = ("kind", "station", "depth_m", "text", "job")  # the store fills in the rest
 _ERRORS: dict[int, type[Exception]] = {
     HTTPStatus.CONFLICT: BusyError,
     HTTPStatus.UNPROCESSABLE_ENTITY: InputError,
@@ -77,6 +80,49 @@ class Client:
     def resume(self) -> Row:
         """Go on with a plan or schedule that ``stop`` held."""
         return self._ask("POST", "resume")
+
+    def self_test(self) -> list[Row]:
+        """Run the self-test, which switches the current on, and return its verdicts."""
+        report = self._ask("POST", "self-test")["self_test"]
+        while not report["done"]:
+            time.sleep(POLL_S)
+            if (report := self.status()["self_test"]) is None:
+                raise NoDaemonError("the daemon ended before it reported the self-test")
+        if report["error"]:
+            raise ServiceError(f"the self-test gave no verdicts: {report['error']}")
+        return list(report["verdicts"])
+
+    def arm(self, start_delay_s: float | None = None) -> Row:
+        """Start memory mode's delay now: the config's, unless another is given."""
+        return self._ask("POST", "arm", start_delay_s=start_delay_s)
+
+    def disarm(self) -> Row:
+        """Stop memory mode until it is armed again, and return once the current is off."""
+        self._ask("POST", "disarm")
+        return self.stop()
+
+    def set_time(self, unix_s: float) -> Row:
+        """Tell the tool what the surface clock reads now."""
+        return self._ask("POST", "time", unix_s=unix_s)
+
+    def set_limits(self, precision: float | None = None, max_drive_s: float | None = None) -> Row:
+        """Change the precision or the greatest drive, from the next station on."""
+        return self._ask("POST", "limits", precision=precision, max_drive_s=max_drive_s)
+
+    def start_pass(self) -> Row:
+        """Close the pass in hand, and begin the next."""
+        return self._ask("POST", "passes")
+
+    def start_job(
+        self, well: Mapping[str, Any] | None = None, casing: Mapping[str, Any] | None = None
+    ) -> Row:
+        """Close the job in hand. Each argument replaces the config's block of that name."""
+        return self._ask("POST", "jobs", well=well, casing=casing)
+
+    def correct(self, correction: Correction) -> Correction:
+        """Make a correction and return it as stored, with number 0 if it changed nothing."""
+        asked = {key: value for key, value in asdict(correction).items() if key in _ASKED}
+        return Correction(**self._ask("POST", "corrections", **asked))
 
     def _ask(self, method: str, route: str, **body: Any) -> Row:
         deadline = time.monotonic() + self._timeout_s

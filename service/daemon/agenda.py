@@ -9,6 +9,7 @@ from service.acquisition.messages import Wait
 from service.config.jobs import MemorySettings, PlanSettings
 from service.config.model import Config
 from service.daemon.continuity import take_up
+from service.errors import InputError
 from service.station.entry import Entry, Origin
 from service.store.ledger import LedgerReader
 from service.store.writer import ScheduleMark, boot_id
@@ -140,6 +141,13 @@ class Schedule(Agenda):
         # A slot that has been missed is not made up at once: the tool may be moving by then.
         self._slot = max(self._slot, math.ceil((now_s - SLOT_TOLERANCE_S - first_s) / interval_s))
         return first_s + self._slot * interval_s
+
+
+def memory_of(config: Config) -> MemorySettings:
+    """The schedule that is to be armed or disarmed."""
+    if config.memory is None:
+        raise InputError("only memory mode is armed, and the config has no `memory` block")
+    return config.memory
 
 
 def agenda_for(

@@ -14,7 +14,7 @@ from typing import Any
 
 from service.config.jobs import MAX_WAIT_S
 from service.control.commands import BusyError, Outcome
-from service.daemon.agenda import Agenda, agenda_for
+from service.daemon.agenda import Agenda, agenda_for, memory_of
 from service.daemon.command_queue import CommandQueue, Standing
 from service.daemon.store_writer import StoreWriter
 from service.daemon.tickets import REMEMBERED
@@ -24,7 +24,7 @@ from service.station.jobs import Correction, Job
 from service.station.results import StationResult, Survey
 from service.store import Reader, clocks, corrections
 from service.store.connection import StoreError
-from service.store.ledger import Request
+from service.store.ledger import DISARMED, Request
 from service.store.runs import Place
 from service.store.writer import ScheduleMark, boot_id
 
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 SAME_TIME_S = 1.0  # a controller may send the time in every cycle, and in whole seconds
 EARLIEST_UNIX_S, LATEST_UNIX_S = 946_684_800, 4_102_444_800  # the years 2000 and 2100
-_DISARMED, _LINK = "disarmed", "link/"  # names of notes
+_LINK = "link/"  # before the name of a note that a link keeps
 
 
 class DaemonLogbook:
@@ -51,7 +51,7 @@ class DaemonLogbook:
         self._revision = 0
         self._survey_at = lru_cache(maxsize=4)(self._read_survey)
         notes = writer.store.notes()
-        self._disarmed = bool(notes.get(_DISARMED))
+        self._disarmed = bool(notes.get(DISARMED))
         results = (result for result, _ in writer.store.results().values())
         ended_unix_s = max((r.started_unix_s + r.duration_s for r in results), default=0.0)
         self.wall_clock = WallClock(writer.config.real_time, ended_unix_s)
@@ -112,7 +112,7 @@ class DaemonLogbook:
             log.info("starting job %d", self._writer.place.job)
 
     def arm(self, start_delay_s: float | None = None) -> None:
-        usual_s = self._start_delay_s()
+        usual_s = memory_of(self._writer.config).start_delay_s
         delay_s = usual_s if start_delay_s is None else start_delay_s
         if not 0 <= delay_s <= MAX_WAIT_S:
             raise InputError(f"a start delay must be from 0 to {MAX_WAIT_S / 86_400:g} days")
@@ -125,7 +125,7 @@ class DaemonLogbook:
             with store.together():
                 # Another delay is the usual one, begun so much earlier or later.
                 store.mark_schedule(ScheduleMark(usual_s - delay_s, now_s, boot_id(), boot_id()))
-                store.keep_notes({_DISARMED: ""})
+                store.keep_notes({DISARMED: ""})
             self._disarmed = False
             self._load_agenda()
             if self.agenda:
@@ -134,7 +134,7 @@ class DaemonLogbook:
         log.info("armed: the start delay of %g s runs from now", delay_s)
 
     def disarm(self) -> None:
-        self._start_delay_s()
+        memory_of(self._writer.config)
         self._queue.stop()
         with self._changing():
             self._disarm()
@@ -246,14 +246,9 @@ class DaemonLogbook:
         )
         self._delay_begun = mark is not None
 
-    def _start_delay_s(self) -> float:
-        if (memory := self._writer.config.memory) is None:
-            raise InputError("only memory mode is armed, and the config has no `memory` block")
-        return memory.start_delay_s
-
     def _disarm(self) -> None:
         if not self._disarmed:
-            self._writer.store.keep_notes({_DISARMED: "yes"})
+            self._writer.store.keep_notes({DISARMED: "yes"})
             self._disarmed = True
 
     def _moment(self, board_s: float) -> clocks.Moment:

@@ -10,7 +10,9 @@ from dsp.errors import DataError
 from service.config.kfactor import KFactorSettings
 from service.config.measurement import MeasurementSettings
 from service.errors import InputError
-from service.reprocess import reprocess
+from service.kfactor import verdict
+from service.reprocess import finish, reprocess, settings_of
+from service.store import read_survey
 from service.store.ledger import LedgerReader
 from service.store.rows import DamagedError
 from service.store.runs import Place
@@ -29,11 +31,6 @@ class Terms:
     """Whether some stored results were computed with another K."""
     surveyed: bool
     """Whether stored results rest on the whole survey, so that a new one alone would differ."""
-
-
-def settings_of(store: LedgerReader, run: int, computed_by: int) -> MeasurementSettings:
-    last_k = {"k_factor": store.settings(computed_by)["k_factor"]}
-    return MeasurementSettings.model_validate(store.settings(run) | last_k)
 
 
 def terms_for(store: LedgerReader, run: int, place: Place) -> Terms:
@@ -58,7 +55,7 @@ def terms_for(store: LedgerReader, run: int, place: Place) -> Terms:
 def unify(path: Path, job: int, k_factor: KFactorSettings, advance: Callable[[], None]) -> None:
     """Give all of a job's results this K."""
     try:
-        changed = reprocess(path, k_factor, advance=advance).changed
+        changed = reprocess(path, k_factor, job=job, advance=advance).changed
     except (DataError, InputError) as error:
         log.warning("job %d: its earlier results keep another K: %s", job, error)
     else:
@@ -68,7 +65,8 @@ def unify(path: Path, job: int, k_factor: KFactorSettings, advance: Callable[[],
 def check_pass(path: Path, place: Place, advance: Callable[[], None] = lambda: None) -> str:
     """Check a pass against itself, and return what that found."""
     try:
-        found = f"{len(reprocess(path, advance=advance).changed)} results changed"
+        finish(path, place.job, place.pass_number, advance=advance)
+        found = verdict(read_survey(path, *place).stations)
     except (DataError, InputError) as error:
         found = f"its results keep their live K: {error}"
     return f"job {place.job}, pass {place.pass_number}: {found}"

@@ -29,8 +29,8 @@ from service.station.processing import (
 from service.station.recording import Recording
 from service.station.results import StationResult
 from service.store import Fit
-from service.store.ledger import WHOLE_SURVEY, Request
-from service.store.runs import Place
+from service.store.ledger import Request
+from service.store.runs import Place, another_job
 
 log = logging.getLogger(__name__)
 
@@ -100,6 +100,12 @@ class StoreWriter:
             well=written.well if well is None else well,
             casing=written.casing if casing is None else casing,
         )
+        elsewhere = another_job(*({"well": each.well.model_dump()} for each in (written, config)))
+        if elsewhere and (method := written.k_factor.method) in ("well", "tie"):
+            raise InputError(
+                f"the config's K (k_factor.method: {method}) belongs to {written.well.name!r}: "
+                "describe the new well in the config, and restart the daemon"
+            )
         self._begin_run(Place(self.store.next_job(), 1), config, afresh=True)
 
     def set_limits(self, precision: float | None, max_drive_s: float | None) -> None:
@@ -145,8 +151,9 @@ class StoreWriter:
         voltages = detection.voltages
         solved = self._solver_for(terms).solve(entry.depth_m, voltages) if voltages else None
         result = with_solution(assemble(entry, recording, detection), solved)
-        if solved and terms.surveyed and terms.settings.k_factor.method in WHOLE_SURVEY:
-            result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))  # for now
+        if terms.surveyed and result.k_method == "self" and not terms.settings.k_factor.keep_self:
+            # Its neighbours have a better K. The check that follows gives it theirs.
+            result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))
         self.store.add_measured(
             entry,
             recording,

@@ -19,7 +19,7 @@ from service.store.reader import Reader
 from service.store.runs import Place, Run, Settings
 from service.store.writer import Writer
 
-WHOLE_SURVEY = ("tie", "survey")  # the ways to K for which a lone station must use a stand-in
+DISARMED = "disarmed"  # the note that is not empty while memory mode is
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,14 @@ class LedgerReader(Reader):
             return [run for (run,) in self._connection.execute(query, [job])]
 
     def rests_on_survey(self, place: Place) -> bool:
-        """Whether the pass has been checked as a whole, or its job has K from a whole survey."""
+        """Whether the pass has been solved as a whole, or its job tied to an open-hole log."""
         with explaining(self.path):
             found = self._connection.execute(
-                "SELECT DISTINCT k_method, pass_number = ?2 AND potential_ratio IS NOT NULL "
-                "FROM results WHERE job = ?1",
+                "SELECT 1 FROM results WHERE job = ? AND (k_method = 'tie' OR "
+                "pass_number = ? AND (k_method = 'survey' OR potential_ratio IS NOT NULL))",
                 place,
             )
-            return any(checked or method in WHOLE_SURVEY for method, checked in found)
+            return found.fetchone() is not None
 
     def unchecked(self) -> dict[Place, int]:
         """The last station of each pass that has grown since passes were last checked."""
