@@ -7,9 +7,12 @@ from typing import Annotated
 
 import typer
 
-from service.cli.options import JsonFlag, quantity
+from service.cli.columns import ColumnNames
+from service.cli.options import JsonFlag, option, quantity
 from service.cli.output import print_rows, say
-from service.formats.atomic import check_outputs
+from service.formats.atomic import PICTURES, check_outputs
+
+_COILS, _RECORD, _MATCH = "The coils", "The record", "What to match"
 
 
 class Waveform(StrEnum):
@@ -36,64 +39,80 @@ _EXAMPLES = {
 
 def em(
     file: Annotated[Path, typer.Argument(help="Columns time_s, current_a, voltage_v.")],
-    height: Annotated[float, quantity("length", help="Of the coils above the ground.")],
-    offset: Annotated[float, quantity("length", help="Between the coils, along the line.")],
+    height: Annotated[
+        float, quantity("length", help="Of the coils above the ground.", panel=_COILS)
+    ],
+    offset: Annotated[
+        float, quantity("length", help="Between the coils, along the line.", panel=_COILS)
+    ],
     drop: Annotated[
-        float, quantity("length", help="Of a towed receiver below the transmitter.")
+        float, quantity("length", help="Of a towed receiver below the transmitter.", panel=_COILS)
     ] = 0.0,
-    cycles: Annotated[int, typer.Option(help="Cycles averaged for each row.")] = 32,
+    cycles: Annotated[int, option("Cycles averaged for each row.", panel=_RECORD)] = 32,
     repetition: Annotated[
-        float | None, quantity("frequency", help="Cycles a second; by default from the current.")
+        float | None,
+        quantity("frequency", help="Cycles a second; by default from the current.", panel=_RECORD),
     ] = None,
+    sample_rate: Annotated[
+        float | None, quantity("frequency", help="Of a file that has no times.", panel=_RECORD)
+    ] = None,
+    off_time: Annotated[
+        bool, option("Fit only the time between pulses.", "--off-time", panel=_RECORD)
+    ] = False,
     channel: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KIND:S,S@DEPTH",
             help="References: horizontal, steep or sphere, as in steep:6.4,12.8@30m. Repeatable.",
+            rich_help_panel=_MATCH,
         ),
     ] = None,
     overburden: Annotated[
-        float | None, typer.Option(help="Conductance in S that delays the buried channels.")
+        float | None, option("Conductance in S that delays the buried channels.", panel=_MATCH)
     ] = None,
     measured: Annotated[
         list[Path] | None,
-        typer.Option(help="A record over a known target, as one more channel. Repeatable."),
+        option("A record over a known target, as one more channel. Repeatable.", panel=_MATCH),
     ] = None,
     carrier: Annotated[
-        Path | None, typer.Option(help="A record of the carrier's own response, made high up.")
+        Path | None, option("A record of the carrier's own response, made high up.", panel=_MATCH)
     ] = None,
     carrier_decay: Annotated[
-        float | None, quantity("time", help="Decay time of the carrier's own eddy currents.")
+        float | None,
+        quantity("time", help="Decay time of the carrier's own eddy currents.", panel=_MATCH),
     ] = None,
-    off_time: Annotated[
-        bool, typer.Option("--off-time", help="Fit only the time between pulses.")
-    ] = False,
     metal: Annotated[
-        bool, typer.Option("--metal", help="Tell ferrous from non-ferrous objects.")
+        bool, option("Tell ferrous from non-ferrous objects.", "--metal", panel=_MATCH)
     ] = False,
-    plot: Annotated[Path | None, typer.Option(help="Draw the profiles: .png, .pdf, .svg.")] = None,
-    out: Annotated[Path | None, typer.Option(help="Write every column to a .csv file.")] = None,
+    column: ColumnNames = None,
+    plot: Annotated[Path | None, option("Draw the profiles: .png, .pdf, .svg.")] = None,
+    out: Annotated[Path | None, option("Write every column to a .csv file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Match a receiver coil's waveform against the responses of conductors."""
-    from dsp.em import Geometry, Loop, Options, match_record
-    from dsp.em.references import Reference
-    from service.companions.em.coils import read_coils
-    from service.companions.em.job import brief_row, full_row, parse_channels, read_reference
+    from dsp.em import Geometry, Options, match_record
+    from service.companions.em.coils import Reading, read_coils
+    from service.companions.em.job import (
+        brief_row,
+        full_row,
+        parse_channels,
+        read_reference,
+        with_records,
+    )
     from service.formats.table import write_csv
 
     inputs = [file, carrier, *(measured or [])]
     check_outputs(inputs, [out], [".csv"])
-    check_outputs(inputs, [plot])
-    geometry = Geometry(height, offset, drop)
-    references = parse_channels(channel or [], overburden)
-    if measured:
-        references = references or list(Options(metal=metal).channels)
-        references += [read_reference(path, geometry) for path in measured]
-    eddies: list[Reference] = [] if carrier_decay is None else [Loop(carrier_decay)]
-    eddies += [read_reference(carrier, geometry)] if carrier else []
-    options = Options(cycles, references, eddies, off_time, metal, repetition)
-    profile = match_record(read_coils(file), geometry, options)
+    check_outputs(inputs, [plot], PICTURES)
+    geometry, reading = Geometry(height, offset, drop), Reading(column or (), sample_rate, say)
+    options = with_records(
+        Options(cycles, parse_channels(channel or [], overburden), (), off_time, metal, repetition),
+        measured or [],
+        carrier,
+        carrier_decay,
+        lambda path: read_reference(path, geometry, reading),
+    )
+    profile = match_record(read_coils(file, reading), geometry, options)
     if out:
         write_csv(out, (full_row(profile, match, metal) for match in profile.matches))
     if plot:
@@ -115,6 +134,7 @@ def em_example(
     from service.companions.em.coils import write_coils
 
     scene, path = SCENES[target], folder / "line.csv"
+    check_outputs([], [path])
     write_coils(path, synthesize(scene, waveform, seed))
     story, options = _EXAMPLES[target]
     say(f"wrote {path}: a synthetic line over {story}. Try:")

@@ -3,14 +3,16 @@
 import shlex
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from service.cli.options import JsonFlag, quantity
+from service.cli.columns import ColumnNames
+from service.cli.options import JsonFlag, option, quantity
 from service.cli.output import print_rows, say
-from service.errors import InputError
-from service.formats.atomic import check_outputs
+from service.formats.atomic import PICTURES, check_outputs
+
+_DETECTORS, _TESTS = "Detectors (by default set from the data)", "Tests"
 
 
 class Check(StrEnum):
@@ -26,110 +28,98 @@ class Polarity(StrEnum):
 
 
 def _slowness_s_per_m(text: str) -> float:
-    from dsp.sonic.correlation import SLOWNESS_RANGE_S_PER_M
-    from service.formats.cells import Marks, parse_number
+    from service.companions.sonic.job import parse_slowness
 
     try:
-        slowness = 1e-6 * parse_number(text, Marks(point=True), "us/m")
+        return parse_slowness(text)
     except ValueError as error:
-        raise typer.BadParameter(f"{text!r} {error}") from error
-    least, most = SLOWNESS_RANGE_S_PER_M
-    if not least <= slowness <= most:
-        raise typer.BadParameter(f"it must lie between {least * 1e6:g} and {most * 1e6:g} us/m")
-    return slowness
-
-
-def _in_panel(panel: str, option: Any) -> Any:
-    option.rich_help_panel = panel
-    return option
-
-
-def _detector(option: Any) -> Any:
-    return _in_panel("Detectors (by default set from the data)", option)
-
-
-def _logic(option: Any) -> Any:
-    return _in_panel("Tests", option)
+        raise typer.BadParameter(str(error)) from error
 
 
 def sonic(
     near: Annotated[Path, typer.Argument(help="The near receiver's waveforms: .waf or CSV.")],
     far: Annotated[Path, typer.Argument(help="The far receiver's.")],
     spacing: Annotated[float, quantity("length", help="Between the two receivers.")],
-    out: Annotated[Path | None, typer.Option(help="Write the log: .las or .csv.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw it: .png, .pdf or .svg.")] = None,
-    well: Annotated[str, typer.Option(help="The well's name, for the LAS header.")] = "",
+    out: Annotated[Path | None, option("Write the log: .las or .csv.")] = None,
+    plot: Annotated[Path | None, option("Draw it: .png, .pdf or .svg.")] = None,
+    well: Annotated[str, option("The well's name, for the LAS header.")] = "",
     interval: Annotated[
         float | None, quantity("time", help="Between samples, if the files do not say.")
     ] = None,
+    column: ColumnNames = None,
     peaks: Annotated[
-        bool, _detector(typer.Option("--peaks", help="Time peaks, not zero crossings."))
+        bool, option("Time peaks, not zero crossings.", "--peaks", panel=_DETECTORS)
     ] = False,
     half_cycle: Annotated[
-        int, _detector(typer.Option(min=1, max=8, help="Time this half-cycle and the next."))
+        int,
+        typer.Option(
+            min=1, max=8, help="Time this half-cycle and the next.", rich_help_panel=_DETECTORS
+        ),
     ] = 1,
     polarity: Annotated[
-        Polarity, _detector(typer.Option(help="Of the first half-cycle."))
+        Polarity, option("Of the first half-cycle.", panel=_DETECTORS)
     ] = Polarity.AUTO,
     low_threshold: Annotated[
-        float | None, _detector(typer.Option(help="Arms the first detector; the files' units."))
+        float | None, option("Arms the first detector; the files' units.", panel=_DETECTORS)
     ] = None,
     high_threshold: Annotated[
-        float | None, _detector(typer.Option(help="Arms the second detector."))
+        float | None, option("Arms the second detector.", panel=_DETECTORS)
     ] = None,
     gate: Annotated[
-        float | None, _detector(quantity("time", help="Ignore what comes before this time."))
+        float | None, quantity("time", help="Ignore what comes before this time.", panel=_DETECTORS)
     ] = None,
     frequency: Annotated[
-        float | None, _detector(quantity("frequency", help="Of the first arrival."))
+        float | None, quantity("frequency", help="Of the first arrival.", panel=_DETECTORS)
     ] = None,
     test: Annotated[
         Check,
-        _logic(
-            typer.Option(
-                help="window: the skip test, and the transit time against a reference. skip: the "
-                "skip test alone. each: the skip test, and each time against its last value."
-            )
+        option(
+            "window: the skip test, and the transit time against a reference. skip: the skip "
+            "test alone. each: the skip test, and each time against its last value.",
+            panel=_TESTS,
         ),
     ] = Check.WINDOW,
     window: Annotated[
-        float | None, _logic(quantity("fraction", help="Of a period: 70%, or 45% with each."))
+        float | None, quantity("fraction", help="Of a period: 70%, or 45% with each.", panel=_TESTS)
     ] = None,
     reference: Annotated[
         float | None,
-        _logic(
-            typer.Option(
-                parser=_slowness_s_per_m,
-                metavar="SLOWNESS",
-                help="In us/m, or as 80us/ft. By default the last valid value.",
-            )
+        typer.Option(
+            parser=_slowness_s_per_m,
+            metavar="SLOWNESS",
+            help="In us/m, or as 80us/ft. By default the last valid value.",
+            rich_help_panel=_TESTS,
         ),
     ] = None,
     untested_second: Annotated[
-        bool, _logic(typer.Option("--untested-second", help="No window on the second arrival."))
+        bool, option("No window on the second arrival.", "--untested-second", panel=_TESTS)
     ] = False,
     no_correlation: Annotated[
-        bool, _logic(typer.Option("--no-correlation", help="Do not check against the waveforms."))
+        bool, option("Do not check against the waveforms.", "--no-correlation", panel=_TESTS)
     ] = False,
     hold: Annotated[
-        int, _logic(typer.Option(min=0, help="Hold a value over at most this many firings."))
+        int,
+        typer.Option(
+            min=0, help="Hold a value over at most this many firings.", rich_help_panel=_TESTS
+        ),
     ] = 10,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure the rock's slowness from two sonic receivers' waveforms."""
     from dsp.sonic import Rules, measure_slowness
-    from service.companions.sonic.job import describe, export_las, log_rows, pair_firings
+    from service.companions.sonic.job import (
+        check_scales,
+        describe,
+        export_las,
+        log_rows,
+        pair_firings,
+    )
     from service.companions.sonic.waveforms import read_waveforms
     from service.formats.table import write_csv
 
     check_outputs([near, far], [out], [".las", ".csv"])
-    check_outputs([near, far], [plot], [".png", ".pdf", ".svg"])
-    if not 0.01 <= spacing <= 10:
-        raise InputError("--spacing must lie between 0.01 and 10 m; other units are written as 1ft")
-    if interval is not None and not 1e-8 <= interval <= 1e-3:
-        raise InputError("--interval must lie between 0.01 and 1000 us; write the unit, as 4us")
-    if frequency is not None and frequency < 500:
-        raise InputError("--frequency must be 500 Hz or more; write the unit, as 20kHz")
+    check_outputs([near, far], [plot], PICTURES)
+    check_scales(spacing, frequency)
     rules = Rules(
         test=test.value,
         window_periods=window,
@@ -145,8 +135,8 @@ def sonic(
         gate_s=gate,
         period_s=frequency and 1 / frequency,
     )
-    first = read_waveforms(near, interval)
-    depth_m, second, note = pair_firings(first, read_waveforms(far, interval), spacing)
+    first, other = (read_waveforms(path, interval, column) for path in (near, far))
+    depth_m, second, note = pair_firings(first, other, spacing)
     log = measure_slowness(first.record, second, spacing, rules)
     rows = log_rows(depth_m, log)
     if out and out.suffix.lower() == ".las":
@@ -158,7 +148,7 @@ def sonic(
 
         draw_log(plot, depth_m, log, well or f"{near.name} and {far.name}")
     print_rows(rows, as_json)
-    for line in [*describe(log), *([f"note: {note}"] if note else [])]:
+    for line in describe(log, [*first.notes, *other.notes, note]):
         say(line)
 
 
@@ -167,16 +157,12 @@ def sonic_example(
     seed: Annotated[int, typer.Option(min=0, help="Chooses the noise and the fading.")] = 0,
 ) -> None:
     """Write two receivers' synthetic waveforms, and print the command that times them."""
-    from dsp.sonic.example import SPACING_M, example_log
-    from service.companions.sonic.waveforms import Waveforms, write_waf
-    from service.formats.table import write_csv
+    from dsp.sonic.example import SPACING_M
+    from service.companions.sonic.job import write_example
 
-    depth_m, slowness, *records = example_log(seed)
-    paths = [folder / "near.waf", folder / "far.waf"]
-    for path, record in zip(paths, records, strict=True):
-        write_waf(path, Waveforms(depth_m, record))
-    truth = zip(depth_m.round(4), (slowness * 1e6).round(3), strict=True)
-    write_csv(folder / "truth.csv", ({"depth_m": d, "slowness_us_per_m": s} for d, s in truth))
+    *paths, truth = (folder / name for name in ("near.waf", "far.waf", "truth.csv"))
+    check_outputs([], [*paths, truth])
+    write_example(paths, truth, seed)
     say(f"wrote near.waf, far.waf and truth.csv in {folder}: a synthetic log. Try:")
     outputs = ["--out", folder / "sonic.las", "--plot", folder / "sonic.png"]
     print(shlex.join(map(str, ["casedhole", "sonic", *paths, "--spacing", SPACING_M, *outputs])))

@@ -29,6 +29,8 @@ def _parts(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST_NUMBER:
         return None
     cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
+    if cell[:2] in ("+ ", "- "):  # a logger keeps the sign in a column of its own
+        cell = cell[0] + cell[1:].lstrip()
     if negative := _LEDGER_NEGATIVE.fullmatch(cell):
         cell = f"-{negative[1] or negative[2]}"
     return _NUMBER.fullmatch(cell)

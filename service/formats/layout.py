@@ -4,10 +4,10 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from service.formats.cells import Marks, is_missing, is_number
-from service.formats.times import is_time
+from service.formats.stamps import is_time, join_stamps
 from service.formats.unit_names import is_unit
 
 MAX_HEADER_LINE = 200
@@ -18,6 +18,10 @@ _COMMENTS = ("#", "//", "%", "```")
 _PROBE_CELLS = 64
 _SAMPLE_CHARACTERS = 100_000
 _ONLY_NUMBERS = re.compile(r'[\s"]*[-+.]?\d[-+\d.,;|"\seE]*')
+_STARTS_AS_NUMBER = re.compile(r"[-+(.,\s\N{MINUS SIGN}\N{EN DASH}]*\d")
+_DECIMAL_COMMA = re.compile(r"decimal[ _]?(separator|mark|point|symbol)[\s:=;\"']+(,|comma)", re.I)
+_RULE = re.compile(r"[-=+|:,;\s]*(---|===)[-=+|:,;\s]*")
+_PROBE_ROWS = 20
 _SPACED_UNIT = re.compile(r"(?<=\S) +(?=[(\[])")
 
 
@@ -30,7 +34,7 @@ class Layout:
     units: list[str]
     """The units row; empty if there is none."""
     above: str
-    """The text above the header."""
+    """The text above the rows, other than the header and the units row."""
     start: int
     """Offset of the first row in the text."""
     marks: Marks
@@ -55,6 +59,19 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def first_cells(text: str, layout: Layout) -> list[str]:
+    """Each column's first value, which shows what kind it is; empty if its first rows have none."""
+    cells = [""] * len(layout.names)
+    rows = (line for _, _, line in _lines(text, layout.start) if not is_comment(line))
+    for line in islice(rows, _PROBE_ROWS):
+        row = split(line, layout.separator)
+        if layout.separator == SPACES:
+            row = join_stamps(row, len(row) - len(cells))
+        for position, cell in enumerate(row[: len(cells)]):
+            cells[position] = cells[position] or ("" if is_missing(cell) else cell)
+    return cells
+
+
 def _lines(text: str, start: int = 0) -> Iterator[tuple[int, int, str]]:
     """The lines that are not blank, each with its first offset and the next line's."""
     while start < len(text):
@@ -67,10 +84,11 @@ def _lines(text: str, start: int = 0) -> Iterator[tuple[int, int, str]]:
 
 def _names(line: str, separator: str) -> list[str]:
     line = line.lstrip("#% ") if is_comment(line) else line
-    names = split(_SPACED_UNIT.sub("", line) if separator == SPACES else line, separator)
-    while names and not names[-1]:
-        names.pop()
-    return names
+    return _trimmed(split(_SPACED_UNIT.sub("", line) if separator == SPACES else line, separator))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((end for end, cell in enumerate(cells, 1) if cell), default=0)]
 
 
 def _is_value(cell: str) -> bool:
@@ -103,19 +121,88 @@ def find_layout(text: str, wanted: Callable[[list[str]], int]) -> Layout | None:
                 continue
             names = _names(line, separator)
             below = [rows[later] for later in uncommented if later > index][:2]
-            score = (wanted(names), _numbers_under(names, below), not is_comment(line))
+            under = _numbers_under(names, below)
+            if _is_setting(names, under) or (index and _is_second_row(names, rows[index - 1])):
+                continue
+            score = (wanted(names), under, not is_comment(line))
             if best is None or score > best[0]:
                 best = score, separator, index
     if best is None:
         return None
     _, separator, index = best
     top, start, header = lines[index]
+    opening = _opening([line for _, _, line in lines[index + 1 :]], separator)
     units: list[str] = []
-    for _, end, line in lines[index + 1 : index + 2]:
-        if _is_units_row(cells := split(line.lstrip("# "), separator)):
-            units, start = [cell.strip("()[] ") for cell in cells], end
-    marks = _marks(text[start : start + _SAMPLE_CHARACTERS], separator)
-    return Layout(separator, _names(header, separator), units, text[:top], start, marks)
+    above = text[:top]
+    for _, end, line in lines[index + 1 : index + 1 + opening]:
+        cells, start = split(line.lstrip("# "), separator), end
+        if not units and _is_units_row(cells):
+            units = ["" if "unit" in cell.lower() else cell.strip("()[] ") for cell in cells]
+        else:
+            above += line + "\n"
+    return Layout(
+        separator, _names(header, separator), units, above, start, marks_in(text, start, separator)
+    )
+
+
+def numbered_layout(text: str) -> Layout | None:
+    """For a table with no header, whose columns are known by their numbers."""
+    for start, _, line in islice(_lines(text), MAX_HEADER_LINE):
+        for separator in _SEPARATORS:
+            cells = _names(line, separator) if not is_comment(line) else []
+            if len(cells) > 1 and all(_is_value(c) or not c for c in cells[:_PROBE_CELLS]):
+                names = [f"column {number}" for number in range(1, len(cells) + 1)]
+                marks = marks_in(text, start, separator)
+                return Layout(separator, names, [], text[:start], start, marks)
+    return None
+
+
+def _is_setting(names: list[str], numbers_under: int) -> bool:
+    """As ``Time,10:32:05`` in a preamble, which names a column only by chance."""
+    return len(names) > 1 and (is_time(names[1]) or (is_number(names[1]) and not numbers_under))
+
+
+def _is_second_row(names: list[str], before: list[str]) -> bool:
+    """As ``second,Volt,Volt`` under ``x-axis,1,2``."""
+    return 2 < len(names) == len(_trimmed(before)) and is_unit(names[0]) and _only_units(names)
+
+
+def _only_units(cells: list[str]) -> bool:
+    return all(is_unit(cell) or cell.lower() == "value" for cell in cells[:_PROBE_CELLS])
+
+
+def _opening(lines: list[str], separator: str) -> int:
+    """How many lines under a header come before its rows: units, rules and channels' settings."""
+    rows = [split(line[:2000].lstrip("# "), separator)[:_PROBE_CELLS] or [""] for line in lines]
+
+    def leading(test: Callable[[str, list[str]], bool]) -> int:
+        passes = (
+            is_comment(line) or test(line, row) for line, row in zip(lines, rows, strict=True)
+        )
+        return len(list(takewhile(bool, passes)))
+
+    worded = leading(lambda line, row: not _holds_values(row) and line.count('"') % 2 == 0)
+    if worded < len(rows) and any(map(_is_units_row, rows[:worded])):
+        first = next(filter(_is_units_row, rows))
+        if not _is_labelled_units(first) or first is rows[0]:
+            return worded
+    labelled = leading(lambda _, row: row[0][:1].isalpha() and not is_time(row[0]))
+    if labelled < len(rows) and any(map(_is_labelled_units, rows[1:labelled])):
+        return labelled
+    # Any other line of words is a row, to be refused by its number.
+    rules = leading(lambda line, _: _RULE.fullmatch(line) is not None)
+    return rules or int(bool(rows) and _is_units_row(rows[0]))
+
+
+def _holds_values(cells: list[str]) -> bool:
+    amounts = (c for c in cells if _STARTS_AS_NUMBER.match(c) and c != "1" and not is_unit(c))
+    if any(amounts) or all(map(is_missing, cells)):
+        return True
+    return any(map(_is_value, cells)) and not _is_units_row(cells)
+
+
+def _is_labelled_units(cells: list[str]) -> bool:
+    return "unit" in cells[0].lower() and _is_units_row(cells)
 
 
 def _numbers_under(names: list[str], below: list[list[str]]) -> int:
@@ -127,7 +214,11 @@ def _numbers_under(names: list[str], below: list[list[str]]) -> int:
     return sum(bool(n) and _is_value(cell) for n, cell in zip(names, cells, strict=False))
 
 
-def _marks(sample: str, separator: str) -> Marks:
+def marks_in(text: str, start: int, separator: str) -> Marks:
+    """The decimal mark of the rows that begin at ``start``."""
+    sample = text[start : start + _SAMPLE_CHARACTERS]
+    if separator != "," and _DECIMAL_COMMA.search(text, 0, start):
+        return Marks(comma=True)
     if "," not in sample or (separator == "," and '"' not in sample):
         return Marks(point="." in sample)
     rows = (split(line, separator) for _, _, line in _lines(sample) if not is_comment(line))

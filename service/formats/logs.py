@@ -1,4 +1,4 @@
-"""The one reader of well logs: LAS 1.2, 2.0 and 3.0, DLIS and CSV, told apart by content.
+"""The one reader of well logs: LAS 1.2, 2.0 and 3.0, DLIS, LIS and CSV, told apart by content.
 
 log = read_log(path)                  # every curve, against depth in metres
 deep = read_resistivity(path, None)   # .depth_m, .resistivity_ohmm, .curve, .description
@@ -19,9 +19,10 @@ from service.formats.logfiles.delimited import read_delimited
 from service.formats.logfiles.depth import depth_of
 from service.formats.logfiles.dlis import is_dlis, read_dlis
 from service.formats.logfiles.las import is_las, read_las
+from service.formats.logfiles.lis import is_lis, read_lis
 from service.formats.logfiles.nulls import without_nulls
 from service.formats.text import decode, read_bytes
-from service.formats.unit_names import is_blank, name_key, scale, split_name
+from service.formats.unit_names import is_blank, is_unit, name_key, scale, split_name
 
 Tiers = Sequence[Sequence[str]]
 
@@ -41,7 +42,10 @@ class LogCurve:
     def answers_to(self, name: str) -> bool:
         """Whether this is the curve's name, leaving aside its number and its unit."""
         bare = self.name.rsplit(":", 1)[0]
-        return name_key(name) in (name_key(bare), name_key(split_name(bare)[0]))
+        stem, unit = split_name(bare)
+        if is_unit(unit) and not is_blank(self.unit) and not scale(unit, self.unit):
+            stem = bare  # RCH_MIN is not RCH in minutes
+        return name_key(name) in (name_key(bare), name_key(stem))
 
     @property
     def is_empty(self) -> bool:
@@ -101,13 +105,15 @@ def listed(curves: Sequence[LogCurve]) -> str:
     return ", ".join(shown) + (", ..." if len(curves) > len(shown) else "") or "nothing but depth"
 
 
-def read_raw(path: Path) -> RawLog:
+def read_raw(path: Path, depth_column: str | None = None) -> RawLog:
     """A log's columns as the file has them."""
     data = read_bytes(path)
     if is_dlis(data):
         return read_dlis(path)
-    text = decode(data, str(path))
-    return read_las(text, str(path)) if is_las(text) else read_delimited(text, str(path))
+    if is_lis(data):
+        return read_lis(path)
+    text, source = decode(data, str(path)), str(path)
+    return read_las(text, source) if is_las(text) else read_delimited(text, source, depth_column)
 
 
 def read_log(
@@ -118,20 +124,20 @@ def read_log(
     ``depth_column`` names the depth. It is passed over, with a note, in a file that has no such
     column, since one option serves all of a command's logs.
     """
-    raw, source = read_raw(Path(path)), str(path)
+    raw, source = read_raw(Path(path), depth_column), str(path)
     try:
         declared = float(raw.header.get("NULL", "").replace(",", "."))
     except ValueError:
         declared = None
     curves: list[LogCurve] = []
     notes, undeclared, unit = list(raw.notes), set(), ""
-    for index, depth_m, unit_here, frame in depth_of(raw, source, depth_unit, depth_column):
+    for depth_m, unit_here, frame in depth_of(raw, source, depth_unit, depth_column, notes):
         unit = unit_here
         order = np.argsort(depth_m, kind="stable")[: np.count_nonzero(~np.isnan(depth_m))]
         if len(order) < len(depth_m):
             notes.append(f"rows left out for having no depth: {len(depth_m) - len(order)}")
         sorted_m = depth_m[order]
-        for column in (column for column in frame if column is not index):
+        for column in (column for column in frame if column.name):
             values, found = without_nulls(column.values[order], declared)
             undeclared |= found
             curves.append(_curve(column, sorted_m, values))
@@ -182,6 +188,8 @@ def resistivity_of(log: Log, name: str | None = None) -> Resistivity:
     if np.isnan(ohmm).all():
         raise InputError(f"{log.source}: {curve.name} has no values above zero")
     notes = [f"resistivity from {curve.name}{remark}", *log.notes]
+    if not name and (others := _passed_over(log, curve)):
+        notes[0] += f", in preference to {listed(others)}"
     if dropped := np.count_nonzero(curve.values <= 0):
         notes.append(f"values of zero or less taken as null: {dropped}")
     depth_m, conductivity = one_per_depth(curve.depth_m, 1 / ohmm)
@@ -191,11 +199,23 @@ def resistivity_of(log: Log, name: str | None = None) -> Resistivity:
     )
 
 
+def _passed_over(log: Log, taken: LogCurve) -> list[LogCurve]:
+    """The other curves that have a deep resistivity's name."""
+    usual = [name for tier in names.DEEP_RESISTIVITY[:-1] for name in tier]
+    others = (c for c in log.curves if c.name != taken.name and scale(c.unit, "ohmm"))
+    return [c for c in others if any(map(c.answers_to, usual)) and not c.is_empty]
+
+
 def in_ohmm(curve: LogCurve, source: str) -> tuple[Floats, str]:
     """A resistivity or conductivity curve in ohm-m, and a remark on how it got there."""
     values = np.where(curve.values > 0, curve.values, np.nan)
     if factor := scale(curve.unit, "ohmm"):
         return values * factor, ""
+    if scale(curve.unit, "us/m") or any(map(curve.answers_to, names.SLOWNESS)):
+        unit = "" if is_blank(curve.unit) else f" in {curve.unit}"
+        raise InputError(
+            f"{source}: {curve.name} is a slowness{unit}, so neither resistivity nor conductivity"
+        )
     if factor := scale(curve.unit, "S/m"):
         return 1 / (values * factor), f", a conductivity in {curve.unit}"
     if not is_blank(curve.unit) and name_key(curve.unit) not in ("ohm", "ohms"):

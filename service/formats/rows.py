@@ -10,6 +10,7 @@ from dsp.arrays import Floats, Ints
 from service.errors import InputError
 from service.formats.cells import parse_number
 from service.formats.layout import SPACES, Layout, is_comment, split
+from service.formats.stamps import join_stamps
 
 _BLOCK_CHARACTERS = 1 << 18
 
@@ -74,8 +75,11 @@ def _quick(block: str, line: int, layout: Layout, request: Request) -> Rows | No
             numbers = whole[:, wanted] if regular else whole
         else:
             trailing = block.count(separator + "\n") + block.endswith(separator)
-            each = len(layout.names) - 1 + (trailing == len(lines))
+            each = lines[0].count(separator)  # the last columns, such as a comment, may be unused
             regular = all(row.count(separator) == each for row in lines) and "#" not in block
+            regular &= (
+                request.least_cells <= each + 1 <= len(layout.names) + (trailing == len(lines))
+            )
             numbers = np.loadtxt(lines, delimiter=separator, usecols=wanted, comments=None, ndmin=2)
     except ValueError:
         return None
@@ -103,6 +107,8 @@ def _careful(block: str, first_line: int, layout: Layout, request: Request) -> R
         for line, cells in _records(block, first_line, layout.separator):
             if not any(cells) or cells[:width] == layout.names:  # files joined end to end
                 continue
+            if len(cells) > width and layout.separator == SPACES:
+                cells = join_stamps(cells, len(cells) - width)
             if len(cells) != width:
                 _check_width(cells, line, layout, request)
                 cells += [""] * (width - len(cells))

@@ -7,7 +7,6 @@ table.where(7)       # "capture.csv, line 12", to start a message about row 7
 """
 
 import csv
-import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,43 +18,44 @@ import numpy as np
 from dsp.arrays import Floats, Ints
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.formats.cells import is_missing, is_number, parse_column
-from service.formats.columns import Column, pick, readings
+from service.formats.cells import is_number
+from service.formats.columns import Column, Found, Header, readings, without_unit
+from service.formats.instruments import instrument_layout, without_assignments
 from service.formats.jsonlines import to_plain
-from service.formats.layout import Layout, find_layout
-from service.formats.rows import Request, read_rows
+from service.formats.layout import find_layout, first_cells, numbered_layout
+from service.formats.locate import locate
+from service.formats.preamble import Preamble
+from service.formats.rows import Request, Rows, read_rows
 from service.formats.text import read_text
-from service.formats.times import parse_times
-from service.formats.unit_names import is_blank, name_key, scale, split_name
+from service.formats.unit_names import scale
 
-__all__ = ["Column", "Table", "parse_table", "read_table", "write_csv"]
+__all__ = ["Column", "Table", "TableText", "parse_table", "read_table", "write_csv"]
 
 MAX_COLUMNS = 100_000
+
+_SYMBOLS = {"v": "V", "a": "A"}
 
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that were asked for. A number with no unit anywhere is taken as it stands."""
+    """The columns that were asked for."""
 
     source: str
     names: tuple[str, ...]
     """Every name in the header, as written."""
     units: tuple[str, ...]
-    """For each of ``names``: from the units row or else the name, or empty."""
+    """For each of ``names``: the unit that the file or the user states, or empty."""
     lines: Ints
     """Each row's line in the file, from 1."""
-    above: str
-    """The title or comments above the header."""
     positions: dict[str, int]
     """Where in ``names`` each column was found."""
     numbers: dict[str, Floats] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
-    """The cells of ``text`` and ``time`` columns."""
     other_names: tuple[str, ...] = ()
     others: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """With ``others=True``: rows by ``other_names``, in the units written."""
     notes: list[str] = field(default_factory=list)
-    """For the user: whatever had to be assumed."""
+    """For the user: whatever had to be chosen or assumed."""
 
     def __getitem__(self, name: str) -> Floats:
         return self.numbers[name]
@@ -80,127 +80,134 @@ def parse_table(
     text: str, source: str, columns: Sequence[Column] = (), *, others: bool = False
 ) -> Table:
     """``read_table`` for text in hand; ``source`` names it in messages."""
-    layout = table_layout(text, source, columns)
-    positions = _locate(layout, columns, source)
-    found = [column for column in columns if column.name in positions]
-    units = column_units(layout)
-    taken = set(positions.values())
-    rest = [i for i, name in enumerate(layout.names) if others and name and i not in taken]
-    numeric = [positions[column.name] for column in found if column.kind == "number"]
-    worded = [column for column in found if column.kind != "number"]
-    asked = {positions[column.name]: column.wanted_unit for column in found}
-    request = Request(
-        source,
-        numbers={i: units[i] or asked.get(i, "") for i in numeric + rest},
-        texts=[positions[column.name] for column in worded],
-        least_cells=max([positions[c.name] for c in found if c.required] + rest, default=0) + 1,
-    )
-    factors = {c.name: _factor(c, layout, positions[c.name], units, source) for c in found}
-    rows = read_rows(text, layout, request)
-    if not len(rows.lines):
-        raise InputError(f"{source} has a header but no rows")
-    table = Table(
-        source,
-        tuple(layout.names),
-        tuple(units),
-        rows.lines,
-        layout.above,
-        positions,
-        texts={c.name: [row[i] for row in rows.texts] for i, c in enumerate(worded)},
-        other_names=tuple(layout.names[i] for i in rest),
-        others=rows.numbers[:, len(numeric) :],
-    )
-    for column in found:
-        if column.kind == "number":
-            values = rows.numbers[:, numeric.index(positions[column.name])]
-            table.numbers[column.name] = values * factors[column.name]
-        elif column.kind == "time":
-            table.numbers[column.name] = _times(table, column, layout, factors[column.name])
-        if column.complete:
-            _refuse_gaps(table, column)
-    return table
+    table = TableText(text, source, columns)
+    return table.read(columns, *table.locate(columns), others=others)
 
 
-def table_layout(text: str, source: str, columns: Sequence[Column] = ()) -> Layout:
-    """A table's header alone, for a caller that chooses its columns by what is there."""
-    if not text or text.isspace():
-        raise InputError(f"{source} is empty")
-    keys = [column.keys for column in columns]
+class TableText:
+    """A table's text with its header found, for a caller that reads it by what is there."""
 
-    def wanted(names: list[str]) -> int:
-        present = {key for name in names[:256] for key in readings(name)}
-        return sum(not present.isdisjoint(options) for options in keys)
+    def __init__(self, text: str, source: str, columns: Sequence[Column] = ()) -> None:
+        """The header is the line that names most of ``columns``."""
+        if not text or text.isspace():
+            raise InputError(f"{source} is empty")
+        keys = [column.all_keys for column in columns]
 
-    layout = find_layout(text, wanted)
-    if layout is None:
-        needed = ", ".join(column.name for column in columns if column.required)
-        raise InputError(f"{source} has no header row" + (f" naming {needed}" if needed else ""))
-    if len(layout.names) > MAX_COLUMNS:
-        raise InputError(f"{source} has more than the limit of {MAX_COLUMNS} columns")
-    return layout
+        def wanted(names: list[str]) -> int:
+            present = {key for name in names[:256] for key in readings(name)}
+            return sum(not present.isdisjoint(options) for options in keys)
 
+        layout = instrument_layout(text) or find_layout(text, wanted)
+        if any(without_unit(column.chosen or "")[0].isdecimal() for column in columns):
+            bare = numbered_layout(text)
+            if bare and (layout is None or len(layout.names) < len(bare.names)):
+                layout = bare
+        if layout is None:
+            needed = [column for column in columns if column.required]
+            names, advice = (
+                ", ".join(c.name for c in needed),
+                " ".join(c.advice for c in needed[:3]),
+            )
+            raise InputError(
+                f"{source} has no header row"
+                + (
+                    f" naming {names}; add one, or give their numbers with {advice}"
+                    if names
+                    else ""
+                )
+            )
+        if len(layout.names) > MAX_COLUMNS:
+            raise InputError(f"{source} has more than the limit of {MAX_COLUMNS} columns")
+        self.text, self.source, self.layout = text, source, without_assignments(layout)
+        preamble = Preamble(self.layout.above, layout.separator)
+        self.header = Header(source, self.layout.names, layout.units, preamble)
+        self.first = first_cells(text, self.layout)
+        """Each column's first value."""
 
-def _locate(layout: Layout, columns: Sequence[Column], source: str) -> dict[str, int]:
-    keys = [readings(name) for name in layout.names]
-    positions: dict[str, int] = {}
-    for column in columns:
-        if column.chosen:
-            if (found := pick(layout.names, column.chosen, source)) is None:
-                raise InputError(f"{source} has no column {column.chosen!r}")
-            positions[column.name] = found[0]
-    for column in (column for column in columns if not column.chosen):
-        free = [(i, both) for i, both in enumerate(keys) if i not in positions.values()]
-        for key in column.keys:
-            hits = [i for i, both in free if key in both]
-            if len(hits) > 1:
-                twins = " and ".join(f"{layout.names[i]!r} (column {i + 1})" for i in hits[:2])
-                raise InputError(f"{source}: {twins} could both be {column.name}; rename one")
-            if hits:
-                positions[column.name] = hits[0]
-                break
-    if missing := [c.name for c in columns if c.required and c.name not in positions]:
-        header = ", ".join(name[:40] for name in layout.names[:20])
-        raise InputError(f"{source} has no column {', '.join(missing)}; its header is: {header}")
-    return positions
+    def rows(self, numbers: dict[int, str], texts: Sequence[int], least_cells: int = 0) -> Rows:
+        """Cells by position: ``numbers``, each with the unit that it is in, and ``texts``."""
+        least_cells = least_cells or max([*numbers, *texts], default=0) + 1
+        rows = read_rows(self.text, self.layout, Request(self.source, numbers, texts, least_cells))
+        if not len(rows.lines):
+            raise InputError(f"{self.source} has a header but no rows")
+        return rows
 
+    def locate(self, columns: Sequence[Column]) -> tuple[dict[str, Found], list[str]]:
+        """Each column that is there, and notes on any choice that was made."""
+        return locate(self.header, columns, self._agree)
 
-def column_units(layout: Layout) -> list[str]:
-    """Each column's unit: from the units row or else its name, or empty."""
-    row = layout.units + [""] * len(layout.names)
-    pairs = zip(layout.names, row, strict=False)
-    units = [split_name(name)[1] if is_blank(unit) else unit for name, unit in pairs]
-    return ["" if is_blank(unit) else unit for unit in units]
+    def _agree(self, column: Column, options: Sequence[Found]) -> bool:
+        try:
+            numbers = self.rows({found.position: found.unit for found in options}, ()).numbers
+            numbers = numbers * [self._factor(column, found) for found in options]
+        except InputError:
+            texts = self.rows({}, [found.position for found in options], 1).texts
+            return all(len(set(row)) == 1 for row in texts)
+        return np.allclose(numbers, numbers[:, :1], 1e-9, column.tolerance, equal_nan=True)
 
+    def _factor(self, column: Column, found: Found) -> float:
+        wanted = column.wanted_unit
+        factor = scale(found.unit, wanted) if wanted and found.unit else 1.0
+        if factor is None:
+            raise InputError(
+                f"{self.source}: {self.header.label(found.position)} is in {found.unit!r}, which "
+                f"cannot be converted to {wanted}; give its unit with {column.advice}:UNIT"
+            )
+        return factor
 
-def _factor(column: Column, layout: Layout, position: int, units: list[str], source: str) -> float:
-    name, unit, wanted = layout.names[position], units[position], column.wanted_unit
-    if not wanted or column.kind == "text":
-        return 1.0
-    if not unit:  # run together, as in ``TimeMs`` for the alias ``time_ms``
-        spelled = [alias for alias in column.aliases if name_key(alias) == name_key(name)]
-        unit = (split_name(spelled[0])[1] if spelled else "") or wanted
-    factor = scale(unit, wanted)
-    if factor is None and column.kind == "time":
-        return math.nan  # such as "(UTC)": harmless on dates, and refused on numbers
-    if factor is None:
-        raise InputError(f"{source}: {name} is in {unit!r}, which cannot be converted to {wanted}")
-    named = split_name(name)[1]
-    if scale(named, wanted) not in (None, factor):
-        raise InputError(f"{source}: {name} is in {named} by its name, but {unit} by the units row")
-    return factor
+    def read(
+        self,
+        columns: Sequence[Column],
+        found: Mapping[str, Found],
+        notes: Sequence[str] = (),
+        *,
+        others: bool = False,
+    ) -> Table:
+        """Those of ``columns`` that were found."""
+        names, units = self.header.names, list(self.header.units)
+        places = {column.name: found[column.name] for column in columns if column.name in found}
+        numeric = [c for c in columns if c.name in places and c.kind == "number"]
+        worded = [c for c in columns if c.name in places and c.kind == "text"]
+        factors = [self._factor(column, places[column.name]) for column in numeric]
+        positions = {name: place.position for name, place in places.items()}
+        for place in places.values():
+            units[place.position] = place.unit
+        taken = set(positions.values())
+        rest = [i for i, name in enumerate(names) if others and name and i not in taken]
+        required = [positions[c.name] for c in (*numeric, *worded) if c.required]
+        rows = self.rows(
+            {positions[c.name]: places[c.name].unit or c.wanted_unit for c in numeric}
+            | {i: units[i] for i in rest},
+            [positions[column.name] for column in worded],
+            max(required + rest, default=0) + 1,
+        )
+        notes = [*notes, *self._assumed(numeric, places)]
+        table = Table(
+            self.source,
+            tuple(names),
+            tuple(units),
+            rows.lines,
+            positions,
+            numbers={c.name: rows.numbers[:, i] * factors[i] for i, c in enumerate(numeric)},
+            texts={c.name: [row[i] for row in rows.texts] for i, c in enumerate(worded)},
+            other_names=tuple(names[i] for i in rest),
+            others=rows.numbers[:, len(numeric) :],
+            notes=[f"{Path(self.source).name}: {note}" for note in notes],
+        )
+        for column in (*numeric, *worded):
+            if column.complete:
+                _refuse_gaps(table, column)
+        return table
 
-
-def _times(table: Table, column: Column, layout: Layout, factor: float) -> Floats:
-    cells = table.texts[column.name]
-    if not is_number(next((cell for cell in cells if not is_missing(cell)), "")):
-        return parse_times(cells, table.where)
-    name = table.names[table.positions[column.name]]
-    if math.isnan(factor):
-        raise InputError(f"{table.source}: the unit of {name} cannot be converted to seconds")
-    seconds, problem = parse_column(cells, table.lines.tolist(), layout.marks, "")
-    if problem:
-        raise InputError(f"{table.source}, {problem} (in {name})")
-    return seconds * factor
+    def _assumed(self, columns: Sequence[Column], places: Mapping[str, Found]) -> list[str]:
+        bare = [
+            f"{self.header.label(place.position)} is in {_SYMBOLS.get(unit, unit)}"
+            for column in columns
+            if (unit := column.wanted_unit)
+            and not (place := places[column.name]).unit
+            and is_number(self.first[place.position])  # and not "2 mV"
+        ]
+        return [f"no unit is stated, so it is assumed that {', '.join(bare)}"] if bare else []
 
 
 def _refuse_gaps(table: Table, column: Column) -> None:

@@ -10,39 +10,60 @@ def _spellings(groups: dict[float, str]) -> dict[str, float]:
     return {name: scale for scale, names in groups.items() for name in names.split()}
 
 
+def _with_datum(units: str) -> str:
+    """As in ``mMD`` or ``ft RKB``."""
+    datums = ("", "kb", "rkb", "brt", "rt", "df", "bdf", "bgl")
+    return " ".join(u + md + datum for u in units.split() for md in ("", "md") for datum in datums)
+
+
 # Keyed by the unit converted to. Spellings are as ``_fold`` leaves them.
 _SCALES = {
     "m": _spellings(
         {
-            1.0: "m meter meters metre metres mtr mtrs metro metros mmd mrkb м метр метер метры",
-            FOOT_M: "ft f feet foot ' ftus usft ftmd ftkb pies",
+            1.0: _with_datum("m")
+            + " meter meters metre metres mtr mtrs metro metros м метр метер метры",
+            FOOT_M: _with_datum("ft") + " f feet foot ' ftus usft pies",
             0.0254: 'in inch inches "',
-            0.00254: "0.1in 1in/10",
+            0.00254: "0.1in .1in 0.1inch .1inch 0.1inches 1in/10 in/10 1/10in 1/10inch",
             1e-2: "cm",
             1e-3: "mm",
+            5e-4: "0.5mm .5mm",
             1e3: "km",
         }
     ),
     "s": _spellings(
         {
-            1.0: "s sec secs second seconds",
-            1e-3: "ms msec millisecond milliseconds",
-            1e-6: "us usec microsecond microseconds",
-            1e-9: "ns nsec",
+            1.0: "s sec secs second seconds seg segundos sek sekunden",
+            1e-3: "ms msec msecs millis millisecond milliseconds мс",
+            1e-6: "us usec usecs micros microsecond microseconds",
+            1e-9: "ns nsec nanosecond nanoseconds",
             60.0: "min mins minute minutes",
             3600.0: "h hr hrs hour hours",
         }
     ),
     "v": _spellings(
         {
-            1.0: "v volt volts",
-            1e-3: "mv millivolt millivolts",
-            1e-6: "uv microvolt microvolts",
+            1.0: "v vdc volt volts voltios",
+            1e-3: "mv mvdc mvolt mvolts millivolt millivolts мв",
+            1e-6: "uv uvdc uvolt uvolts microvolt microvolts мкв",
             1e-9: "nv nanovolt nanovolts",
         }
     ),
-    "a": _spellings({1.0: "a amp amps ampere amperes", 1e-3: "ma", 1e-6: "ua", 1e3: "ka"}),
-    "hz": _spellings({1.0: "hz hertz", 1e3: "khz"}),
+    "a": _spellings(
+        {
+            1.0: "a adc amp amps ampere amperes",
+            1e-3: "ma madc milliamp milliamps milliampere milliamperes",
+            1e-6: "ua microamp microamps",
+            1e3: "ka",
+        }
+    ),
+    "hz": _spellings(
+        {
+            1.0: "hz hertz s/s sa/s sps samples/s samples/sec samples/second",
+            1e3: "khz ks/s ksa/s ksps",
+            1e6: "mhz ms/s msa/s msps",
+        }
+    ),
     "ohmm": _spellings(
         {
             1.0: "ohmm ohmmeter ohmmeters ohmmetre ohmmetres ohmsm ohm/m ohmm2/m omm омм",
@@ -69,7 +90,8 @@ _SCALES = {
         }
     ),
     "m/s": _spellings({1.0: "m/s mps", FOOT_M: "ft/s f/s fps", 1e3: "km/s"}),
-    "s/m(slowness)": _spellings({1.0: "s/m", 1e-6: "us/m", 1e-6 / FOOT_M: "us/ft us/f"}),
+    # Without s/m, which is siemens: one shared spelling would turn a slowness to a conductivity.
+    "us/m": _spellings({1.0: "us/m usec/m uspm", 1 / FOOT_M: "us/ft us/f usec/ft usec/f uspf"}),
     "v/v": _spellings(
         {
             1.0: "v/v frac fraction dec decp m3/m3 ft3/ft3 cfcf",
@@ -77,7 +99,22 @@ _SCALES = {
         }
     ),
 }
-_NO_UNIT = {"", "_", "-", "--", "---", "----", "1", "none", "unitless", "unit", "n/a", "?"}
+_NO_UNIT = {
+    "",
+    "_",
+    "-",
+    "--",
+    "---",
+    "----",
+    "1",
+    "none",
+    "unitless",
+    "unit",
+    "units",
+    "value",
+    "n/a",
+    "?",
+}
 _BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*", re.DOTALL)
 _LAST_WORD = re.compile(
     r"(.*?[^\s_.,/-])[\s_.,/-]+(?:in\s+)?"
@@ -85,6 +122,9 @@ _LAST_WORD = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _PER_METRE = re.compile(r"(c\w*)_(m?s|m?mhos?)_m", re.IGNORECASE)  # as in cond_ms_m
+_RUN_TOGETHER = re.compile(r"(ch\d+|depth|time|voltage|current)(?!s$)([a-zµμ]+)", re.IGNORECASE)
+_LETTERED = re.compile(r"(ch|chan|channel|input|probe|coil|phase)[\s_-]+[a-h]", re.IGNORECASE)
+_ASIDE = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LONGEST_NAME = 200
 
 
@@ -125,11 +165,22 @@ def name_key(name: str) -> str:
 
 def split_name(name: str) -> tuple[str, str]:
     """``Time (ms)`` or ``time_ms`` as ``("Time", "ms")``. The unit is empty if there is none."""
-    if len(name) <= _LONGEST_NAME:
-        if match := _BRACKETED.fullmatch(name):
-            return match[1].strip(), match[2].strip()
-        if match := _PER_METRE.fullmatch(name):
-            return match[1], f"{match[2]}/m"
-        if (match := _LAST_WORD.fullmatch(name)) and is_unit(match[2]):
+    name = name.strip()
+    if len(name) > _LONGEST_NAME:
+        return name, ""
+    bare = " ".join(_ASIDE.sub(" ", name).split())
+    asides = [part.strip() for aside in _ASIDE.findall(name) for part in re.split("[,;]", aside)]
+    if units := list(filter(is_unit, asides)):
+        return bare, units[-1]
+    if (match := _BRACKETED.fullmatch(name)) and not re.search(r"[:#]|\d$", match[2]):
+        return match[1].strip(), match[2].strip()  # an unknown unit, rather than a serial number
+    if _LETTERED.fullmatch(bare):  # Channel A is not in amperes
+        return bare, ""
+    if match := _PER_METRE.fullmatch(bare):
+        return match[1], f"{match[2]}/m"
+    for form in (_LAST_WORD, _RUN_TOGETHER):
+        if (match := form.fullmatch(bare)) and is_unit(match[2]):
             return match[1].strip(), match[2]
-    return name.strip(), ""
+    if match := _BRACKETED.fullmatch(name):
+        return match[1].strip(), match[2].strip()
+    return name, ""

@@ -1,5 +1,7 @@
 """A transmitter's current and up to three receiver coils' voltages, as a table."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,17 +11,21 @@ from dsp.em.geometry import Axis
 from dsp.em.record import Record
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.formats.table import Column, Table, read_table
+from service.formats.columns import Column, with_choices
+from service.formats.sampled import TIME, read_sampled
+from service.formats.table import Table
+from service.formats.text import read_text
 
 
-def _coil(name: str, *aliases: str, required: bool = False) -> Column:
-    return Column(name, [f"{alias}_v" for alias in aliases], required, complete=True)
+def _coil(name: str, *aliases: str) -> Column:
+    return Column(name, [f"{alias}_v" for alias in aliases], required=False, complete=True)
 
 
-_TIME = Column("time_s", ("t_s",), complete=True)
-_CURRENT = Column("current_a", ("i_a", "tx_a"), complete=True)
+_CURRENT = Column("current_a", ("i_a", "tx_a"), complete=True, known_by="a")
 _COILS: dict[Axis, Column] = {
-    "z": _coil("voltage_v", "voltage_z", "voltage1", "vz", "rx", required=True),
+    "z": replace(
+        _coil("voltage_v", "voltage_z", "voltage1", "vz", "rx"), required=True, known_by="v"
+    ),
     "x": _coil("voltage_x_v", "voltage2", "vx"),
     "y": _coil("voltage_y_v", "voltage3", "vy"),
 }
@@ -27,6 +33,8 @@ _COILS: dict[Axis, Column] = {
 
 def _clock(table: Table) -> tuple[float, float]:
     """The start and the sample interval, fitted so that rounded time stamps do no harm."""
+    if (gaps := np.isnan(table["time_s"])).any():
+        raise InputError(f"{table.where(int(gaps.argmax()))}: time_s has no value")
     elapsed: Floats = table["time_s"] - table["time_s"][0]
     steps = np.diff(elapsed)
     if (steps < 0).any():
@@ -51,9 +59,27 @@ def _clock(table: Table) -> tuple[float, float]:
     return float(table["time_s"][0] + start_s), float(interval_s)
 
 
-def read_coils(path: Path) -> Record:
+@dataclass(frozen=True)
+class Reading:
+    """How to read a command's records."""
+
+    columns: Sequence[str] = ()
+    """``--column`` options."""
+    rate_hz: float | None = None
+    """For a file with no times."""
+    say: Callable[[str], object] = lambda note: None
+    """Hears of anything that had to be assumed."""
+
+
+def read_coils(path: Path, reading: Reading | None = None) -> Record:
     """Read ``time_s, current_a, voltage_v`` and, if there, ``voltage_x_v`` and ``voltage_y_v``."""
-    table = read_table(path, [_TIME, _CURRENT, *_COILS.values()])
+    reading = reading or Reading()
+    if reading.rate_hz is not None and not 1 <= reading.rate_hz <= 1e10:
+        raise InputError("--sample-rate must be from 1 Hz to 10 GHz")
+    time, *signals = with_choices([TIME, _CURRENT, *_COILS.values()], reading.columns)
+    table = read_sampled(read_text(path), str(path), time, signals, reading.rate_hz)
+    for note in table.notes:
+        reading.say(note)
     start_s, interval_s = _clock(table)
     voltage_v = {axis: table[coil.name] for axis, coil in _COILS.items() if coil.name in table}
     return Record(1 / interval_s, table[_CURRENT.name], voltage_v, start_s)
@@ -62,7 +88,7 @@ def read_coils(path: Path) -> Record:
 def write_coils(path: Path, record: Record) -> None:
     """Write a file that ``read_coils`` reads."""
     time_s = record.start_s + np.arange(len(record.current_a)) / record.sample_rate_hz
-    names = [_TIME.name, _CURRENT.name, *(_COILS[axis].name for axis in record.voltage_v)]
+    names = [TIME.name, _CURRENT.name, *(_COILS[axis].name for axis in record.voltage_v)]
     columns = np.column_stack([time_s, record.current_a, *record.voltage_v.values()])
     formats = ["%.8f", *["%.7g"] * (len(names) - 1)]
     with replacing(path) as scratch:

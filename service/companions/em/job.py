@@ -2,16 +2,25 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dsp.em import Geometry, HorizontalSheet, OreSphere, SteepSheet, measure_reference
+from dsp.em import (
+    Geometry,
+    HorizontalSheet,
+    Loop,
+    Options,
+    OreSphere,
+    SteepSheet,
+    measure_reference,
+)
 from dsp.em.geometry import Axis
 from dsp.em.references import CONDUCTANCES_S, Measured, Reference
 from dsp.em.results import CoilMatch, Match, Profile
 from dsp.errors import DataError
-from service.companions.em.coils import read_coils
+from service.companions.em.coils import Reading, read_coils
 from service.errors import InputError
 from service.formats.units import parse_quantity
 
@@ -47,13 +56,28 @@ def parse_channels(texts: Sequence[str], overburden_s: float | None) -> list[Ref
     return [one for text in texts for one in _parse_channel(text, overburden_s or 0.0)]
 
 
-def read_reference(path: Path, geometry: Geometry) -> Measured:
+def read_reference(path: Path, geometry: Geometry, reading: Reading) -> Measured:
     """The response recorded in a file, as a channel named after it."""
     name = "measured_" + re.sub(r"\W+", "_", path.stem).lower()
     try:
-        return measure_reference(name, read_coils(path), geometry)
+        return measure_reference(name, read_coils(path, reading), geometry)
     except DataError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def with_records(
+    options: Options,
+    measured: Sequence[Path],
+    carrier: Path | None,
+    carrier_decay_s: float | None,
+    read: Callable[[Path], Measured],
+) -> Options:
+    """``options`` with recorded channels added, and with the carrier's own response."""
+    references = [*options.channels, *map(read, measured)] if measured else options.references
+    eddies: list[Reference] = [] if carrier_decay_s is None else [Loop(carrier_decay_s)]
+    return replace(
+        options, references=references, carrier=eddies + ([read(carrier)] if carrier else [])
+    )
 
 
 def _coils(profile: Profile, match: Match) -> list[tuple[str, CoilMatch]]:

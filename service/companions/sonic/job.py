@@ -1,6 +1,7 @@
 """Pair two receivers' files, and turn a sonic log into rows, words and LAS."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,45 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.sonic import Arrival, Record, SonicFlag, SonicLog
-from service.companions.sonic.waveforms import Waveforms
+from dsp.sonic.correlation import SLOWNESS_RANGE_S_PER_M
+from dsp.sonic.example import example_log
+from service.companions.sonic.waveforms import Waveforms, write_waf
 from service.errors import InputError
+from service.formats.cells import Marks, parse_number
 from service.formats.las import Curve, Parameter, write_las
+from service.formats.table import write_csv
 
 _MICRO = 1e6
 _SAME_M = 1e-3
+
+
+def parse_slowness(text: str) -> float:
+    """Seconds per metre, from us/m or a number with its unit. A ``ValueError`` says why not."""
+    try:
+        slowness = parse_number(text, Marks(point=True), "us/m") / _MICRO
+    except ValueError as error:
+        raise ValueError(f"{text!r} {error}") from None
+    least, most = SLOWNESS_RANGE_S_PER_M
+    if not least <= slowness <= most:
+        raise ValueError(f"it must lie between {least * _MICRO:g} and {most * _MICRO:g} us/m")
+    return slowness
+
+
+def check_scales(spacing_m: float, frequency_hz: float | None) -> None:
+    """Catch a number that was meant in another unit."""
+    if not 0.01 <= spacing_m <= 10:
+        raise InputError("--spacing must lie between 0.01 and 10 m; other units are written as 1ft")
+    if frequency_hz is not None and frequency_hz < 500:
+        raise InputError("--frequency must be 500 Hz or more; write the unit, as 20kHz")
+
+
+def write_example(receivers: Sequence[Path], truth: Path, seed: int) -> None:
+    """A synthetic log's near and far waveforms, and its true slowness."""
+    depth_m, slowness, *records = example_log(seed)
+    for path, record in zip(receivers, records, strict=True):
+        write_waf(path, Waveforms(depth_m, record))
+    pairs = zip(depth_m.round(4), (slowness * _MICRO).round(3), strict=True)
+    write_csv(truth, ({"depth_m": depth, "slowness_us_per_m": value} for depth, value in pairs))
 
 
 def pair_firings(near: Waveforms, far: Waveforms, spacing_m: float) -> tuple[Floats, Record, str]:
@@ -57,7 +91,7 @@ def log_rows(depth_m: Floats, log: SonicLog) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def describe(log: SonicLog) -> list[str]:
+def describe(log: SonicLog, notes: Sequence[str] = ()) -> list[str]:
     """What was found in the data, and how the firings fared."""
     near = log.channels[0]
     counts = Counter(log.arrivals)
@@ -74,7 +108,7 @@ def describe(log: SonicLog) -> list[str]:
     doubtful = sum(not doubts.isdisjoint(flags) for flags in log.flags)
     if doubtful > 0.2 * len(log.flags):
         lines.append(f"warning: {doubtful} depths are invalid, unconfirmed or late; see --plot")
-    return lines
+    return lines + [f"note: {note}" for note in notes if note]
 
 
 def export_las(path: Path, depth_m: Floats, log: SonicLog, spacing_m: float, well: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dsp.arrays import Floats
+from service.formats.preamble import Preamble
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,14 @@ class RawCurve:
 
 @dataclass(frozen=True)
 class RawLog:
-    """Frames of columns. A frame's columns share their rows; only DLIS has several frames."""
+    """Frames of columns. A frame's columns share their rows; DLIS and LIS have several."""
 
     kind: str
     frames: list[list[RawCurve]]
     header: dict[str, str] = field(default_factory=dict)
     header_units: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    preamble: Preamble = field(default_factory=Preamble)
+    """What a text file says above its rows."""
+    lines: Sequence[int] = ()
+    """Each row's line in a LAS file."""

@@ -4,11 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from service.formats.logs import Log, LogCurve
+from service.errors import InputError
+from service.formats.logs import Log, LogCurve, resistivity_of
 
 
-def curve_rows(log: Log, taken: str | None) -> list[dict[str, Any]]:
-    """One row for each curve. ``taken`` names the one that serves as the resistivity."""
+def describe_log(log: Log, curve: str | None) -> tuple[list[dict[str, Any]], list[str]]:
+    """One row for each curve, and remarks. A log with no resistivity is described all the same."""
+    title = f"{log.kind}, well {log.header.get('WELL') or 'not named'}, depth in {log.depth_unit}"
+    try:
+        found = resistivity_of(log, curve)
+    except InputError as error:
+        if curve:
+            raise
+        return _curve_rows(log, None), [title, *log.notes, str(error)]
+    return _curve_rows(log, found.curve), [title, found.description]
+
+
+def _curve_rows(log: Log, taken: str | None) -> list[dict[str, Any]]:
+    """``taken`` names the one that serves as the resistivity."""
     return [
         {
             "curve": curve.name,

@@ -6,6 +6,12 @@ from service.errors import InputError
 from service.formats.logs import read_log, read_resistivity
 
 ROWS = "100 2\n101 4\n102 8"
+TENTHS = "39370.07874 2\n39763.77953 4\n40157.48031 8"
+STAMPS = [
+    *("2021-03-04 10:00:00", "3/4/2021 10:00:00 AM", "04-Mar-21 10:00", "4 Mar 2021 10:00 UTC"),
+    *("2021-03-04 10:00:00 +0100", '"2021-03-04 10:00"', "10:00:00 04.03.2021", "2021-03-04"),
+]
+RULES = ["------", "==== ====", "----.----  --- : ----", "MNEM.UNIT : WHAT", "*****", "Main pass"]
 
 
 def las(curves="DEPT.M ILD.OHMM", rows=ROWS, well="NULL. -999.25 :", wrap="NO"):
@@ -46,6 +52,34 @@ def saved(tmp_path):
         las("DEPT.M LLD.OHMM ILD.OHMM", "100 -999.25 2\n101 -999.25 4\n102 -999.25 8"),
         las("DEPT.M ILD.OHMM RT.OHMM", "100 1 2\n101 1 4\n102 1 8"),
         "Well A\nzone;Depth (m);Rt (Ω·m)\nsand;100;2,0\nsand;101;4,0\nsand;102;8,0\n",
+        las("DEPT..1IN ILD.OHMM", TENTHS, well="STRT ..1IN 39370 :"),
+        las("DEPT.0.1in ILD.OHMM", TENTHS),
+        las(rows=TENTHS).replace("DEPT.M", "DEPT .0.1 in"),
+        "Depth (0.1 in),RT\n" + TENTHS.replace(" ", ","),
+        *(
+            las("DEPT.M STAMP. SP.MV ILD.OHMM", ROWS.replace(" ", f" {stamp} -20 "))
+            for stamp in STAMPS
+        ),
+        las("DEPT.M DATE. TIME. ILD.OHMM", ROWS.replace(" ", " 2021-03-04 10:00:00 ")),
+        las("DEPT.M DATE. TIME. ILD.OHMM", ROWS.replace(" ", " 2021-03-04 10:00:00 AM ")),
+        las("DEPT.M STAMP. ILD.OHMM", ROWS.replace(" ", "\n2021-03-04 10:00:00 "), wrap="YES"),
+        las("DEPT.M T. ILD.OHMM", "100 3/4/21 10:00 2\n101 -999.25 4\n102 3/4/21 10:02 8"),
+        *(las().replace("ILD.", f"{rule}\nILD.") for rule in RULES),
+        las(rows=f"DEPT ILD\nM OHMM\n---- ----\n{ROWS}\n========="),
+        las("DEPT.M ILD.OHMM GR.API SP.MV"),
+        las("DEPT.M ILD.OHMM GR.API SP.MV", wrap="YES"),
+        las("DEPT.M ILD.OHMM GR.API", ROWS.replace(" ", ",")),
+        las("DEPT.M SP.MV ILD.OHMM GR.API", ROWS.replace(" ", "\n-20 "), wrap="YES"),
+        las("DEPT.M GR.API ILD.OHMM").replace("~A", "~A DEPT ILD"),
+        las("DEPT.M GR.API ILD.OHMM").replace("~A", "# DEPT ILD\n~A"),
+        las(
+            "DEPT.M RCH.OHMM RCH_MIN.OHMM CCH.S/M RCH_RPT.OHMM",
+            ROWS.replace("\n", " 1 1 1\n") + " 1 1 1",
+        ),
+        "Depth unit: cm\nRT in ohm.cm\nDepth,RT\n10000,200\n10100,400\n10200,800\n",
+        "Units: metric\nDepth,RT\n100,2\n101,4\n102,8\n",
+        "DEPTHFT,MD (m),RT\n328.0839895,100,2\n331.3648294,101,4\n334.6456693,102,8\n",
+        "Time Depth(m) RT\n" + "".join(f"2021-03-04 10:00 {row}\n" for row in ROWS.split("\n")),
         "DEPT,GR,ILD\nm,API,ohm.m\n100,,2\n101,,4\n102,,8\n",
     ],
 )
@@ -73,6 +107,19 @@ def test_the_same_log_in_any_form(saved, text):
         (las("DEPT.M GR.API ILD.OHMM", "1\n2\n2\n3 4\n3\n4 5", wrap="YES"), "value is missing"),
         (las(rows="1 2\n2 x"), "line 11: 'x' is not a number"),
         (las(rows=""), "no rows"),
+        (
+            las("DEPT.M D. ILD.OHMM GR. SP.", "1 3-4-21 5 6 7\n2 3-4-21 6\n3 3-4-21 7 8 9"),
+            "3 values for 5",
+        ),
+        (
+            las("DEPT.M T. ILD.OHMM GR.", "1 3/4/21 1:00 5 6\n2 3/4/21 1:00 6\n3 3/4/21 1:00 7 8"),
+            "3 values for 4",
+        ),
+        (
+            las("DEPT.M ILD.OHMM", "1 2 3\n2 3 4").replace("ILD", "GR API\nILD"),
+            "line 8: a curve is",
+        ),
+        ("Depth (m),MD (m),RT\n1,2,3\n", r"'Depth \(m\)'.*'MD \(m\)'.*--depth-column"),
     ],
 )
 def test_a_real_ambiguity_is_named(saved, text, reason):
@@ -87,6 +134,49 @@ def test_the_user_can_settle_an_ambiguity(saved):
     assert "taken as ohm-m" in log.description
     with pytest.raises(InputError, match="neither resistivity nor conductivity"):
         read_resistivity(path, "GR", depth_unit="ft")
+
+
+def test_the_user_can_name_the_depth(cli, saved):
+    path = saved("Depth (m),MD (m),z,RT\n1,2,100,3\n")
+    assert read_resistivity(path, depth_column="md").depth_m.tolist() == [2]
+    rows = cli("inspect-log", path, "--depth-column", "z:ft", "--json").rows
+    assert rows[-1]["top_depth_m"] == pytest.approx(30.48)
+    assert "no column MD" in read_resistivity(saved(las()), depth_column="MD").description
+
+
+@pytest.mark.parametrize("curve", ["DT.US/F", "X.us/ft", "X.US/M", "X.USEC/FT", "DT.S/M", "AC."])
+def test_a_slowness_is_never_a_conductivity(saved, curve):
+    with pytest.raises(InputError, match="is a slowness"):
+        read_resistivity(saved(las(f"DEPT.M {curve}")), curve.split(".")[0])
+
+
+def test_what_was_chosen_or_is_missing_is_said(saved):
+    log = read_resistivity(saved(las("DEPT.M ILD.OHMM RT.OHMM GR.API", "1 2 3\n2 3 4")))
+    assert "from RT, in preference to ILD" in log.description
+    assert "no values for GR" in log.description
+
+
+@pytest.mark.parametrize(
+    "name", ["tenth_inch", "date_and_time_cell", "ruler_in_curves", "extra_curves_declared"]
+)
+def test_the_shared_logs_that_were_refused(shared_data, name):
+    log = read_resistivity(shared_data / "faults" / f"{name}.las")
+    assert log.resistivity_ohmm == pytest.approx([5, 6])
+    depth_m = [999.998, 1000.150] if name == "tenth_inch" else [100, 100.5]
+    assert log.depth_m == pytest.approx(depth_m, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "curve", "reason"),
+    [
+        ("sonic_as_conductivity.las", "DT", "slowness in US/F"),
+        ("date_short_row.las", None, "line 15: 3 values for 5 curves"),
+        ("tape_header.lis", None, "LIS file, but holds no log"),
+    ],
+)
+def test_the_shared_logs_that_must_be_refused(shared_data, name, curve, reason):
+    with pytest.raises(InputError, match=reason):
+        read_resistivity(shared_data / "faults" / name, curve)
 
 
 def test_a_value_among_its_like_is_not_a_null(saved):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from service.errors import InputError
+from service.formats.columns import with_choices
 from service.formats.table import Column, parse_table, read_table, write_csv
 from service.formats.text import decode, read_text
 
@@ -84,6 +85,8 @@ def test_a_table_as_people_save_it_reads_like_the_clean_one(text):
         ("time_s,voltage_v\nms,V\n1,2\n", "units row"),
         ("time_s,voltage_v,Voltage V\n1,2,3\n", "could both be"),
         ("time_s,voltage_v\n1,2\n\n3,four\n", "line 4: voltage_v 'four' is not a number"),
+        ("time_s,voltage_v\none,two\n3,4\n", "line 2: time_s 'one'"),
+        ("Units: mV or V\ntime_s,voltage,x,y\n1,2,3,4\n", "could be in mV or V"),
         ("time_s,voltage_v\n1,2\n3,inf\n", "line 3.*finite"),
         ("time_s,voltage_v\n1,2\n3,1_0\n", "line 3"),
         ("time_s,voltage_v\n0,5,0,002\n", "line 2: 4 cells"),
@@ -123,26 +126,98 @@ def test_a_wide_table_gives_all_its_other_columns():
 
 
 @pytest.mark.parametrize(
-    "stamp",
+    "text",
     [
-        "2024-02-13T14:05:00Z",
-        "2024-02-13 15:05:00+01:00",
-        "13/02/2024 14:05",
-        "2/13/24 2:05:00 PM",
-        "13.02.2024 14:05:00,0",
-        "13-Feb-2024 14:05:00",
-        "Feb 13, 2024 14:05",
-        "1707833100",
+        "Voltage unit: mV\nTime unit: ms\ntime,voltage\n",
+        "# time in ms, voltage in millivolts\ntime,voltage\n",
+        "Units: ms, mV\ntime,voltage\n",
+        "Units: time = ms; voltage = mV\ntime,voltage\n",
+        "All voltages are in mV.\nt (ms),voltage\n",
+        "Units: mV\nt (ms),voltage\n",
+        "Horizontal Units,ms\nVertical Units,mV\nLabel,\ntime,voltage\n",
+        "ms,mV\ntime,voltage\n",
+        "TimeMs,VoltageMv\n",
+        '"Time / ms","Voltage, mV (LGR S/N: 1034)"\n',
+        "(ms) time,Voltage (mV) (left)\n",
+        "time,voltage\n----,----\n[ms],[mVDC]\n",
+        '"time","voltage"\n"ms","mV"\n"","Smp"\n',
     ],
 )
-def test_dates_become_unix_seconds(stamp):
-    table = parse_table(f"time;x\n{stamp};1\n", "t", [Column("time_s", kind="time")])
-    assert table["time_s"][0] == 1_707_833_100
+def test_a_unit_is_honoured_wherever_it_is_stated(text):
+    table = parse_table(text + "500,2\n1500000,-250\n", "t.csv", COLUMNS)
+    assert table["time_s"] == pytest.approx([0.5, 1500])
+    assert table["voltage_v"] == pytest.approx([0.002, -0.25])
+    assert table.notes == []
 
 
-def test_a_date_that_could_be_either_way_round_is_refused():
-    with pytest.raises(InputError, match="day/month or month/day"):
-        parse_table("time,x\n01/02/2024 10:00,1\n", "t", [Column("time_s", kind="time")])
+@pytest.mark.parametrize(
+    ("header", "volts", "note"),
+    [
+        ("time,voltage,x", 2, "assumed that time is in s, voltage is in V"),
+        ("Voltage range: 10 mV\ntime_s,voltage,x", 2, "voltage is in V"),
+        ("Vertical Units,V\ntime_s,Voltage (mV),x", 0.002, "taken in mV, though a line above"),
+        ("time_s,voltage_v,voltage_mv", 2, "taken from voltage_v, not voltage_mv"),
+        ("time_s,Voltage (V),Supply voltage (V)", 2, "not Supply voltage (V)"),
+        ("time_s,Voltage (V),voltage_min", 2, "not voltage_min"),
+    ],
+)
+def test_what_is_assumed_or_passed_over_is_said(header, volts, note):
+    table = parse_table(f"{header}\n1,2,3\n", "t.csv", COLUMNS)
+    assert table["voltage_v"] == pytest.approx([volts])
+    assert note in " ".join(table.notes)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time,t,voltage_v",
+        "time_s,Voltage (mV),Voltage (V)",
+        "time_s,Voltage,Voltage_0",
+        "time_s,voltage,voltage.1",
+    ],
+)
+def test_two_columns_that_could_be_meant_are_named(header):
+    with pytest.raises(InputError, match=r"column \d.*column \d.*could both be.*--column"):
+        parse_table(f"{header}\n1,2,3\n", "t.csv", COLUMNS)
+
+
+def test_two_columns_that_agree_are_as_good_as_one():
+    table = parse_table("time_s,Voltage (mV),Voltage (V)\n1,2,0.002\n", "t.csv", COLUMNS)
+    assert (table["voltage_v"], table.notes) == (pytest.approx([0.002]), [])
+
+
+@pytest.mark.parametrize(
+    ("header", "choices"),
+    [
+        ("a,b,c\n", ["time=a", "voltage_v=C:mV"]),
+        ("a,U (V),U (mV)\n", ["time_s=1", "voltage=u (mv)"]),
+        ("time_s,voltage_v,raw (counts)\n", ["voltage=raw:mV"]),
+        ("x-axis,2,1\nsecond,Volt,mV\n", ["time=x-axis", "voltage=1"]),
+        ("", ["time=1", "voltage=3:mV"]),
+        ("Waveform Data,\n", ["time=1", "voltage=3:mV"]),
+    ],
+)
+def test_the_user_can_name_any_column(header, choices):
+    table = parse_table(f"{header}1,7,2\n2,7,4\n", "t.csv", with_choices(COLUMNS, choices))
+    assert table["time_s"].tolist() == [1, 2]
+    assert table["voltage_v"] == pytest.approx([0.002, 0.004])
+
+
+@pytest.mark.parametrize(
+    ("choices", "reason"),
+    [
+        (["speed=a"], "NAME one of time_s, voltage_v"),
+        (["time"], "NAME=COLUMN"),
+        (["time=a", "time=b"], "twice"),
+        (["time=z"], "no column 'z'; its header is: a, b, b"),
+        (["time=a", "voltage=1"], "named for two columns"),
+        (["time=a", "voltage=b"], "give the number"),
+        (["time=a", "voltage=2:ft"], "cannot be converted"),
+    ],
+)
+def test_a_wrong_choice_gets_its_reason(choices, reason):
+    with pytest.raises(InputError, match=reason):
+        parse_table("a,b,b\n1,2,3\n", "t.csv", with_choices(COLUMNS, choices))
 
 
 def test_written_text_is_never_a_formula(tmp_path):

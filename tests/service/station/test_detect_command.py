@@ -111,7 +111,7 @@ def test_a_told_settling_time_is_used(detect):
         ("", "empty"),
         ("time_s,voltage_v\n0,1\n1,2\n", "polarity"),
         (table(HEADER, lambda t, p, v: f"{t},1,{v}"), "never changes"),
-        (table(HEADER, lambda t, p, v: f"{t},{2 * p},{v}"), "polarity must be"),
+        (table(HEADER, lambda t, p, v: f"{t},{t % 1},{v}"), "polarity must be"),
         (CLEAN + BODY, "time runs backwards"),
     ],
     ids=["empty", "no polarity", "one polarity", "wrong levels", "two captures"],

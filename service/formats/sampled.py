@@ -1,0 +1,115 @@
+"""Signals against time, as oscilloscopes, data loggers and LabVIEW save them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC
+
+import numpy as np
+
+from dsp.arrays import Floats
+from service.errors import InputError
+from service.formats.columns import Column, Found
+from service.formats.instruments import join_segments
+from service.formats.stamps import stated_order, time_kind
+from service.formats.table import Table, TableText
+from service.formats.times import parse_times
+from service.formats.unit_names import name_key
+
+_COUNTS = ("sequence", "index", "sample", "samples", "point", "points", "n", "no", "number", "scan")
+TIME = Column(
+    "time_s",
+    ("t_s", "seconds", "second", "elapsed", "elapsed_time", "relative_time", "tiempo", "zeit"),
+    fallbacks=(
+        *("timestamp", "date_time", "time_utc", "unix_time", "epoch", "millis", "micros"),
+        *("x", "x_value", "x_axis", "trace_name", "temps", "tempo"),
+    ),
+    known_by="s",
+)
+_COUNT = Column("sample", _COUNTS, required=False, unit="")
+_MILLISECONDS = Column("ms", ("msec", "millisecond", "milliseconds"), required=False, unit="")
+
+
+def read_sampled(
+    text: str, source: str, time: Column, signals: Sequence[Column], rate_hz: float | None = None
+) -> Table:
+    """``signals`` and ``time``, which is ``TIME`` with the user's choice, in seconds.
+
+    Without a column of times, they are counted at ``rate_hz`` or at the interval that is stated.
+    """
+    file = TableText(join_segments(text), source, [time, *signals])
+    found, notes = file.locate([replace(time, required=False), *signals])
+    place = found.get(time.name)
+    first = file.first[place.position] if place else ""
+    stated_s = 1 / rate_hz if rate_hz else file.header.preamble.interval_s
+    if place and time_kind(first):
+        return _stamped(file, time, signals, found, notes)
+    counted = place and name_key(place.unit) in _COUNTS
+    if place and first and not counted:
+        if not place.unit and stated_s:
+            return _unitless(file, time, signals, found, notes, stated_s)
+        return file.read([time, *signals], found, notes)
+    if stated_s is None:
+        raise file.header.lacks(
+            f"{time.name} with times in it, and states no sample interval",
+            f"Name it with {time.advice}, or give the sample rate",
+        )
+    count = Found(place.position, "") if place and first else _beside(file, _COUNT, found)
+    table = file.read([_COUNT, *signals], found | ({_COUNT.name: count} if count else {}), notes)
+    samples = np.arange(len(table), dtype=float)
+    if count and np.nanmin(np.diff(table[_COUNT.name]), initial=1) >= 1:  # it shows lost rows
+        samples = table[_COUNT.name] - np.nanmin(table[_COUNT.name])
+    table.numbers[time.name] = file.header.preamble.start_s + stated_s * samples
+    return table
+
+
+def _beside(file: TableText, column: Column, found: dict[str, Found]) -> Found | None:
+    """A column of whole numbers that helps to tell the time."""
+    taken = {place.position for place in found.values()}
+    for position, (key, _) in enumerate(file.header.readings):
+        if key in column.all_keys and position not in taken and file.first[position].isdecimal():
+            return Found(position, "")
+    return None
+
+
+def _unitless(
+    file: TableText,
+    time: Column,
+    signals: Sequence[Column],
+    found: dict[str, Found],
+    notes: list[str],
+    interval_s: float,
+) -> Table:
+    """Times with no unit, beside an interval that shows it, or shows that they count samples."""
+    stated = found | {time.name: Found(found[time.name].position, "s")}
+    table = file.read([time, *signals], stated, notes)
+    times = table[time.name]
+    step = float(np.nanmedian(np.diff(times))) if len(times) > 1 else interval_s
+    for factor in (1.0, 1e-3, 1e-6, interval_s):
+        if abs(step * factor / interval_s - 1) < 0.01:
+            start_s = file.header.preamble.start_s if step == 1 and factor == interval_s else 0.0
+            table.numbers[time.name] = start_s + times * factor
+            return table
+    return file.read([time, *signals], found, notes)
+
+
+def _stamped(
+    file: TableText,
+    time: Column,
+    signals: Sequence[Column],
+    found: dict[str, Found],
+    notes: list[str],
+) -> Table:
+    """Only differences matter, so the zone does not, and dates are read in the closest order."""
+    place = found[time.name]
+    if milliseconds := _beside(file, _MILLISECONDS, found):
+        found = found | {_MILLISECONDS.name: milliseconds}
+    table = file.read([replace(time, kind="text"), _MILLISECONDS, *signals], found, notes)
+    order = stated_order(f"{file.header.names[place.position]} {place.unit}")
+    cells = table.texts[time.name]
+    time_s: Floats = parse_times(cells, table.where, zone=UTC, order=order, misfit=np.ptp).seconds
+    if milliseconds and not np.any(time_s % 1 > 0):
+        if np.any(table[_MILLISECONDS.name] >= 1000):
+            raise InputError(f"{file.source} has two clocks; choose one with {time.advice}")
+        time_s = time_s + table[_MILLISECONDS.name] / 1e3
+    table.numbers[time.name] = time_s
+    return table
