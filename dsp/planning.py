@@ -4,8 +4,9 @@ See docs/planning.md.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from dsp.detection.diffusion import unsettled_words
 from dsp.detection.planning import BENCH_LEVEL_V_PER_RTHZ, expected_sigma_v
 from dsp.earth import Casing, Tool, cylinder_response, skin_limit_hz
 from dsp.earth.parts import require_within
@@ -32,32 +33,33 @@ OVERHEAD_S = 8.0
 SPARE_RANGE = 0.2  # of the converter's range, kept for drift and worn pipe
 BRIDGE_OHM = 1.0  # two FETs, the selector's contacts and the electrodes
 REGULATOR_V = 3.0  # what a linear regulator needs across itself
-_FILTER_WORDS = 3  # the converter's sinc-cubed filter
 _LEAST_HALF_PERIOD_WORDS = 8
-_UNSETTLED = 1e-4  # of a reversal, left in the first word that is kept
 _SLOWEST_HZ = 0.25
 _LEAST_SHARE = 0.125
 _OPENING_PERIODS = 4
+_WALL_PERIODS = 2  # the sum of fields hides the wall, which is then measured by itself
 
 
 def settle_words(casing: Casing, word_rate_hz: float) -> int:
     """How many words to drop after each reversal, for the converter's filter and the wall."""
     require_within("the word rate", word_rate_hz, 1.0, 2000.0, "Hz")
-    tau = casing.settling_time_s * word_rate_hz
-    # The wall's exponential as the filter passes it, in the first word wholly after the edge.
-    left = 2 * (tau * -math.expm1(-1 / tau)) ** 3
-    return _FILTER_WORDS - 1 + max(1, math.ceil(tau * math.log(left / _UNSETTLED)))
+    return unsettled_words(casing.settling_time_s * word_rate_hz)
 
 
 def drive_frequencies_hz(casing: Casing, word_rate_hz: float) -> tuple[float, ...]:
     """Every allowed drive, with whole words in a half-period. The first is fastest and quietest."""
-    most_hz = min(MAX_FREQUENCY_HZ, skin_limit_hz(casing, "compensation"))
+    most_hz = skin_limit_hz(casing, "compensation")
     if most_hz < 0.01:
         raise DataError(f"this casing's skin effect allows only {most_hz:.2g} Hz, too slow to log")
+    return whole_word_drives_hz(most_hz, settle_words(casing, word_rate_hz), word_rate_hz)
+
+
+def whole_word_drives_hz(most_hz: float, dropped: int, word_rate_hz: float) -> tuple[float, ...]:
+    """The drives up to ``most_hz`` that keep more words than they drop, fastest first."""
     least = max(
         _LEAST_HALF_PERIOD_WORDS,
-        2 * settle_words(casing, word_rate_hz) + 2,
-        math.ceil(word_rate_hz / (2 * most_hz) - 1e-9),
+        2 * dropped + 2,
+        math.ceil(word_rate_hz / (2 * min(most_hz, MAX_FREQUENCY_HZ)) - 1e-9),
     )
     most = max(2 * least, math.floor(word_rate_hz / (2 * _SLOWEST_HZ)))
     return tuple(word_rate_hz / (2 * words) for words in range(least, most + 1))
@@ -106,9 +108,12 @@ class Instrument:
     """With two, the stages run at the same time."""
     noise_v_per_rthz: float = BENCH_LEVEL_V_PER_RTHZ
     overhead_s: float = OVERHEAD_S
+    return_current_a: float | None = None
+    """What flows in the measurement stage, if not ``current_a``."""
 
     def __post_init__(self) -> None:
         require_within("the current", self.current_a, 1e-3, 1000.0, "A")
+        require_within("the return current", self.measuring_current_a, 1e-3, 1000.0, "A")
         require_within("the number of bridges", self.bridges, 1, 2)
         require_within("the noise level", self.noise_v_per_rthz, 1e-12, 1e-3, "V/sqrt(Hz)")
         require_within("the overhead", self.overhead_s, 0.0, 86_400.0, "s")
@@ -122,6 +127,10 @@ class Instrument:
             )
 
     @property
+    def measuring_current_a(self) -> float:
+        return self.current_a if self.return_current_a is None else self.return_current_a
+
+    @property
     def drive_hz(self) -> float:
         allowed = drive_frequencies_hz(self.casing, self.word_rate_hz)
         asked = allowed[0] if self.frequency_hz is None else self.frequency_hz
@@ -131,7 +140,9 @@ class Instrument:
     def peak_v(self) -> float:
         """The largest signal at an amplifier. Two bridges add the measurement's half current."""
         both = self.bridges == 2 and self.algorithm == "compensated"
-        return compensation_v(self.casing, self.tool, self.current_a) * (1.5 if both else 1.0)
+        half_a = self.measuring_current_a / 2
+        peak_a = self.current_a + half_a if both else max(self.current_a, half_a)
+        return compensation_v(self.casing, self.tool, peak_a)
 
 
 @dataclass(frozen=True)
@@ -164,7 +175,14 @@ def plan_station(instrument: Instrument, resistivity_ohmm: float) -> StationPlan
     """Predict a station from the cylindrical solution and two channels of bench noise."""
     casing, rate_hz, drive_hz = instrument.casing, instrument.word_rate_hz, instrument.drive_hz
     response = cylinder_response(resistivity_ohmm, casing, instrument.tool)
-    v = StageVoltages.from_response(response, instrument.current_a, instrument.algorithm)
+    v = StageVoltages.from_response(response, instrument.measuring_current_a, instrument.algorithm)
+    scale = instrument.current_a / instrument.measuring_current_a
+    v = replace(
+        v,
+        comp_current_a=instrument.current_a,
+        comp_upper_v=scale * v.comp_upper_v,
+        comp_lower_v=scale * v.comp_lower_v,
+    )
     # The compensation's noise enters the result times this: about a half, or next to nothing.
     weight = math.hypot(v.upper_v / v.comp_upper_v, v.lower_v / v.comp_lower_v) / math.sqrt(2)
     dropped, level = settle_words(casing, rate_hz), instrument.noise_v_per_rthz
@@ -173,6 +191,9 @@ def plan_station(instrument: Instrument, resistivity_ohmm: float) -> StationPlan
         compensation = expected_sigma_v(drive_hz / 2, 1.0, rate_hz, 2 * dropped, level)
         variance = measurement**2 + (weight * compensation) ** 2
     else:
-        share = max(weight, _LEAST_SHARE)  # the compensation's time over the measurement's
+        share = min(
+            max(weight, _LEAST_SHARE), 1.0
+        )  # the compensation's time over the measurement's
         variance = measurement**2 * (1 + share) * (1 + weight**2 / share)
-    return StationPlan(v, math.sqrt(2 * variance), _OPENING_PERIODS / drive_hz)
+    opening = _OPENING_PERIODS + _WALL_PERIODS * (instrument.algorithm == "sum_of_fields")
+    return StationPlan(v, math.sqrt(2 * variance), opening / drive_hz)

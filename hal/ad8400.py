@@ -17,6 +17,8 @@ class AD8400:
     def __init__(self, spi: Spi) -> None:
         self._spi = spi
         self.position: int | None = None
+        self.direction = 0
+        """1 or -1, once a higher position has been seen to raise or lower what it trims."""
 
     def set_position(self, position: int) -> None:
         """Move the wiper. It moves when chip select rises at the end of the frame."""

@@ -7,7 +7,8 @@ from typing import Self
 from hal.ad7714 import AD7714
 from hal.ad8400 import AD8400
 from hal.bridge import make_bridge
-from hal.ports import Ports
+from hal.errors import HardwareError
+from hal.ports import Lines, Ports
 from hal.selector import CurrentPath, Selector
 from hal.wiring import Wiring
 
@@ -15,10 +16,16 @@ HEARTBEAT_INTERVAL_S = 0.04
 CONVERTER_NAMES = ("upper", "lower", "potential")
 
 
+def _confirm_low(lines: Lines, pins: Iterable[int]) -> None:
+    if high := [pin for pin in pins if lines.read(pin)]:
+        raise HardwareError(f"GPIO {high[0]} is still high after being lowered: cut the power")
+
+
 def force_off(ports: Ports, drive_pins: Iterable[int]) -> None:
     """Pull the drive lines low from any state, needing no SPI, and release the ports."""
+    lowered = dict.fromkeys(drive_pins, False)
     try:
-        ports.claim_lines(dict.fromkeys(drive_pins, False), ())
+        _confirm_low(ports.claim_lines(lowered, ()), lowered)
     finally:
         ports.close()
 
@@ -85,6 +92,9 @@ class Board:
     def rest(self) -> None:
         """Switch off, and release every relay, which takes the bridges off the well."""
         self.current_off()
+        for bridge in self.bridges:
+            bridge.wait_dead()
+        _confirm_low(self._lines, self.wiring.drive_pins)
         self.selector.select(CurrentPath.DUMMY_LOAD)
         self.short_inputs(False)
 

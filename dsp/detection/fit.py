@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dsp.detection.accumulator import Accumulator
 from dsp.detection.clipping import on_rails, plateau_is_clipped
 from dsp.detection.decimate import decimate
-from dsp.detection.design import FILTER_WORDS, Design
+from dsp.detection.design import FILTER_WORDS, Design, tone_columns
 from dsp.detection.pool import Block, pool, summarise
 from dsp.detection.record import Record, build_record
 from dsp.detection.references import check_reference
@@ -127,4 +127,8 @@ def warm_up() -> None:
     polarity = np.where(word % 60 < 30, 1.0, -1.0)
     words = (word / 60, polarity, polarity + np.sin(math.e * word**2))
     fit_amplitude(*words)
-    Accumulator().add(*words)
+    find_tones(words[0], words[2])
+    tone_columns(words[0], 1.0)
+    accumulator = Accumulator()
+    accumulator.add(*words)
+    accumulator.estimate()

@@ -1,7 +1,6 @@
 """The thesis's reference waveforms, their frequency responses and their quality factors."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from dsp.arrays import Floats
 from dsp.errors import DataError
@@ -67,6 +66,8 @@ def quality_factor(name: str, periods: int, *, mirrored: bool = False) -> float:
     The thesis's transform mirrors the record about its start, and so describes twice the
     periods: ``mirrored`` gives its figure.
     """
+    from scipy.optimize import brentq  # 16 MB that the instrument does without
+
     if not 1 <= periods <= MOST_PERIODS:
         raise DataError(f"the number of periods must be from 1 to {MOST_PERIODS}")
     periods *= 2 if mirrored else 1

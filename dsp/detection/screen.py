@@ -7,7 +7,7 @@ others, and words are judged afresh in every round, so one dropped by mistake co
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection.design import EARLY_BINS, Design, LeastSquares, frequency_error, latest_settling
@@ -73,7 +73,8 @@ def _steps(residual: Floats, floor_v: float) -> Ints:
     if rise[top] <= least:  # a tone swells the spread, but unlike noise it has no rare extremes
         rival = np.max(rise, where=np.abs(np.arange(rise.size) - top) > width, initial=floor_v)
         return np.array([top + width] if rise[top] > _LONE_STEP * rival else [], np.int64)
-    peaks = np.flatnonzero((rise > least) & (rise == maximum_filter1d(rise, 2 * width + 1)))
+    highest = sliding_window_view(np.pad(rise, width, mode="edge"), 2 * width + 1).max(axis=1)
+    peaks = np.flatnonzero((rise > least) & (rise == highest))
     return np.asarray(peaks[np.argsort(-rise[peaks])[:4]] + width)
 
 

@@ -19,6 +19,10 @@ from dsp.resistivity import Algorithm, StageVoltages
 
 _SLIGHT_V = 0.5e-9  # a tenth of a usual station's sigma
 _SLIGHT_SHARE = 2e-4  # of what both segments share, which only scales the result
+_CLEAR_SIGMAS = 4.0
+_LEAST_TONE_V = 2e-9
+_NEAR_HZ = 0.15  # a tone further than this from the drive and its harmonics is fitted out
+_LOCKED_HZ = 0.005  # a tone nearer than this is the plateau's own shape
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,25 @@ class Pair:
         """Whether the record gave amplitudes."""
         return math.isfinite(self.upper_v + self.lower_v + self.covariance_v2)
 
+    def widened(self, upper_v2: float, lower_v2: float) -> Self:
+        """With a further variance in each segment."""
+        return replace(
+            self,
+            upper_variance_v2=self.upper_variance_v2 + upper_v2,
+            lower_variance_v2=self.lower_variance_v2 + lower_v2,
+        )
+
+    def stretched(self, about_v: Sequence[float], factor: float) -> Self:
+        """With each amplitude's distance from a first guess multiplied, and its noise alike."""
+        return replace(
+            self,
+            upper_v=about_v[0] + factor * (self.upper_v - about_v[0]),
+            lower_v=about_v[1] + factor * (self.lower_v - about_v[1]),
+            upper_variance_v2=factor**2 * self.upper_variance_v2,
+            lower_variance_v2=factor**2 * self.lower_variance_v2,
+            covariance_v2=factor**2 * self.covariance_v2,
+        )
+
 
 @dataclass(frozen=True)
 class Words:
@@ -63,13 +86,15 @@ class Words:
     step_times_s: Sequence[float] = ()
     other_polarity: Floats | None = None
     """Of the other stage's bridge, when both run at once."""
+    heard_hz: Sequence[float] = ()
+    """The tones that were there with the current off."""
 
 
 def fit_channel(words: Words, voltage_v: Floats, reference: str = "square") -> Amplitude:
     """The amplitude of any voltage that was read along with these words."""
     if np.unique(words.polarity[words.usable]).size < 2:
         return Amplitude(math.nan, math.nan, (Flag.FEW_PERIODS,))
-    return fit_amplitude(
+    amplitude = fit_amplitude(
         words.time_s,
         words.polarity,
         voltage_v,
@@ -78,6 +103,22 @@ def fit_channel(words: Words, voltage_v: Floats, reference: str = "square") -> A
         step_times_s=words.step_times_s,
         reference=reference,
         nuisance=None if words.other_polarity is None else words.other_polarity[:, np.newaxis],
+    )
+    if Flag.INTERFERENCE not in amplitude.flags or _tone_in_the_way(amplitude, words.heard_hz):
+        return amplitude
+    flags = (Flag.UNSETTLED if flag is Flag.INTERFERENCE else flag for flag in amplitude.flags)
+    return replace(amplitude, flags=ordered(flags))
+
+
+def _tone_in_the_way(amplitude: Amplitude, heard_hz: Sequence[float]) -> bool:
+    """A sloping plateau looks like a tone at the drive, but keeps in step and needs the current."""
+
+    def apart_hz(tone_hz: float) -> float:
+        return abs(tone_hz % (2 * amplitude.frequency_hz) - amplitude.frequency_hz)
+
+    return any(apart_hz(tone_hz) < _NEAR_HZ for tone_hz in heard_hz) or any(
+        _LOCKED_HZ < apart_hz(tone.frequency_hz) < _NEAR_HZ and tone.amplitude_v > _LEAST_TONE_V
+        for tone in amplitude.tones
     )
 
 
@@ -97,7 +138,8 @@ def _excusing_drift(amplitude: Amplitude, slight_v: float) -> Amplitude:
     """Sigma already holds a change of amplitude; one too slight to matter needs no flag too."""
     if not amplitude.sigma_v < slight_v:
         return amplitude
-    return replace(amplitude, flags=tuple(f for f in amplitude.flags if f is not Flag.UNSTEADY))
+    excused = (Flag.UNSTEADY, Flag.UNSETTLED)
+    return replace(amplitude, flags=tuple(f for f in amplitude.flags if f not in excused))
 
 
 def stage_voltages(
@@ -106,6 +148,7 @@ def stage_voltages(
     potential: Amplitude,
     current_a: float,
     algorithm: Algorithm,
+    comp_current_a: float | None = None,
 ) -> StageVoltages | None:
     """A station's voltages, or ``None`` if any is missing."""
     complete = math.isfinite(potential.amplitude_v + potential.sigma_v)
@@ -114,7 +157,7 @@ def stage_voltages(
     if not (compensation.upper_v and compensation.lower_v):
         return None
     return StageVoltages(
-        current_a,
+        comp_current_a or current_a,
         compensation.upper_v,
         compensation.lower_v,
         current_a,
@@ -139,27 +182,53 @@ class Crosstalk:
     measurement: Pair
     compensation: Pair | None = None
     """From the second bridge. With one bridge, both stages pick up the same."""
+    shorted: Pair | None = None
+    """With the casing driven and the inputs shorted: crosstalk, and what follows the potential."""
+    shorted_potential_v: float = 0.0
 
     def removed_from(self, v: StageVoltages) -> StageVoltages:
         """The voltages less the crosstalk, whose own uncertainty they take on."""
-        first, second = self.measurement, self.compensation or self.measurement
+        dummy, second = self.measurement, self.compensation or self.measurement
+        # The pick-up lies on a line through the dummy load's, at no potential, and the shorted.
+        shorted = self.shorted or dummy
+        along = v.potential_v / self.shorted_potential_v if self.shorted else 0.0
         # An error common to both stages partly cancels in their ratio; it is charged to one.
-        through = v.upper_v / v.comp_upper_v
-        share, comp_share = (1.0, 1.0) if self.compensation else ((1 - through) ** 2, 0.0)
+        through = 0.0 if self.compensation else v.upper_v / v.comp_upper_v
+        share, comp_share = (1 - along - through) ** 2, float(self.compensation is not None)
 
         def widened(sigma_v: float, variance_v2: float) -> float:
             return math.sqrt(sigma_v**2 + variance_v2)
 
+        upper_v2 = share * dummy.upper_variance_v2 + along**2 * shorted.upper_variance_v2
+        lower_v2 = share * dummy.lower_variance_v2 + along**2 * shorted.lower_variance_v2
+        covariance_v2 = share * dummy.covariance_v2 + along**2 * shorted.covariance_v2
         return replace(
             v,
-            upper_v=v.upper_v - first.upper_v,
-            lower_v=v.lower_v - first.lower_v,
+            upper_v=v.upper_v - (1 - along) * dummy.upper_v - along * shorted.upper_v,
+            lower_v=v.lower_v - (1 - along) * dummy.lower_v - along * shorted.lower_v,
             comp_upper_v=v.comp_upper_v - second.upper_v,
             comp_lower_v=v.comp_lower_v - second.lower_v,
-            upper_sigma_v=widened(v.upper_sigma_v, share * first.upper_variance_v2),
-            lower_sigma_v=widened(v.lower_sigma_v, share * first.lower_variance_v2),
-            covariance_v2=v.covariance_v2 + share * first.covariance_v2,
+            upper_sigma_v=widened(v.upper_sigma_v, upper_v2),
+            lower_sigma_v=widened(v.lower_sigma_v, lower_v2),
+            covariance_v2=v.covariance_v2 + covariance_v2,
             comp_upper_sigma_v=widened(v.comp_upper_sigma_v, comp_share * second.upper_variance_v2),
             comp_lower_sigma_v=widened(v.comp_lower_sigma_v, comp_share * second.lower_variance_v2),
             comp_covariance_v2=v.comp_covariance_v2 + comp_share * second.covariance_v2,
         )
+
+    def outweighs(self, v: StageVoltages) -> bool:
+        """Whether more followed the potential than is left in these corrected voltages.
+
+        The amplifiers' rejection changes as they warm, so such a correction cannot be relied on.
+        """
+        if self.shorted is None:
+            return False
+        dummy, shorted = self.measurement, self.shorted
+        follows_v = shorted.upper_v - dummy.upper_v - shorted.lower_v + dummy.lower_v
+        variance_v2 = sum(
+            pair.upper_variance_v2 + pair.lower_variance_v2 - 2 * pair.covariance_v2
+            for pair in (dummy, shorted)
+        )
+        left_v = v.upper_v - v.lower_v * v.comp_upper_v / v.comp_lower_v
+        taken_v = follows_v * v.potential_v / self.shorted_potential_v
+        return follows_v**2 > _CLEAR_SIGMAS**2 * variance_v2 and abs(taken_v) > abs(left_v)

@@ -21,6 +21,7 @@ LEAST_WEIGHT = 0.125  # the compensation must still show the casing and any move
 LEAST_UNITS = 2
 LONGEST_CYCLE_S = 16.0  # short beside thermal drift
 POTENTIAL_PERIODS = 6
+SHUNT_PERIODS = 1
 
 
 def tones_in_the_way(config: Config, heard: Sequence[Tone]) -> list[Tone]:
@@ -51,6 +52,10 @@ class Cycles:
             period_s=converter_setup(config).period_s,
         )
 
+    def duration_s(self, periods: int) -> float:
+        """How long this many periods of the first bridge take."""
+        return periods * 2 * self.half_words * self.period_s
+
     def compensation_check(self) -> Burst:
         """Two periods through the compensation path."""
         if self.two_bridges:
@@ -64,6 +69,24 @@ class Cycles:
     def potential(self) -> Burst:
         """For a board on which the casing potential shares a converter."""
         return self._burst(Stage.POTENTIAL, self.measurement_path, FIRST_BRIDGE, POTENTIAL_PERIODS)
+
+    def wall(self) -> Burst:
+        """Two periods from the upper electrode to the surface, whatever the algorithm."""
+        return self._burst(Stage.WALL, CurrentPath.MEASUREMENT, FIRST_BRIDGE, CHECK_PERIODS)
+
+    def currents(self) -> list[Burst]:
+        """Each path in turn, while a converter reads the shunt."""
+        checks = (self.compensation_check(), self.measurement_check())
+        stages = (Stage.COMPENSATION_CURRENT, Stage.RETURN_CURRENT)
+        return [
+            replace(check, stage=stage, periods=SHUNT_PERIODS)
+            for check, stage in zip(checks, stages, strict=True)
+        ]
+
+    def shorted(self, duration_s: float) -> Burst:
+        """The measurement's drive, for amplifiers whose inputs are shorted."""
+        periods = int(duration_s / self.duration_s(1))
+        return self._burst(Stage.SHORTED, self.measurement_path, FIRST_BRIDGE, max(periods, 1))
 
     def zero(self, duration_s: float) -> Burst:
         """The usual drive, into the dummy load."""
@@ -79,7 +102,7 @@ class Cycles:
         same instant in every cycle, and a steady drift in gain cancels wherever the station ends.
         """
         measuring = round(2 / min(max(weight, LEAST_WEIGHT), 1.0))
-        unit_s = (2 if self.two_bridges else 2 + measuring) * 2 * self.half_words * self.period_s
+        unit_s = self.duration_s(2 if self.two_bridges else 2 + measuring)
         wanted = max(-int(-min(wanted_s, LONGEST_CYCLE_S) // unit_s), LEAST_UNITS)
         units = min(wanted, int(left_s / unit_s + 1e-6))
         if units < LEAST_UNITS:

@@ -30,9 +30,14 @@ class Burst:
     half_words: int
 
     @property
+    def halves(self) -> int:
+        """How many plateaus it has."""
+        return self.periods * len(self.pattern)
+
+    @property
     def words(self) -> int:
         """Its length."""
-        return self.periods * len(self.pattern) * self.half_words
+        return self.halves * self.half_words
 
 
 @dataclass(frozen=True)
@@ -55,15 +60,15 @@ class DriveLoop:
         self, board: Board, front_end: FrontEnd, settle_words: int, max_on_s: float
     ) -> None:
         self._board = board
-        self._clock = board.clock
+        self._clock = front_end.clock
         self._front_end = front_end
-        self._settle_s = settle_time_s(settle_words, front_end.period_s)
         self._max_on_s = max_on_s
         self._polarity = self._before = OFF
         self._switched_s = 0.0
         self._verified = 0
         self.recorder = Recorder()
         self.drive_s = 0.0
+        self.settle_words = settle_words
 
     def listen(self, words: int, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Record with the current off."""
@@ -84,11 +89,11 @@ class DriveLoop:
         """
         front_end = self._front_end
         self._board.selector.select(burst.path)
-        front_end.watch_potential(burst.stage is Stage.POTENTIAL)
+        front_end.watch(burst.stage)
         front_end.read()  # one that may have been waiting,
         front_end.read()  # and one that is fresh, so that the first edge is on time
         edge_index = front_end.index
-        halves = islice(cycle(burst.pattern), burst.periods * len(burst.pattern))
+        halves = islice(cycle(burst.pattern), burst.halves)
         with self._burst(burst.stage):
             self._board.renew_drive(self._clock.now_s())
             plateau = None
@@ -143,7 +148,8 @@ class DriveLoop:
     def _record_until(self, last_index: int) -> list[Frame]:
         front_end, recorder = self._front_end, self.recorder
         driving = self._polarity != OFF
-        settled_s = recorder.edges_s[-1][2] + self._settle_s if recorder.edges_s else 0.0
+        settle_s = settle_time_s(self.settle_words, front_end.period_s)
+        settled_s = recorder.edges_s[-1][2] + settle_s if recorder.edges_s else 0.0
         settled = []
         while (index := front_end.index) < last_index:
             frame = front_end.read()  # checks the interlock before the drive is renewed

@@ -17,16 +17,17 @@ from hal.ad7714 import (
 from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition.interlock import Interlock
+from service.acquisition.word_clock import WordClock
 from service.config.model import Config
 from service.config.timing import converter_setup, output_limit_v
-from service.station.recording import ABSENT, LOWER, UPPER
+from service.station.recording import ABSENT, LOWER, UPPER, Stage
 
 MAX_SKEW_S = 1e-3  # between the converters' words
-MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's
 SYNC_ATTEMPTS = 20
 FROZEN_WORDS = 6  # noise makes even one repeat unlikely
 MAX_UNREADABLE = 60
 OPEN_INPUT_V = 5e-6  # word-to-word scatter that no tap on steel gives
+SHUNT_INPUT, SHARED_POTENTIAL_INPUT = Channel.AIN3_AIN6, Channel.AIN2_AIN6
 Frame = tuple[int, ...]
 
 
@@ -36,10 +37,16 @@ class FrontEnd:
     def __init__(self, board: Board, config: Config, interlock: Interlock) -> None:
         self._board = board
         self._converters = board.converters
-        self._clock = board.clock
         self._interlock = interlock
         setup = converter_setup(config)
-        self._setups = (setup, setup, replace(setup, gain=1))
+        self._setups = (setup, setup, replace(setup, gain=1))[: len(self._converters)]
+        # What the last converter is turned to in place of its own input, by stage.
+        self._borrowed: dict[Stage, Setup] = {}
+        if not self.has_potential_converter:
+            self._borrowed[Stage.POTENTIAL] = replace(setup, channel=SHARED_POTENTIAL_INPUT, gain=1)
+        if config.drive.shunt_ohm:
+            shunt = replace(setup, channel=SHUNT_INPUT, gain=1)
+            self._borrowed |= {Stage.COMPENSATION_CURRENT: shunt, Stage.RETURN_CURRENT: shunt}
         self._saved: list[tuple[int, Setup, Calibration]] = []
         self.period_s = setup.period_s
         volts_per_code = board.wiring.reference_v / MID_SCALE
@@ -49,13 +56,21 @@ class FrontEnd:
         self._read_window_s = self.period_s - UPDATE_CLOCKS / setup.clock_hz - MAX_SKEW_S
         self._last: Frame = ()
         self._repeats = [0] * len(self._converters)
-        self._on_potential = False
-        self._fresh = True
-        self.index = 0
-        """Counts word periods, lost ones too."""
-        self.time_s = 0.0
+        self._turned_to: Setup | None = None
+        self.clock = WordClock(board.clock, setup.period_s)
+        """What the words, the edges and the trims are timed by."""
         self.seen_s = 0.0
-        """When DRDY was seen to fall, which may be later than ``time_s``."""
+        """When DRDY was last seen to fall, by the computer's clock."""
+
+    @property
+    def index(self) -> int:
+        """Counts word periods, lost ones too."""
+        return self.clock.index
+
+    @property
+    def time_s(self) -> float:
+        """When the latest frame's filter window ended."""
+        return self.clock.word_s
 
     @property
     def has_potential_converter(self) -> bool:
@@ -64,9 +79,9 @@ class FrontEnd:
 
     def calibrate(self) -> None:
         """Set up and self-calibrate every channel in use, then start."""
-        channels = list(enumerate(self._setups[: len(self._converters)]))
-        if not self.has_potential_converter:
-            channels.insert(0, (LOWER, self._potential_setup()))
+        last = len(self._converters) - 1
+        channels = [(last, setup) for setup in dict.fromkeys(self._borrowed.values())]
+        channels += enumerate(self._setups)
         self._saved = []
         for index, setup in channels:
             self._interlock.check()
@@ -74,7 +89,7 @@ class FrontEnd:
             converter.configure(setup)
             converter.calibrate()
             self._saved.append((index, setup, converter.read_calibration()))
-        self._on_potential = False
+        self._turned_to = None
         self.synchronise()
 
     def restore(self) -> None:
@@ -82,17 +97,15 @@ class FrontEnd:
         for index, setup, calibration in self._saved:
             self._converters[index].configure(setup)
             self._converters[index].write_calibration(calibration)
-        self._on_potential = False
+        self._turned_to = None
         self.synchronise()
 
-    def watch_potential(self, wanted: bool) -> None:
-        """Turn the lower converter to the casing potential, or back to its taps."""
-        if wanted != self._on_potential:
-            self._converters[LOWER].hold()
-            self._converters[LOWER].configure(
-                self._potential_setup() if wanted else self._setups[LOWER]
-            )
-            self._on_potential = wanted
+    def watch(self, stage: Stage) -> None:
+        """Turn the last converter to the input that a stage needs, or back to its own."""
+        if (wanted := self._borrowed.get(stage)) != self._turned_to:
+            self._converters[-1].hold()
+            self._converters[-1].configure(wanted or self._setups[-1])
+            self._turned_to = wanted
             self.synchronise()
 
     def synchronise(self) -> None:
@@ -101,23 +114,24 @@ class FrontEnd:
             for converter in self._converters:
                 converter.hold()
             self._converters[0].release()
-            first_s = self._clock.now_s()
+            first_s = self.clock.now_s()
             for converter in self._converters[1:]:
                 converter.release()
-            if self._clock.now_s() - first_s < MAX_SKEW_S:
-                self._fresh = True
+            if self.clock.now_s() - first_s < MAX_SKEW_S:
+                self.clock.restart()
                 self._repeats = [0] * len(self._converters)
                 return
         raise ConverterError("the converters could not be started together: SPI is too slow")
 
     def read(self) -> Frame:
-        """The next frame that could be read safely, as upper, lower and potential codes."""
+        """The next frame that could be read safely, as upper, lower and unamplified codes."""
         for _ in range(MAX_UNREADABLE):
             self._interlock.check()
             # All must be ready before any is read, or they could end up a word apart for good.
-            self._advance(max([converter.wait() for converter in self._converters]))
+            self.seen_s = max([converter.wait() for converter in self._converters])
+            new = self.clock.see(self.seen_s)
             codes = tuple([converter.read_word() for converter in self._converters])
-            if self._in_window():
+            if new and self._in_window():
                 if any(map(eq, codes, self._last)):
                     self._count_repeats(codes)
                 else:
@@ -125,7 +139,7 @@ class FrontEnd:
                 self._last = codes
                 if len(codes) == 3:
                     return codes
-                return (codes[0], ABSENT, codes[1]) if self._on_potential else (*codes, ABSENT)
+                return (codes[0], ABSENT, codes[1]) if self._turned_to else (*codes, ABSENT)
         raise ConverterError("words cannot be read in time: check board.wiring.converter_clock_hz")
 
     def verify(self) -> None:
@@ -143,26 +157,9 @@ class FrontEnd:
             for channel in (UPPER, LOWER)
         )
 
-    def _potential_setup(self) -> Setup:
-        return replace(self._setups[LOWER], channel=Channel.AIN2_AIN6, gain=1)
-
     def _in_window(self) -> bool:
         """Whether the registers still hold the words of ``time_s``."""
-        return self._clock.now_s() < self.time_s + self._read_window_s
-
-    def _advance(self, seen_s: float) -> None:
-        """Place a frame on the converters' own grid.
-
-        DRDY can only be seen late, never early, so the grid follows the earliest sightings.
-        That keeps the computer's jitter out of the words' times.
-        """
-        elapsed_s = seen_s - self.time_s
-        words = 1 if self._fresh else max(1, int(elapsed_s / self.period_s + 0.01))
-        latest_s = self.time_s + words * self.period_s * (1 + MAX_CLOCK_ERROR)
-        self.time_s = seen_s if self._fresh or seen_s < latest_s else latest_s
-        self.seen_s = seen_s
-        self.index += words
-        self._fresh = False
+        return self.clock.now_s() < self.clock.word_s + self._read_window_s
 
     def _count_repeats(self, codes: Frame) -> None:
         for index, (code, last) in enumerate(zip(codes, self._last, strict=True)):

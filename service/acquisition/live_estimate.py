@@ -44,11 +44,11 @@ class LiveEstimate:
         self._compensation, self._measurement = _LivePair(tones_hz), _LivePair(tones_hz)
         self._potential = Accumulator()
 
-    def add(self, stage: Stage, block: Block) -> None:
-        """Take the next frames of a burst."""
+    def add(self, stage: Stage, block: Block, tails_v: Floats | float = 0.0) -> None:
+        """Take the next frames of a burst, less what the wall adds to the two segments."""
         centred = block.codes - MID_SCALE
         volts = centred * self._volts_per_code
-        time_s, taps_v = block.time_s, volts[:, :2]
+        time_s, taps_v = block.time_s, volts[:, :2] - tails_v
         first, second = block.polarity.T.astype(float)
         usable = block.settled & (np.abs(centred[:, :2]).max(axis=1) < self._limit_codes)
         if stage is Stage.COMPENSATION:
@@ -74,6 +74,7 @@ class LiveEstimate:
             self._compensation.pair(),
             self._measurement.pair(),
             self._potential.estimate(),
-            self._config.drive.current_a,
+            self._config.drive.measuring_current_a,
             self._config.station.algorithm,
+            self._config.drive.current_a,
         )

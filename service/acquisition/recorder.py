@@ -1,6 +1,7 @@
 """The growing record of a station, in compact buffers that cost little to append to."""
 
 from array import array
+from bisect import bisect
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,11 @@ class Recorder:
             np.array(self._polarity[2 * start :], np.int8).reshape(-1, 2),
             np.array(self._settled[start:], np.bool_),
         )
+
+    def edge_times_s(self, since_s: float) -> Floats:
+        """The middle of each edge, from the last one before ``since_s`` on."""
+        first = max(bisect(self.edges_s, since_s, key=lambda edge: edge[1]) - 1, 0)
+        return np.array([(began_s + ended_s) / 2 for _, began_s, ended_s in self.edges_s[first:]])
 
     def bursts(self) -> NDArray[np.int32]:
         """Each frame's burst."""

@@ -16,7 +16,7 @@ from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles
 from service.acquisition.drive_loop import Burst, DriveLoop
 from service.acquisition.fault_monitor import CLEAR_SIGNAL_V
-from service.acquisition.frontend import MAX_CLOCK_ERROR, FrontEnd
+from service.acquisition.frontend import FrontEnd
 from service.acquisition.interlock import Interlock, StationEndedError
 from service.acquisition.rig import Rig, open_rig, take_priority
 from service.acquisition.safe import Drive, holding
@@ -40,6 +40,7 @@ TIMING_S = 8.0
 NOISE_BAND_HZ = (1.5, 8.0)
 MOST_NOISE_V_PER_RTHZ = 26e-9  # twice the INA101's data sheet
 MOST_ASYMMETRY = 0.1
+MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class _Tester:
         self._cycles = Cycles.of(config, max(timing.candidate_frequencies_hz(config)))
 
     def findings(self) -> Iterator[Finding]:
+        self._trimmer.park()
         self._front_end.calibrate()
         count = len(self._board.converters)
         yield Finding("registers", "all", count, "converters read back", count, count)

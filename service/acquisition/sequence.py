@@ -3,38 +3,38 @@
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from itertools import pairwise
-from statistics import median
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from dsp.detection import Tone, choose_frequency, find_tones
+from dsp.detection.wall import LEAST_KEPT_WORDS, Wall
 from dsp.flags import Flag, ordered
 from dsp.resistivity import StageVoltages
 from hal.ad7714 import MID_SCALE
 from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles, tones_in_the_way
-from service.acquisition.drive_loop import Burst, DriveLoop
-from service.acquisition.fault_monitor import SILENT, Amplitudes, FaultMonitor
+from service.acquisition.drive_loop import Burst, DriveLoop, Plateau
+from service.acquisition.fault_monitor import FaultMonitor
 from service.acquisition.frontend import FrontEnd
+from service.acquisition.headroom import Headroom
 from service.acquisition.interlock import Interlock, StationEndedError
 from service.acquisition.live_estimate import LiveEstimate
+from service.acquisition.opening import Opening
 from service.acquisition.recorder import Recorder
 from service.acquisition.stopping import drive_needed_s, is_precise
 from service.acquisition.trim import Trimmer
 from service.config import timing
 from service.config.model import Config
-from service.station.recording import LOWER, POTENTIAL, UPPER, Recording, Stage
+from service.station.recording import LOWER, UPPER, Recording, Stage
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 MAX_RECOVERIES = 3
 RECOVERY_PAUSE_S = 0.5
-LEAST_SIGNAL = 0.15  # of what the nominal casing gives; below it, the signal is missing
-RETRIM_AT = 0.6  # of the room that the signal leaves
+SHORTED_SHARE = 2 / 3  # of a zero test, with a shorting relay: its error counts for more
 UPDATE_WORDS = 40  # how often the streaming estimate takes the new frames
 
 
@@ -62,16 +62,16 @@ class Station:
         self._observer = observer
         self._front_end = FrontEnd(board, config, self._interlock)
         self._trimmer = Trimmer(board, self._front_end)
-        self._settle_words = timing.words_to_settle(config)
         self._drive_loop = DriveLoop(
-            board, self._front_end, self._settle_words, config.safety.max_on_s
+            board, self._front_end, timing.words_to_settle(config), config.safety.max_on_s
         )
         self._monitor = FaultMonitor(self._front_end)
+        self._headroom = Headroom(self._front_end, self._trimmer, self._monitor)
+        self._opening = Opening(board, config, self._front_end, self._monitor, self._headroom)
         self._flags: list[Flag] = []
         self._recoveries = 0
         self._frequency_hz: float | None = None
         self._tones: Sequence[Tone] = ()
-        self._compensation = self._measurement = SILENT
         self._estimate: LiveEstimate | None = None
         self._estimated = 0
 
@@ -85,7 +85,7 @@ class Station:
         return self._record(self._measure)
 
     def zero_test(self) -> Recording:
-        """Record the crosstalk: the usual drive, into the dummy load."""
+        """Record the crosstalk: the usual drive, into the dummy load, then with inputs shorted."""
         return self._record(self._zero_test)
 
     def _record(self, drive: Callable[[Cycles], None]) -> Recording:
@@ -104,6 +104,7 @@ class Station:
 
     def _prepare(self) -> Cycles:
         config, front_end, recorder = self._config, self._front_end, self.recorder
+        self._trimmer.park()
         front_end.calibrate()
         self._trimmer.search()
         start = len(recorder)
@@ -111,28 +112,77 @@ class Station:
         quiet = recorder.block(start)
         volts = (quiet.codes - MID_SCALE) * front_end.volts_per_code[UPPER]
         self._tones = find_tones(quiet.time_s, volts[:, UPPER] - volts[:, LOWER])
-        self._frequency_hz = choose_frequency(
-            timing.candidate_frequencies_hz(config),
-            tones_in_the_way(config, self._tones),
-            1 / front_end.period_s,
-            self._settle_words,
-        )
         self._monitor.offsets = self._trimmer.centre()
-        return Cycles.of(config, self._frequency_hz)
+        return self._choose(timing.candidate_frequencies_hz(config))
+
+    def _choose(self, candidates_hz: Sequence[float]) -> Cycles:
+        self._frequency_hz = choose_frequency(
+            candidates_hz,
+            tones_in_the_way(self._config, self._tones),
+            1 / self._front_end.period_s,
+            self._drive_loop.settle_words,
+        )
+        return Cycles.of(self._config, self._frequency_hz)
 
     def _zero_test(self, cycles: Cycles) -> None:
-        if any(bridge.drive == "flip_flop" for bridge in self._board.wiring.bridges):
-            self._open(cycles)  # only the casing can show which way a flip-flop lies
-        self._run(cycles.zero(self._config.station.zero_test_s))
+        wiring, duration_s = self._board.wiring, self._config.station.zero_test_s
+        shorting = wiring.short_pin is not None
+        # Only the casing can show which way a flip-flop lies, and that the tool is in a well.
+        if shorting or any(bridge.drive == "flip_flop" for bridge in wiring.bridges):
+            self._opening.check(cycles, self._record_check)
+        if shorting and not self._front_end.has_potential_converter:
+            self._run(cycles.potential())
+        shorted_s = SHORTED_SHARE * duration_s * shorting
+        left_s = self._config.safety.max_on_s - self._drive_loop.drive_s
+        self._run(cycles.zero(min(duration_s, left_s) - shorted_s))
+        if shorting:
+            self._board.short_inputs(True)
+            self._trimmer.park()  # the contacts' offsets have gone
+            self._recovering(self._trimmer.search)
+            self._run(cycles.shorted(shorted_s))
+
+    def _open(self, cycles: Cycles) -> Cycles:
+        """Check the paths, and suit the drive to the wall that their edges show."""
+        for _ in range(2):
+            self._opening.check(cycles, self._record_check)
+            if (wall := self._opening.measure_wall(self.recorder)) is None:
+                break
+            had_settled = wall.unsettled_words < cycles.half_words
+            cycles = self._suit(cycles, wall)
+            if had_settled or cycles.half_words < wall.unsettled_words:
+                break
+            if self._config.station.max_drive_s < cycles.duration_s(timing.LEAST_PERIODS + 4):
+                break
+        return cycles
+
+    def _suit(self, cycles: Cycles, wall: Wall) -> Cycles:
+        """The quietest drive for this wall. If time allows none, the drive stays as it is."""
+        settling_s = wall.slowest_tau * cycles.period_s
+        self._drive_loop.settle_words = wall.unsettled_words
+        allowed_hz = timing.candidate_frequencies_hz(self._config, settling_s)
+        if allowed_hz and not self._config.drive.frequency_hz:
+            return self._choose(allowed_hz)
+        most = cycles.half_words - LEAST_KEPT_WORDS
+        self._drive_loop.settle_words = min(wall.unsettled_words, most)
+        return cycles
+
+    def _record_check(self, burst: Burst) -> tuple[slice, list[Plateau]]:
+        def once() -> tuple[slice, list[Plateau]]:
+            start, plateaus = len(self.recorder), list(self._drive_loop.drive(burst))
+            return slice(start, len(self.recorder)), plateaus
+
+        return self._recovering(once)
 
     def _measure(self, cycles: Cycles) -> None:
         station, drive_loop = self._config.station, self._drive_loop
-        self._open(cycles)
+        cycles = self._open(cycles)
+        for burst in cycles.currents() if self._config.drive.shunt_ohm else ():
+            self._record_check(burst)
         tones_hz = [tone.frequency_hz for tone in self._tones]
         self._estimate = LiveEstimate(self._config, self._front_end, tones_hz)
         if not self._front_end.has_potential_converter:
             self._run(cycles.potential())
-        weight = abs(sum(self._measurement[:2]) / sum(self._compensation[:2]))
+        weight = abs(sum(self._opening.measurement[:2]) / sum(self._opening.compensation[:2]))
         opening_s = drive_loop.drive_s
         if not cycles.cycle(weight, 0, station.max_drive_s - opening_s):
             weight = 1.0  # the shortest cycle there is
@@ -147,95 +197,35 @@ class Station:
         if not is_precise(station, voltages):
             self._flags.append(Flag.IMPRECISE)
 
-    def _open(self, cycles: Cycles) -> None:
-        """See that the current flows and reverses on both paths, and how large the signals are."""
-        config, volts_per_code = self._config, self._front_end.volts_per_code
-        resistance_ohm = config.tool.spacing_m / config.casing.to_casing().conductance_s_m
-        least = LEAST_SIGNAL * config.drive.current_a * resistance_ohm / volts_per_code[UPPER]
-        self._compensation = self._check(cycles.compensation_check(), {UPPER: least, LOWER: least})
-        if self._front_end.has_potential_converter:
-            needs = {POTENTIAL: self._monitor.clear_codes[POTENTIAL] * config.drive.current_a / 2}
-            self._measurement = self._check(cycles.measurement_check(), needs)
-        else:
-            self._measurement = self._check(cycles.measurement_check(), {})
-
-    def _check(self, burst: Burst, least_codes: dict[int, float]) -> Amplitudes:
-        plateaus = self._recovering(lambda: list(self._drive_loop.drive(burst)))
-        levels = [plateau.levels() for plateau in plateaus]
-        for channel in (UPPER, LOWER):
-            self._refuse_clipping(channel, [level[channel] for level in levels], opening=True)
-        if POTENTIAL in least_codes and any(
-            self._monitor.is_clipped(POTENTIAL, level[POTENTIAL]) for level in levels
-        ):
-            raise StationEndedError(Flag.CLIPPED, "the casing potential clips: lower the current")
-        swings = [
-            [sum(after.polarity) * (b - a) / 2 for a, b in zip(old, new, strict=True)]
-            for (before, after), (old, new) in zip(
-                pairwise(plateaus), pairwise(levels), strict=True
-            )
-            if before.polarity != after.polarity
-        ]
-        if not swings:
-            raise StationEndedError(Flag.LOST_WORDS, "the computer cannot keep up with the words")
-        amplitudes = [median(swing) for swing in zip(*swings, strict=True)]
-        missing = [abs(amplitudes[channel]) < least for channel, least in least_codes.items()]
-        if any(missing):
-            raise self._monitor.diagnose(plateaus, everywhere=all(missing))
-        bridge = self._board.bridges[burst.pattern[0].index(1)]
-        sign = sum(amplitudes[channel] for channel in least_codes)
-        if sign < 0 and bridge.found_inverted():
-            return [-amplitude for amplitude in amplitudes]
-        return amplitudes
-
     def _run(self, burst: Burst, expected_drive_s: float | None = None) -> None:
+        stage, opening, headroom = burst.stage, self._opening, self._headroom
+        aside = stage is Stage.MEASUREMENT
+
         def once() -> None:
-            self._monitor.begin(*self._expected(burst.stage))
+            self._monitor.begin(*opening.expected(stage))
+            headroom.step_aside(int(aside), opening.compensation, opening.measurement)
             self._estimated = len(self.recorder)
             with closing(self._drive_loop.drive(burst)) as plateaus:
-                for plateau in plateaus:
+                for count, plateau in enumerate(plateaus, 1):
                     self._monitor.see(plateau)
-                    self._keep_in_range(burst.stage, plateau.levels)
-                    if len(self.recorder) - self._estimated >= UPDATE_WORDS:
-                        self._update(burst.stage)
+                    trimmed = headroom.keep_in_range(plateau, opening.peaks(stage))
+                    if aside and count == burst.halves // 2:
+                        trimmed |= headroom.step_aside(
+                            -1, opening.compensation, opening.measurement
+                        )
+                    if trimmed or len(self.recorder) - self._estimated >= UPDATE_WORDS:
+                        self._update(stage, then_break=trimmed)
                         whole_s = expected_drive_s or burst.words * self._front_end.period_s
                         self._advance_progress(self._drive_loop.drive_s / whole_s)
-            self._update(burst.stage, then_break=True)
+            self._update(stage, then_break=True)
 
         self._recovering(once)
 
-    def _expected(self, stage: Stage) -> tuple[Amplitudes, Amplitudes]:
-        """What the first and the second bridge should give."""
-        return {
-            Stage.COMPENSATION: (self._compensation, SILENT),
-            Stage.MEASUREMENT: (self._measurement, SILENT),
-            Stage.BOTH: (self._measurement, self._compensation),
-            Stage.POTENTIAL: ((self._measurement[UPPER], 0.0, 0.0), SILENT),
-        }.get(stage, (SILENT, SILENT))
-
-    def _keep_in_range(self, stage: Stage, levels: Callable[[], list[int]]) -> None:
-        """Re-trim a channel whose offset has used up most of its headroom."""
-        for channel in (UPPER,) if stage is Stage.POTENTIAL else (UPPER, LOWER):
-            signal = abs(self._compensation[channel])
-            signal += abs(self._measurement[channel]) * (stage is Stage.BOTH)
-            offset = self._monitor.offsets[channel]
-            if abs(offset) > RETRIM_AT * (self._front_end.limit_codes - signal):
-                if step := self._trimmer.correct(channel, offset):
-                    self._monitor.stepped(channel, step)
-                    self._update(stage, then_break=True)
-                else:
-                    self._refuse_clipping(channel, [levels()[channel]], opening=False)
-
-    def _refuse_clipping(self, channel: int, levels: Sequence[float], opening: bool) -> None:
-        if any(self._monitor.is_clipped(channel, level) for level in levels):
-            if self._trimmer.at_end:
-                raise StationEndedError(Flag.TRIM_LIMIT, "an offset has outrun its trim")
-            if opening:
-                raise StationEndedError(Flag.CLIPPED, "the signal clips: lower amplifier.gain")
-
     def _update(self, stage: Stage, then_break: bool = False) -> None:
-        recorder = self.recorder
-        if self._estimate and len(recorder) > self._estimated:
-            self._estimate.add(stage, recorder.block(self._estimated))
+        recorder, start = self.recorder, self._estimated
+        if self._estimate and len(recorder) > start:
+            tails_v = self._opening.tails_v(recorder, start)
+            self._estimate.add(stage, recorder.block(start), tails_v)
         if self._estimate and then_break:
             self._estimate.mark_break()
         self._estimated = len(recorder)
@@ -281,7 +271,7 @@ class Station:
             trims=np.reshape(self._trimmer.moves, (-1, 3)) - (started_s, 0.0, 0.0),
             stages=tuple(recorder.stages),
             period_s=front_end.period_s,
-            settle_words=self._settle_words,
+            settle_words=self._drive_loop.settle_words,
             frequency_hz=self._frequency_hz,
             volts_per_code=front_end.volts_per_code,
             limit_codes=front_end.limit_codes,

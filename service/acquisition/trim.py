@@ -1,9 +1,11 @@
 """Keeping each amplifier's offset near the middle of its converter's range."""
 
+import math
 from statistics import median
 
 from dsp.flags import Flag
-from hal.ad7714 import MID_SCALE, SETTLING_WORDS, is_over_range
+from dsp.planning import TRIM_STEP_V
+from hal.ad7714 import MID_SCALE, SETTLING_WORDS
 from hal.ad8400 import POSITIONS
 from hal.board import CONVERTER_NAMES, Board
 from service.acquisition.frontend import FrontEnd
@@ -14,6 +16,8 @@ CONTACT_WORDS = 12
 CENTRING_TRIES = 6
 LEARNING_STEPS = 4
 MIN_STEP_V = 0.2e-6  # at the taps; anything less means that the potentiometer is not answering
+MIDDLE = len(POSITIONS) // 2  # adds no offset of its own
+IN_RANGE = 0.8  # of the converter's range: nearer its end, a step could not be learnt
 CHANNELS = (0, 1)
 
 
@@ -22,24 +26,32 @@ class Trimmer:
 
     def __init__(self, board: Board, front_end: FrontEnd) -> None:
         self._pots = board.trims
-        self._clock = board.clock
+        self._clock = front_end.clock
         self._front_end = front_end
         self.step_codes = [0.0, 0.0]
         self.moves: list[tuple[float, int, int]] = []
         self.at_end = False
+        self._aside = [0, 0]
+
+    def park(self) -> None:
+        """Put both trims in the middle. Where they were left, they may add to a new offset."""
+        self._aside = [0, 0]
+        for channel in CHANNELS:
+            self._move(channel, MIDDLE)
 
     def search(self) -> None:
-        """With the current off, bring both channels into range from anywhere."""
-        bottom, top = (self._try([end, end]) for end in (POSITIONS[0], POSITIONS[-1]))
-        rising = [high > low for low, high in zip(bottom, top, strict=True)]
-        positions = [0, 0]
-        for bit in (128, 64, 32, 16, 8, 4, 2, 1):  # successive approximation
-            levels = self._try([position + bit for position in positions])
-            for channel in CHANNELS:
-                positions[channel] += bit * ((levels[channel] < 0) == rising[channel])
-        if self._front_end.is_open([self._front_end.read() for _ in range(CONTACT_WORDS)]):
+        """With the current off and the trims parked, bring both channels into range.
+
+        A trim only ever moves against the offset, and in strides too short to cross the range,
+        so an amplifier is never driven further than the offset alone would drive it.
+        """
+        front_end = self._front_end
+        levels = self._levels()
+        for channel in CHANNELS:
+            levels = self._walk_into_range(channel, levels)
+        if front_end.is_open([front_end.read() for _ in range(CONTACT_WORDS)]):
             raise LostTapError
-        self._learn_steps(positions)
+        self._learn_steps()
         self.centre()
 
     def centre(self) -> list[float]:
@@ -64,24 +76,57 @@ class Trimmer:
             self._move(channel, position)
         return (position - before) * self.step_codes[channel]
 
-    def _learn_steps(self, positions: list[int]) -> None:
-        # Towards the middle of the track, where there is room.
-        shifts = [LEARNING_STEPS if position < 128 else -LEARNING_STEPS for position in positions]
-        here = self._try(positions)
-        there = self._try([sum(pair) for pair in zip(positions, shifts, strict=True)])
-        for channel in CHANNELS:
-            name = CONVERTER_NAMES[channel]
-            if is_over_range(int(here[channel]) + MID_SCALE):
-                raise StationEndedError(Flag.TRIM_LIMIT, f"the {name} offset is beyond the trim")
+    def aside(self, channel: int) -> float:
+        """How far a channel has been moved off centre on purpose, in codes."""
+        return self._aside[channel] * self.step_codes[channel]
+
+    def step_aside(self, channel: int, codes: float) -> float:
+        """Hold a channel this far off centre, and return the step that this makes, in codes.
+
+        It stays centred unless its trim has room to go as far the other way.
+        """
+        before = self._pots[channel].position or 0
+        centre = before - self._aside[channel]
+        wanted = round(codes / self.step_codes[channel])
+        self._aside[channel] = wanted * (
+            centre - wanted in POSITIONS and centre + wanted in POSITIONS
+        )
+        if (position := centre + self._aside[channel]) != before:
+            self._move(channel, position)
+        return (position - before) * self.step_codes[channel]
+
+    def _walk_into_range(self, channel: int, levels: list[float]) -> list[float]:
+        pot, front_end = self._pots[channel], self._front_end
+        most_codes = IN_RANGE * front_end.limit_codes
+        stride = max(1, int(most_codes * front_end.volts_per_code[channel] / TRIM_STEP_V))
+        against = -int(math.copysign(1, levels[channel]))
+        # Only a trim that has never been seen to work may turn out to be wired the other way.
+        for direction in (pot.direction,) if pot.direction else (1, -1):
+            position = MIDDLE
+            while levels[channel] * against <= -most_codes and position in POSITIONS[1:-1]:
+                position += against * direction * stride
+                self._move(channel, min(max(position, POSITIONS[0]), POSITIONS[-1]))
+                levels = self._levels()
+            if abs(levels[channel]) < front_end.limit_codes:
+                return levels
+        name = CONVERTER_NAMES[channel]
+        raise StationEndedError(Flag.TRIM_LIMIT, f"the {name} offset is beyond the trim")
+
+    def _learn_steps(self) -> None:
+        here, shifts = self._levels(), []
+        for channel, pot in enumerate(self._pots):
+            position = pot.position or 0
+            shift = -int(math.copysign(LEARNING_STEPS, here[channel] * (pot.direction or 1)))
+            shifts.append(shift if position + shift in POSITIONS else -shift)
+            self._move(channel, position + shifts[channel])
+        there = self._levels()
+        for channel, pot in enumerate(self._pots):
             step = (there[channel] - here[channel]) / shifts[channel]
             if abs(step) * self._front_end.volts_per_code[channel] < MIN_STEP_V:
+                name = CONVERTER_NAMES[channel]
                 raise StationEndedError(Flag.TRIM_LIMIT, f"the {name} trim has no effect")
             self.step_codes[channel] = step
-
-    def _try(self, positions: list[int]) -> list[float]:
-        for channel, position in enumerate(positions):
-            self._move(channel, position)
-        return self._levels()
+            pot.direction = 1 if step > 0 else -1
 
     def _move(self, channel: int, position: int) -> None:
         self._pots[channel].set_position(position)

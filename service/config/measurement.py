@@ -10,6 +10,7 @@ from service.config.kfactor import KFactorSettings
 from service.config.well import CasingSettings, ToolSettings, WellSettings
 
 Reference = Literal["square", "trimmed", "sine", "sine14", "sine30", "sine130"]
+LEAST_SHUNT_V, MOST_SHUNT_V = 0.002, 2.0
 
 
 def _auto(value: Any) -> Any:
@@ -36,7 +37,21 @@ class DriveSettings(Section):
     return_current_a: float | None = Field(None, ge=0.01, le=10)
     """What flows to the return at surface, if not ``current_a``. A shunt overrules it."""
     shunt_ohm: float | None = Field(None, ge=1e-3, le=10)
-    """In series with each bridge's output, if fitted, so that the current is measured."""
+    """Between the bridges and the selector, if fitted, so that the current is measured."""
+
+    @model_validator(mode="after")
+    def _shunt_fits(self) -> Self:
+        least_a, most_a = sorted((self.current_a, self.measuring_current_a))
+        if (
+            self.shunt_ohm
+            and not LEAST_SHUNT_V / least_a <= self.shunt_ohm <= MOST_SHUNT_V / most_a
+        ):
+            raise SettingError(
+                "shunt_ohm",
+                f"must give {LEAST_SHUNT_V:g} to {MOST_SHUNT_V:g} V at the converter: "
+                f"use {LEAST_SHUNT_V / least_a:.2g} to {MOST_SHUNT_V / most_a:.2g} ohm",
+            )
+        return self
 
     @property
     def measuring_current_a(self) -> float:

@@ -1,6 +1,8 @@
 """What the config implies for the converters and the drive."""
 
-from dsp.planning import drive_frequencies_hz, settle_words
+from dsp.detection.diffusion import unsettled_words
+from dsp.earth import skin_limit_hz
+from dsp.planning import drive_frequencies_hz, settle_words, whole_word_drives_hz
 from hal.ad7714 import Setup, filter_code_for
 from service.config.model import Config
 
@@ -28,7 +30,7 @@ def output_limit_v(config: Config) -> float:
 
 
 def words_to_settle(config: Config) -> int:
-    """How many words after each edge are left out."""
+    """How many words after each edge are left out, until the wall has been measured."""
     return settle_words(config.casing.to_casing(), word_rate_hz(config))
 
 
@@ -37,12 +39,20 @@ def half_period_words(config: Config, frequency_hz: float) -> int:
     return round(word_rate_hz(config) / (2 * frequency_hz))
 
 
-def candidate_frequencies_hz(config: Config) -> list[float]:
-    """What a station may drive at: within the skin limit, and quick enough for its time."""
-    rate_hz = word_rate_hz(config)
+def candidate_frequencies_hz(config: Config, settling_s: float | None = None) -> list[float]:
+    """What a station may drive at: within the skin limit, and quick enough for its time.
+
+    A measured ``settling_s`` that is quicker than the config's raises the limit. A slower one
+    rules out only the drives that keep too few words, since its tail is fitted.
+    """
+    rate_hz, casing = word_rate_hz(config), config.casing.to_casing()
     if config.drive.frequency_hz:
         allowed_hz = [rate_hz / (2 * half_period_words(config, config.drive.frequency_hz))]
     else:
-        every_hz = drive_frequencies_hz(config.casing.to_casing(), rate_hz)
+        every_hz = drive_frequencies_hz(casing, rate_hz)
+        if settling_s:
+            quicker = max(casing.settling_time_s / settling_s, 1.0)
+            most_hz = quicker * skin_limit_hz(casing, "compensation")
+            every_hz = whole_word_drives_hz(most_hz, unsettled_words(settling_s * rate_hz), rate_hz)
         allowed_hz = [f for f in every_hz if f >= max(every_hz) / 3]  # 1/f noise rules out the rest
     return [f for f in allowed_hz if LEAST_PERIODS / f <= config.station.max_drive_s]

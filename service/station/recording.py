@@ -33,13 +33,17 @@ class Stage(StrEnum):
     BOTH = "both"  # the first bridge measures while the second compensates
     POTENTIAL = "potential"  # on the lower converter's second channel
     ZERO = "zero"  # into the dummy load
+    SHORTED = "shorted"  # the measurement's drive, with the amplifiers' inputs shorted
+    WALL = "wall"  # from the upper electrode alone, since the sum of fields hides the wall
+    COMPENSATION_CURRENT = "compensation_current"  # the shunt, in place of the potential
+    RETURN_CURRENT = "return_current"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recording:
     """One row per frame: the words that the converters finished together.
 
-    Times are seconds from the start of the station, by the monotonic clock.
+    Times are seconds from the start of the station, by the converters' oscillator.
     """
 
     time_s: Floats
@@ -59,6 +63,7 @@ class Recording:
     stages: tuple[Stage, ...]
     period_s: float
     settle_words: int
+    """How many words after each edge acquisition left out. The fit may leave out more."""
     frequency_hz: float | None
     volts_per_code: tuple[float, float, float]
     """Referred to the taps."""

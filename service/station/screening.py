@@ -1,11 +1,14 @@
 """Which of a recording's words may be used, and what the others say about the station."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dsp.arrays import Bools, Floats, Ints
+from dsp.detection import find_tones
 from dsp.detection.plateaus import QUIET_FRACTION, Plateaus, jumps, scatter
 from dsp.flags import Flag
-from dsp.resistivity import StageVoltages
+from dsp.resistivity import Algorithm, StageVoltages
 from dsp.resistivity.stage_fit import Words
 from hal.ad7714 import MID_SCALE, TOP_CODE
 from service.station.recording import (
@@ -17,12 +20,14 @@ from service.station.recording import (
     Stage,
     settle_time_s,
 )
+from service.station.settling import Settling
 
-TAP_STAGES = (Stage.COMPENSATION, Stage.MEASUREMENT, Stage.BOTH, Stage.ZERO)
+TAP_STAGES = (Stage.COMPENSATION, Stage.MEASUREMENT, Stage.BOTH, Stage.ZERO, Stage.SHORTED)
 # Shares of a station's words or edges, beyond which it is flagged.
 MOST_CLIPPED, MOST_LOST, MOST_LATE = 0.02, 0.05, 0.1
 # In codes. Between them lies the converter's own noise, which saturation does not silence.
 AUDIBLE_CODES, MOST_SILENT_CODES = 330, 270
+SHUNT_WORDS = 3
 
 
 def _last_before(events_s: Floats, time_s: Floats) -> Ints:
@@ -32,10 +37,16 @@ def _last_before(events_s: Floats, time_s: Floats) -> Ints:
 class Screening:
     """A recording with every word judged."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, algorithm: Algorithm = "compensated") -> None:
         self._recording = recording
-        self.volts = recording.volts()
         time_s, codes = recording.time_s, recording.codes
+        # The chip now and then gives an exact mid-scale in place of a word.
+        present = (codes != ABSENT) & (codes != MID_SCALE)
+        railed = np.abs(codes[:, :2] - MID_SCALE) >= recording.limit_codes
+        sound = present & ~recording.suspect[:, None]
+        sound[:, :2] &= ~railed
+        self.settling = Settling(recording, sound, algorithm)
+        self.volts = recording.volts() - self.settling.tails_v
         self._edge = _last_before(recording.edges_s[:, 1], time_s)
         self._trim = _last_before(recording.trims[:, 0], time_s)
         # Where there was no earlier event, the index is -1 and finds the minus infinity.
@@ -43,13 +54,11 @@ class Screening:
             np.append(recording.edges_s[:, 2], -np.inf)[self._edge],
             np.append(recording.trims[:, 0], -np.inf)[self._trim],
         )
-        settle_s = settle_time_s(recording.settle_words, recording.period_s)
+        settle_s = settle_time_s(self.settling.words, recording.period_s)
         settled = ~recording.suspect & (time_s - disturbed_s >= settle_s)
-        # The chip now and then gives an exact mid-scale in place of a word.
-        present = (codes != ABSENT) & (codes != MID_SCALE)
 
         self._driven = settled & recording.rows_of(*TAP_STAGES)
-        self._clipped = (np.abs(codes[:, :2] - MID_SCALE) >= recording.limit_codes).any(axis=1)
+        self._clipped = railed.any(axis=1)
         self._clipped |= self._saturated(self._driven & present[:, :2].all(axis=1))
         self._taps_usable = self._driven & present[:, :2].all(axis=1) & ~self._clipped
         in_range = (codes[:, POTENTIAL] > 0) & (codes[:, POTENTIAL] < TOP_CODE)
@@ -72,7 +81,23 @@ class Screening:
             usable=(self._potential_usable if potential else self._taps_usable)[rows],
             step_times_s=[at_s for at_s in trims_s.tolist() if time_s[0] < at_s < time_s[-1]],
             other_polarity=other if other.any() else None,
+            heard_hz=self._heard_hz,
         )
+
+    @cached_property
+    def _heard_hz(self) -> list[float]:
+        rows = self._recording.rows_of(Stage.LISTEN) & ~self._recording.suspect
+        difference_v = self.volts[rows, UPPER] - self.volts[rows, LOWER]
+        return [t.frequency_hz for t in find_tones(self._recording.time_s[rows], difference_v)]
+
+    def shunt_v(self, stage: Stage) -> float | None:
+        """The shunt's amplitude on one path, from the end of each plateau, if it was read."""
+        rows = self._potential_usable & self._recording.rows_of(stage)
+        signs, volts = self._recording.polarity[rows].sum(axis=1), self.volts[rows, POTENTIAL]
+        ends = [volts[signs == sign][-SHUNT_WORDS:] for sign in (1, -1)]
+        if not all(end.size for end in ends):
+            return None
+        return abs(float(np.median(ends[0]) - np.median(ends[1]))) / 2
 
     def flags(self) -> list[Flag]:
         """What the discarded words and the late edges amount to."""
@@ -83,7 +108,8 @@ class Screening:
             Flag.LOST_WORDS: (recording.lost_words, MOST_LOST * len(recording.time_s)),
             Flag.LATE_EDGES: (recording.late_edges, MOST_LATE * len(recording.edges_s)),
         }
-        return [flag for flag, (count, most) in shares.items() if count > most]
+        flags = [flag for flag, (count, most) in shares.items() if count > most]
+        return flags + [Flag.UNSETTLED] * self.settling.too_slow
 
     def segment_ratio(self, bridge: int) -> float:
         """Roughly the upper segment's resistance over the lower's, from the compensation."""

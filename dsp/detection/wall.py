@@ -1,0 +1,193 @@
+"""The casing's wall, measured from a station's own edges.
+
+The steep words of an edge give each segment's time constant, and the next words the tail that
+is left. Theory only says what to expect: a tail's size and pace are fitted in each stage, since
+a real wall is curved and its permeability depends on the field.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from dsp.arrays import Bools, Floats
+from dsp.detection.diffusion import WINDOW_WORDS, decay, departures, step, unsettled_words
+from dsp.detection.edges import Levels, Stack, Timeline
+from dsp.detection.tails import SlowTail, Tail, fit_slow_tail, fit_tail
+
+LEAST_KEPT_WORDS = 3
+_TAUS = np.geomspace(0.01, 30, 48)  # in words: all that the edges are compared with
+_LEAST_SIGNAL_V = 3e-6  # below this, the leak and the pick-up shape the edge too
+_FLAT_WALL = 0.04  # how far a real pipe's lag may be from the series'
+_EDGE_TIME_WORDS = 0.01  # how well an edge's time is known
+_OVERLOADED = 0.35  # how far off a time constant may be, if it comes from an overshoot
+_MOST_DOUBT = 0.25  # of a time constant that is worth reporting
+
+
+class Pattern(IntEnum):
+    """The ways in which current runs past the taps."""
+
+    MEASUREMENT = 0  # from outside the wall, so the taps lag
+    COMPENSATION = 1  # back by a wire inside the pipe, so they overshoot
+    SUM_OF_FIELDS = 2  # the first, less half of the second
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The pipe between two taps."""
+
+    tau: float
+    """In word periods."""
+    doubt: float
+    """The standard deviation of its logarithm."""
+    amplitudes_v: Floats
+    tails: dict[Pattern, Tail]
+
+
+@dataclass(frozen=True)
+class Wall:
+    """Both segments, and any slower settling of the current itself."""
+
+    segments: tuple[Segment, Segment]
+    slow: SlowTail | None
+
+    @property
+    def slowest_tau(self) -> float:
+        """The longest time constant that either segment shows, in word periods."""
+        return max(
+            max([segment.tau, *(tail.tau for tail in segment.tails.values())])
+            for segment in self.segments
+        )
+
+    @property
+    def unsettled_words(self) -> int:
+        """How many words after each edge must be left out, even with the tails taken off."""
+        return unsettled_words(self.slowest_tau)
+
+    def settling_s(self, period_s: float) -> tuple[float | None, float | None]:
+        """Each segment's time constant, or ``None`` if its edges hardly show it."""
+        upper, lower = (s.tau * period_s if s.doubt < _MOST_DOUBT else None for s in self.segments)
+        return upper, lower
+
+    def tails_v(self, timeline: Timeline) -> Floats:
+        """What to take off each word of the two segments."""
+        swings = timeline.swings[timeline.edge]
+        volts = np.zeros((len(swings), 2))
+        for column, segment in zip(volts.T, self.segments, strict=True):
+            for pattern, tail in segment.tails.items():
+                column += swings[:, pattern] * tail.volts(timeline.age)
+            column += self.held_back_v(timeline, segment.amplitudes_v)
+        return volts
+
+    def held_back_v(self, timeline: Timeline, amplitudes_v: Floats) -> Floats:
+        """What the slow tail adds to a channel. It is in the way to the surface alone."""
+        if self.slow is None:
+            return np.zeros(timeline.age.size)
+        outward = [Pattern.MEASUREMENT, Pattern.SUM_OF_FIELDS]
+        return self.slow.volts(timeline, timeline.swings[:, outward] @ amplitudes_v[outward])
+
+
+def _fed_v(pattern: Pattern, amplitudes_v: Floats) -> tuple[float, float]:
+    """How much of a pattern's signal is fed from outside the wall, and how much from inside."""
+    inside_v = float(amplitudes_v[Pattern.COMPENSATION]) * (0.0, 1.0, -0.5)[pattern]
+    return float(amplitudes_v[pattern]) - inside_v, inside_v
+
+
+def _best_tau(misfit: Floats, taus: Floats) -> float:
+    """The foot of the parabola through the least misfit and its neighbours."""
+    best = min(max(int(misfit.argmin()), 1), taus.size - 2)
+    before, here, after = misfit[best - 1 : best + 2]
+    bend = before - 2 * here + after
+    shift = np.clip((before - after) / (2 * bend), -1, 1) if bend > 0 else 0.0
+    return float(taus[best] * (taus[1] / taus[0]) ** shift)
+
+
+def _steep_tau(stack: Stack, pattern: Pattern, amplitudes_v: Floats) -> tuple[float, float] | None:
+    """A segment's time constant from the steep words of one pattern's edge, and its doubt."""
+    outside_v, inside_v = _fed_v(pattern, amplitudes_v)
+    place = np.arange(stack.age.size)
+    used = np.isfinite(stack.volts)
+    if inside_v:  # the overshoot overloads the amplifier, and the first words feel that most
+        used &= (place >= WINDOW_WORDS - 1) & (place < 3 * WINDOW_WORDS)
+    else:
+        used &= place <= max(WINDOW_WORDS, int(np.argmax(stack.volts / outside_v > -0.1)) + 1)
+    if max(abs(outside_v), abs(inside_v)) < _LEAST_SIGNAL_V or np.count_nonzero(used) < 3:
+        return None
+    age, seen_v = stack.age[used], stack.volts[used] + amplitudes_v[pattern]
+
+    def misfit(taus: Floats) -> Floats:
+        outside, inside = departures(age, taus)
+        model_v = outside_v * (step(age) + outside) + inside_v * (step(age) + inside)
+        if not inside_v:  # a slower tail may hold a part of the step back
+            model_v *= (model_v @ seen_v / ((model_v**2).sum(axis=1) + 1e-300))[:, None]
+        return np.asarray(((model_v - seen_v) ** 2).sum(axis=1))
+
+    near = _best_tau(misfit(_TAUS), _TAUS) * np.geomspace(0.85, 1 / 0.85, 9)
+    tau = _best_tau(misfit(near), near)
+    timing = math.hypot(_EDGE_TIME_WORDS, 2 * stack.sigma_v / abs(outside_v or inside_v))
+    lag = math.pi**2 / 6 * tau
+    return tau, min(math.hypot(_OVERLOADED if inside_v else _FLAT_WALL, timing / lag), 1.0)
+
+
+def _segment(stacks: dict[Pattern, Stack], amplitudes_v: Floats, room_v: float) -> Segment | None:
+    order = (Pattern.MEASUREMENT, Pattern.SUM_OF_FIELDS, Pattern.COMPENSATION)
+    found = (_steep_tau(stacks[p], p, amplitudes_v) for p in order if p in stacks)
+    if (steep := next(filter(None, found), None)) is None:
+        return None
+    tails = {}
+    for pattern, stack in stacks.items():
+        outside_v, inside_v = _fed_v(pattern, amplitudes_v)
+        size_v = 2 * (inside_v - outside_v)
+        if abs(size_v) > _LEAST_SIGNAL_V:
+            overloads = math.log(2 * abs(size_v) / room_v) if inside_v else 0.0
+            tails[pattern] = fit_tail(stack, size_v, steep, overloads)
+    if steep[1] > _MOST_DOUBT and tails:
+        surest = min(tails.values(), key=lambda tail: tail.doubt)
+        steep = surest.tau, surest.doubt
+    return Segment(*steep, amplitudes_v, tails)
+
+
+def _less_slow(stack: Stack, slow: SlowTail, amplitude_v: float) -> tuple[Stack, float]:
+    """The stack of the part of the step that comes promptly, and that part's amplitude."""
+    late = slow.size * (step(stack.age) - decay(stack.age, slow.tau))
+    prompt_v = amplitude_v * (1 + float(late[-1] - stack.from_end(late)[-1]))
+    return replace(stack, volts=stack.volts + amplitude_v * stack.from_end(late)), prompt_v
+
+
+def fit_wall(timeline: Timeline, taps_v: Floats, trimmed: Bools, limit_v: float) -> Wall | None:
+    """Measure the wall; ``None`` if the edges are too few or too damaged to show it.
+
+    ``taps_v`` has a column for each segment, unsettled words included and NaN for the rest that
+    cannot be used. ``trimmed`` marks the edges after which an offset was moved, and words clip
+    at ``limit_v``.
+    """
+    alone = timeline.swings[:, Pattern.COMPENSATION] == 0
+    channels, segments = [], []
+    for volts in taps_v.T:
+        levels = Levels(timeline, volts, trimmed)
+        every = ((p, levels.stack(p, alone | (p is Pattern.COMPENSATION))) for p in Pattern)
+        if not (stacks := {pattern: stack for pattern, stack in every if stack}):
+            return None
+        room_v = max(limit_v - levels.peak_v, 0.05 * limit_v)
+        if (segment := _segment(stacks, levels.amplitudes_v, room_v)) is None:
+            return None
+        channels.append((stacks, room_v))
+        segments.append(segment)
+
+    plain = Pattern.MEASUREMENT
+    slow = None
+    if all(plain in segment.tails for segment in segments):
+        shown = [
+            (stacks[plain], float(segment.amplitudes_v[plain]), segment.tau)
+            for (stacks, _), segment in zip(channels, segments, strict=True)
+        ]
+        slow = fit_slow_tail(shown)
+    for index, (stacks, room_v) in enumerate(channels if slow else ()):
+        assert slow
+        amplitudes_v = segments[index].amplitudes_v
+        prompt_v = amplitudes_v.copy()
+        stacks[plain], prompt_v[plain] = _less_slow(stacks[plain], slow, amplitudes_v[plain])
+        if again := _segment(stacks, prompt_v, room_v):
+            segments[index] = replace(again, amplitudes_v=amplitudes_v)
+    return Wall((segments[0], segments[1]), slow)

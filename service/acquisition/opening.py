@@ -1,0 +1,149 @@
+"""A station's first periods: that the current flows and reverses, its signals, and the wall."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.detection.edges import Timeline
+from dsp.detection.wall import Pattern, Wall, fit_wall
+from dsp.flags import Flag
+from hal.ad7714 import MID_SCALE
+from hal.board import Board
+from service.acquisition.cycles import Cycles
+from service.acquisition.drive_loop import Burst, Plateau
+from service.acquisition.fault_monitor import SILENT, Amplitudes, FaultMonitor
+from service.acquisition.frontend import FrontEnd
+from service.acquisition.headroom import Headroom
+from service.acquisition.interlock import StationEndedError
+from service.acquisition.recorder import Recorder
+from service.config.model import Config
+from service.station.recording import LOWER, POTENTIAL, UPPER, Stage
+from service.station.settling import first_bridge_patterns, measuring_pattern, patterns_of
+
+LEAST_SIGNAL = 0.15  # of what the nominal casing gives; below it, the signal is missing
+
+Drive = Callable[[Burst], tuple[slice, list[Plateau]]]
+"""Runs a burst, and gives the recorder's rows that it filled and its plateaus."""
+
+
+class Opening:
+    """What the checks found, which the rest of the station is held to."""
+
+    def __init__(
+        self,
+        board: Board,
+        config: Config,
+        front_end: FrontEnd,
+        monitor: FaultMonitor,
+        headroom: Headroom,
+    ) -> None:
+        self._board = board
+        self._config = config
+        self._front_end = front_end
+        self._monitor = monitor
+        self._headroom = headroom
+        self._checked: list[tuple[slice, Pattern, int]] = []  # with the sign of each one's current
+        self._patterns = first_bridge_patterns(config.station.algorithm)
+        self._wall: Wall | None = None
+        self.compensation = self.measurement = SILENT
+
+    def check(self, cycles: Cycles, drive: Drive) -> None:
+        """See that the current flows and reverses on both paths, and how large the signals are."""
+        config, front_end = self._config, self._front_end
+        resistance_ohm = config.tool.spacing_m / config.casing.to_casing().conductance_s_m
+        least = LEAST_SIGNAL * config.drive.current_a * resistance_ohm
+        needs = dict.fromkeys((UPPER, LOWER), least / front_end.volts_per_code[UPPER])
+        self._checked = []
+        self.compensation = self._check(
+            cycles.compensation_check(), Pattern.COMPENSATION, needs, drive
+        )
+        least = self._monitor.clear_codes[POTENTIAL] * config.drive.measuring_current_a / 2
+        needs = {POTENTIAL: least} if front_end.has_potential_converter else {}
+        pattern = measuring_pattern(config.station.algorithm)
+        self.measurement = self._check(cycles.measurement_check(), pattern, needs, drive)
+        if pattern is Pattern.SUM_OF_FIELDS:
+            self._checked.append((drive(cycles.wall())[0], Pattern.MEASUREMENT, 1))
+
+    def measure_wall(self, recorder: Recorder) -> Wall | None:
+        """Fit the wall to the checks' few edges. The result's own fit uses all of the station's."""
+        front_end, frames = self._front_end, recorder.block()
+        patterns = np.zeros((len(recorder), len(Pattern)))
+        for rows, pattern, sign in self._checked:
+            patterns[rows] = sign * patterns_of(frames.polarity[rows], pattern)
+        driven = patterns.any(axis=1)
+        time_s, codes = frames.time_s[driven], frames.codes[driven, :POTENTIAL] - MID_SCALE
+        edges_s = recorder.edge_times_s(time_s[0])
+        volts_per_code, limit_codes = front_end.volts_per_code[UPPER], front_end.limit_codes
+        self._wall = fit_wall(
+            Timeline.of(time_s, patterns[driven], edges_s, front_end.period_s),
+            np.where(np.abs(codes) < limit_codes, codes * volts_per_code, np.nan),
+            np.zeros(edges_s.size, np.bool_),
+            limit_codes * volts_per_code,
+        )
+        return self._wall
+
+    def tails_v(self, recorder: Recorder, start: int) -> Floats | float:
+        """What the wall adds to the two segments in the frames from ``start`` on."""
+        if self._wall is None or (pattern := self._patterns.get(recorder.stages[-1])) is None:
+            return 0.0
+        frames = recorder.block(start - 1)  # one more, which shows what the first edge left
+        timeline = Timeline.of(
+            frames.time_s,
+            patterns_of(frames.polarity, pattern),
+            recorder.edge_times_s(frames.time_s[0]),
+            self._front_end.period_s,
+        )
+        return self._wall.tails_v(timeline)[1:]
+
+    def expected(self, stage: Stage) -> tuple[Amplitudes, Amplitudes]:
+        """What the first and the second bridge should give."""
+        return {
+            Stage.COMPENSATION: (self.compensation, SILENT),
+            Stage.MEASUREMENT: (self.measurement, SILENT),
+            Stage.BOTH: (self.measurement, self.compensation),
+            Stage.POTENTIAL: ((self.measurement[UPPER], 0.0, 0.0), SILENT),
+            Stage.SHORTED: ((0.0, 0.0, self.measurement[POTENTIAL]), SILENT),
+        }.get(stage, (SILENT, SILENT))
+
+    def peaks(self, stage: Stage) -> dict[int, float]:
+        """The signal that each tap channel in use must have room for, in codes."""
+        both = stage is Stage.BOTH
+        return {
+            channel: abs(self.compensation[channel]) + both * abs(self.measurement[channel])
+            for channel in ((UPPER,) if stage is Stage.POTENTIAL else (UPPER, LOWER))
+        }
+
+    def _check(
+        self, burst: Burst, pattern: Pattern, least_codes: dict[int, float], drive: Drive
+    ) -> Amplitudes:
+        rows, plateaus = drive(burst)
+        levels = [plateau.levels() for plateau in plateaus]
+        for channel in (UPPER, LOWER):
+            self._headroom.refuse_clipping(
+                channel, [level[channel] for level in levels], opening=True
+            )
+        if POTENTIAL in least_codes and any(
+            self._monitor.is_clipped(POTENTIAL, level[POTENTIAL]) for level in levels
+        ):
+            raise StationEndedError(Flag.CLIPPED, "the casing potential clips: lower the current")
+        swings = [
+            [sum(after.polarity) * (b - a) / 2 for a, b in zip(old, new, strict=True)]
+            for (before, after), (old, new) in zip(
+                pairwise(plateaus), pairwise(levels), strict=True
+            )
+            if before.polarity != after.polarity
+        ]
+        if not swings:
+            raise StationEndedError(Flag.LOST_WORDS, "the computer cannot keep up with the words")
+        amplitudes = [median(swing) for swing in zip(*swings, strict=True)]
+        missing = [abs(amplitudes[channel]) < least for channel, least in least_codes.items()]
+        if any(missing):
+            raise self._monitor.diagnose(plateaus, everywhere=all(missing))
+        bridge = self._board.bridges[burst.pattern[0].index(1)]
+        backwards = sum(amplitudes[channel] for channel in least_codes) < 0
+        sign = -1 if backwards and bridge.found_inverted() else 1
+        self._checked.append((rows, pattern, sign))
+        return [sign * amplitude for amplitude in amplitudes]
