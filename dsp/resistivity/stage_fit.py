@@ -54,6 +54,11 @@ class Pair:
         """Whether the record gave amplitudes."""
         return math.isfinite(self.upper_v + self.lower_v + self.covariance_v2)
 
+    @property
+    def difference_variance_v2(self) -> float:
+        """Of the upper amplitude less the lower."""
+        return max(self.upper_variance_v2 + self.lower_variance_v2 - 2 * self.covariance_v2, 0.0)
+
     def widened(self, upper_v2: float, lower_v2: float) -> Self:
         """With a further variance in each segment."""
         return replace(
@@ -225,10 +230,7 @@ class Crosstalk:
             return False
         dummy, shorted = self.measurement, self.shorted
         follows_v = shorted.upper_v - dummy.upper_v - shorted.lower_v + dummy.lower_v
-        variance_v2 = sum(
-            pair.upper_variance_v2 + pair.lower_variance_v2 - 2 * pair.covariance_v2
-            for pair in (dummy, shorted)
-        )
+        variance_v2 = dummy.difference_variance_v2 + shorted.difference_variance_v2
         left_v = v.upper_v - v.lower_v * v.comp_upper_v / v.comp_lower_v
         taken_v = follows_v * v.potential_v / self.shorted_potential_v
         return follows_v**2 > _CLEAR_SIGMAS**2 * variance_v2 and abs(taken_v) > abs(left_v)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.detection.planning import word_spectrum
 from dsp.planning import TRIM_STEP_V, compensation_v
+from dsp.resistivity.stage_fit import Words, fit_pair
+from hal.ad7714 import MID_SCALE
 from hal.board import CONVERTER_NAMES, Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles
@@ -24,6 +26,7 @@ from service.acquisition.signals import handling_signals
 from service.acquisition.trim import CHANNELS, Trimmer
 from service.config import timing
 from service.config.model import Config
+from service.station.processing import LOW_CURRENT, MOST_SHORTED_V
 from service.station.recording import LATE_EDGE_S, POTENTIAL
 
 CHECKS = (
@@ -35,11 +38,14 @@ CHECKS = (
     "contacts",
     "timing",
 )
+RATE_S = 6.0
 QUIET_S = 8.0
+SHORTED_S = 8.0
 TIMING_S = 8.0
 NOISE_BAND_HZ = (1.5, 8.0)
 MOST_NOISE_V_PER_RTHZ = 26e-9  # twice the INA101's data sheet
 MOST_ASYMMETRY = 0.1
+MOST_PICK_UP_V = 20e-9  # a few times the crosstalk on the thesis's bench
 MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's
 
 
@@ -97,18 +103,24 @@ class _Tester:
         self._interlock.vitals.current_on = True
         yield from self._drive_checks()
         yield from self._timing()
+        if self._config.drive.shunt_ohm:
+            yield from self._currents(self._config.drive.shunt_ohm)
+        if self._board.wiring.short_pin is not None:
+            yield from self._pick_up()
 
     def _quiet_checks(self) -> Iterator[Finding]:
         front_end = self._front_end
-        words = round(QUIET_S / front_end.period_s)
+        words = 2 * round(RATE_S / front_end.period_s / 2)
         sightings = np.array(
-            [(front_end.index, front_end.seen_s) for _ in range(words // 4 * 2) if front_end.read()]
+            [(front_end.index, front_end.seen_s) for _ in range(words) if front_end.read()]
         )
         early, late = np.split(sightings, 2)
         counts, times_s = (late - early).T
         rate_hz, slack = 1 / front_end.period_s, MAX_CLOCK_ERROR / front_end.period_s
         found_hz = float(np.median(counts / times_s))
-        yield Finding("word_rate", "all", found_hz, "Hz", rate_hz - slack, rate_hz + slack)
+        rate = Finding("word_rate", "all", found_hz, "Hz", rate_hz - slack, rate_hz + slack)
+        doubt = "check the oscillator, unless time synchronisation was correcting the clock"
+        yield rate if rate.passed else replace(rate, note=doubt)
 
         self._trimmer.search()
         for channel in CHANNELS:
@@ -116,7 +128,7 @@ class _Tester:
             limits_v = (TRIM_STEP_V / 2, TRIM_STEP_V * 2)
             yield Finding("trim_step", CONVERTER_NAMES[channel], step_v, "V", *limits_v)
 
-        self._drive_loop.listen(words)
+        self._drive_loop.listen(round(QUIET_S / front_end.period_s))
         quiet = self._drive_loop.recorder.block()
         grid_s = np.arange(quiet.time_s[0], quiet.time_s[-1], front_end.period_s)
         for channel in CHANNELS:
@@ -174,6 +186,35 @@ class _Tester:
         yield Finding("timing", "latest edge", worst_s, "s", 0, LATE_EDGE_S)
         yield Finding("timing", "lost words", recorder.lost_words - lost, "words", 0, 0)
 
+    def _currents(self, shunt_ohm: float) -> Iterator[Finding]:
+        drive = self._config.drive
+        paths = {"compensation": drive.current_a, "return": drive.measuring_current_a}
+        for (part, set_a), burst in zip(paths.items(), self._cycles.currents(), strict=True):
+            positive_v, negative_v = self._swings_v(burst)
+            found_a = float(abs(positive_v - negative_v)[POTENTIAL] / 2 / shunt_ohm)
+            yield Finding("current", part, found_a, "A", LOW_CURRENT * set_a, set_a / LOW_CURRENT)
+
+    def _pick_up(self) -> Iterator[Finding]:
+        """What the two channels differ by, with the casing driven and their inputs shorted."""
+        self._board.short_inputs(True)
+        self._trimmer.park()
+        self._trimmer.search()
+        recorder = self._drive_loop.recorder
+        start = len(recorder)
+        burst = self._cycles.shorted(min(SHORTED_S, self._config.station.max_drive_s))
+        for _ in self._drive_loop.drive(burst):
+            pass
+        frames = recorder.block(start)
+        taps_v = (frames.codes[:, :2] - MID_SCALE) * self._front_end.volts_per_code[0]
+        polarity = frames.polarity[:, 0].astype(float)
+        pair = fit_pair(Words(frames.time_s, polarity, taps_v, frames.settled))
+        if not abs(pair.upper_v) + abs(pair.lower_v) < 2 * MOST_SHORTED_V:
+            yield Finding("pick_up", "difference", note="the relay does not short the inputs")
+            return
+        most_v = MOST_PICK_UP_V + 4 * math.sqrt(pair.difference_variance_v2)
+        found = Finding("pick_up", "difference", pair.upper_v - pair.lower_v, "V", -most_v, most_v)
+        yield found if found.passed else replace(found, note="ground the front end on the casing")
+
 
 def examine(rig: Rig, config: Config, interlock: Interlock) -> list[Finding]:
     """Run every check. After one that cannot be completed, the rest fail with no figure."""
@@ -184,9 +225,10 @@ def examine(rig: Rig, config: Config, interlock: Interlock) -> list[Finding]:
     except (ConverterError, StationEndedError) as error:
         done = {finding.check for finding in findings}
         notes = iter([str(error)])
-        findings += [
-            Finding(check, note=next(notes, "not reached")) for check in CHECKS if check not in done
-        ]
+        fitted = {"current": config.drive.shunt_ohm, "pick_up": config.board.wiring.short_pin}
+        checks = [*CHECKS, *(check for check, part in fitted.items() if part is not None)]
+        missed = [check for check in checks if check not in done] or checks[-1:]
+        findings += [Finding(check, note=next(notes, "not reached")) for check in missed]
     finally:
         rig.board.rest()
         interlock.vitals.current_on = False

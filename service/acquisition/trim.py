@@ -17,8 +17,14 @@ CENTRING_TRIES = 6
 LEARNING_STEPS = 4
 MIN_STEP_V = 0.2e-6  # at the taps; anything less means that the potentiometer is not answering
 MIDDLE = len(POSITIONS) // 2  # adds no offset of its own
-IN_RANGE = 0.8  # of the converter's range: nearer its end, a step could not be learnt
+NEAR = 0.15  # of the converter's range: so near its middle, a trim's step can be learnt
+STRIDE = 0.7  # of the way to the middle, for a trim with the nominal step
+MOST_STRIDES = 100
 CHANNELS = (0, 1)
+
+
+def _on_track(position: int) -> int:
+    return min(max(position, POSITIONS[0]), POSITIONS[-1])
 
 
 class Trimmer:
@@ -70,7 +76,7 @@ class Trimmer:
         """Move one trim against an offset, and return the step that it makes, in codes."""
         before = self._pots[channel].position or 0
         wanted = before - round(offset_codes / self.step_codes[channel])
-        position = min(max(wanted, POSITIONS[0]), POSITIONS[-1])
+        position = _on_track(wanted)
         self.at_end |= position != wanted
         if position != before:
             self._move(channel, position)
@@ -96,19 +102,25 @@ class Trimmer:
         return (position - before) * self.step_codes[channel]
 
     def _walk_into_range(self, channel: int, levels: list[float]) -> list[float]:
-        pot, front_end = self._pots[channel], self._front_end
-        most_codes = IN_RANGE * front_end.limit_codes
-        stride = max(1, int(most_codes * front_end.volts_per_code[channel] / TRIM_STEP_V))
-        against = -int(math.copysign(1, levels[channel]))
+        pot, limit_codes = self._pots[channel], self._front_end.limit_codes
+        step_codes = TRIM_STEP_V / self._front_end.volts_per_code[channel]
+        stride = STRIDE * (pot.direction or 1)
         # Only a trim that has never been seen to work may turn out to be wired the other way.
-        for direction in (pot.direction,) if pot.direction else (1, -1):
-            position = MIDDLE
-            while levels[channel] * against <= -most_codes and position in POSITIONS[1:-1]:
-                position += against * direction * stride
-                self._move(channel, min(max(position, POSITIONS[0]), POSITIONS[-1]))
-                levels = self._levels()
-            if abs(levels[channel]) < front_end.limit_codes:
+        may_turn = not pot.direction
+        for _ in range(MOST_STRIDES):
+            before, level = pot.position or 0, levels[channel]
+            position = _on_track(before - round(stride * level / step_codes))
+            stuck = position == before
+            if abs(level) < NEAR * limit_codes or (stuck and abs(level) < limit_codes):
                 return levels
+            if stuck and not may_turn:
+                break
+            self._move(channel, MIDDLE if stuck else position)
+            levels = self._levels()
+            if may_turn and (stuck or levels[channel] / level > 1 + STRIDE / 4):
+                stride, may_turn = -stride, False
+            elif levels[channel] / level < -0.5:  # its step is far above nominal
+                stride /= 2
         name = CONVERTER_NAMES[channel]
         raise StationEndedError(Flag.TRIM_LIMIT, f"the {name} offset is beyond the trim")
 

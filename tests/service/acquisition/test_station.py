@@ -104,7 +104,7 @@ def test_an_offset_that_drifts_toward_the_rails_is_trimmed_under_drive():
 @pytest.mark.parametrize("board", [{}, TWO_BRIDGES], ids=["one bridge", "two bridges"])
 def test_the_zero_test_takes_out_the_crosstalk(board):
     bench = quiet(
-        simulator={"chain": {"crosstalk_v": [20e-9, -10e-9]}},
+        simulator={"chain": {"crosstalk_v": [20e-9, -10e-9]} | LINEAR},
         station={"zero_test_s": 20},
         board=board,
     )
