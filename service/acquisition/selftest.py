@@ -92,6 +92,7 @@ class _Tester:
         self._trimmer = Trimmer(board, front_end)
         settle_words = timing.words_to_settle(config)
         self._drive_loop = DriveLoop(board, front_end, settle_words, config.safety.max_on_s)
+        self._input_open = False
         self._cycles = Cycles.of(config, max(timing.candidate_frequencies_hz(config)))
 
     def findings(self) -> Iterator[Finding]:
@@ -141,6 +142,7 @@ class _Tester:
         """How far each channel moves from rest, with the current one way and the other."""
         rest = [*self._trimmer.centre(), 0.0]
         plateaus = list(self._drive_loop.drive(burst))
+        self._input_open |= any(self._front_end.is_open(plateau.frames) for plateau in plateaus)
         levels = ([p.levels() for p in plateaus if sum(p.polarity) == sign] for sign in (1, -1))
         positive, negative = (
             np.median(some, axis=0) if some else np.array(rest) for some in levels
@@ -160,7 +162,9 @@ class _Tester:
             tested = {"first bridge": (measurement, 0), "second bridge": (compensation, 1)}
         for part, ((positive_v, negative_v), bridge) in tested.items():
             up_v, down_v = positive_v[:2].mean(), negative_v[:2].mean()
-            if abs(up_v) + abs(down_v) < 0.1 * nominal_v:
+            if self._input_open:
+                yield Finding("bridge_reversal", part, note="cannot be judged with an input open")
+            elif abs(up_v) + abs(down_v) < 0.1 * nominal_v:
                 yield Finding("bridge_reversal", part, note="the taps see no current")
             elif up_v < 0 < down_v and not self._board.bridges[bridge].found_inverted():
                 yield Finding("bridge_reversal", part, note="backwards: swap the bridge's pins")
@@ -205,7 +209,7 @@ class _Tester:
         for _ in self._drive_loop.drive(burst):
             pass
         frames = recorder.block(start)
-        taps_v = (frames.codes[:, :2] - MID_SCALE) * self._front_end.volts_per_code[0]
+        taps_v = (frames.codes[:, :2] - MID_SCALE).astype(float) * self._front_end.volts_per_code[0]
         polarity = frames.polarity[:, 0].astype(float)
         pair = fit_pair(Words(frames.time_s, polarity, taps_v, frames.settled))
         if not abs(pair.upper_v) + abs(pair.lower_v) < 2 * MOST_SHORTED_V:
