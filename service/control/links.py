@@ -1,7 +1,7 @@
 """Start and stop every link."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,7 @@ from service.config.control import ControlSettings
 from service.control import local
 from service.control.commands import Commands
 from service.control.link import Link
+from service.control.released import completed
 
 CLOSE_S = 0.9
 
@@ -22,7 +23,7 @@ def serving(settings: ControlSettings, commands: Commands, store_path: Path) -> 
     ``InputError`` for an unusable token file, and ``ServiceError`` if the store has a daemon.
     """
     local.refuse_second_daemon(store_path)
-    links = _links(settings, commands, store_path)
+    links = _links(settings, completed(commands), store_path)
     try:
         for link in links:
             link.start()
@@ -31,7 +32,7 @@ def serving(settings: ControlSettings, commands: Commands, store_path: Path) -> 
         yield
     finally:
         for link in links:
-            link.closing.set()
+            link.close()
         deadline = time.monotonic() + CLOSE_S
         for link in filter(Link.is_alive, links):
             link.join(max(0.0, deadline - time.monotonic()))
@@ -39,23 +40,27 @@ def serving(settings: ControlSettings, commands: Commands, store_path: Path) -> 
 
 def _links(settings: ControlSettings, commands: Commands, store_path: Path) -> list[Link]:
     # Imported here, so that the command line reaches a daemon without loading any server.
-    from service.control.web import api, server, token
+    from service.control.web import server, token
 
     links: list[Link] = []
-    app = api.build_app(
+
+    def add(name: str, serve: Callable[..., None], *arguments: object) -> None:
+        links.append(Link(name, partial(serve, *arguments), commands.link_state))
+
+    web = server.Web(
         commands, lambda: {link.name: link.address for link in links if link.name != "socket"}
     )
-    links.append(Link("socket", partial(server.serve_socket, app, store_path)))
+    add("socket", web.serve_socket, store_path)
     if settings.http.enabled:
         secret = token.load(settings.http.token_file) if settings.http.token_file else None
-        links.append(Link("http", partial(server.serve_network, app, settings.http, secret)))
+        add("http", web.serve_network, settings.http, secret)
     if settings.modbus_tcp.enabled or settings.modbus_rtu.device:
         from service.control.modbus import rtu, tcp
         from service.control.modbus.device import Device
 
         device = Device(commands)
         if settings.modbus_tcp.enabled:
-            links.append(Link("modbus_tcp", partial(tcp.serve, device, settings.modbus_tcp)))
+            add("modbus_tcp", tcp.serve, device, settings.modbus_tcp)
         if settings.modbus_rtu.device:
-            links.append(Link("modbus_rtu", partial(rtu.serve, device, settings.modbus_rtu)))
+            add("modbus_rtu", rtu.serve, device, settings.modbus_rtu)
     return links

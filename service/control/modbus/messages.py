@@ -7,10 +7,19 @@ from pymodbus.constants import ExcCodes
 from pymodbus.framer import FramerBase
 from pymodbus.pdu import ExceptionResponse, ModbusPDU
 
-from service.control.modbus.device import Device
+from service.control.commands import BusyError
+from service.control.modbus.device import AddressError, Device
+from service.errors import InputError, ServiceError
 
 READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY = FUNCTIONS = (3, 4, 6, 16)
 MAX_PDU_BYTES = 253
+
+_REFUSALS = {
+    AddressError: ExcCodes.ILLEGAL_ADDRESS,
+    InputError: ExcCodes.ILLEGAL_VALUE,
+    TimeoutError: ExcCodes.ACKNOWLEDGE,  # the disk is slow, and the work goes on
+    BusyError: ExcCodes.DEVICE_BUSY,
+}
 
 _log = logging.getLogger(__name__)
 
@@ -29,19 +38,18 @@ class _Datastore:
 
     async def async_getValues(
         self, unit: int, function: int, address: int, count: int
-    ) -> list[int] | ExcCodes:
+    ) -> list[int]:
         if function == WRITE_ONE:  # the reply must echo the request, but a stop reads back as 0
             return self._written
-        table = self._device.inputs() if function == READ_INPUT else self._device.holdings()
-        if address + count > len(table):
-            return ExcCodes.ILLEGAL_ADDRESS
-        return table[address : address + count]
+        if function == READ_INPUT:
+            return await self._device.read_inputs(address, count)
+        return self._device.read_holdings(address, count)
 
     async def async_setValues(
         self, unit: int, function: int, address: int, values: list[int]
-    ) -> ExcCodes | None:
+    ) -> None:
         self._written = list(values)
-        return self._device.write(address, self._written)
+        await self._device.write(address, self._written)
 
 
 async def answer(device: Device, framer: FramerBase, pdu: bytes, unit: int, tid: int = 0) -> bytes:
@@ -60,6 +68,15 @@ async def _obey(device: Device, framer: FramerBase, pdu: bytes) -> ModbusPDU:
     datastore: Any = _Datastore(device)
     try:
         return await framer.decoder.decode(pdu).datastore_update(datastore, 0)
-    except Exception:
-        _log.exception("modbus: function %d failed", function)
-        return ExceptionResponse(function, ExcCodes.DEVICE_FAILURE)
+    except Exception as error:
+        return ExceptionResponse(function, _exception_code(function, error))
+
+
+def _exception_code(function: int, error: Exception) -> ExcCodes:
+    for kind, code in _REFUSALS.items():
+        if isinstance(error, kind):
+            return code
+    unexpected = not isinstance(error, ServiceError)
+    level = logging.ERROR if unexpected else logging.WARNING
+    _log.log(level, "modbus: function %d failed: %s", function, error, exc_info=unexpected)
+    return ExcCodes.DEVICE_FAILURE

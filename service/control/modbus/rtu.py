@@ -2,12 +2,9 @@
 
 import asyncio
 import os
-import select
 import struct
-import termios
 from contextlib import suppress
 
-import serial
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
@@ -16,24 +13,25 @@ from service.control.link import Link
 from service.control.modbus.device import Device
 from service.control.modbus.framing import BROADCAST, MAX_FRAME_BYTES, Receiver
 from service.control.modbus.messages import WRITE_MANY, WRITE_ONE, answer
-from service.control.modbus.registers import Holding
+from service.control.modbus.port import open_port
+from service.control.modbus.registers import HOLDINGS, spans
 
 SILENCE_S = 0.05  # longer than the pauses a USB adapter makes within a frame
 
 _CHARACTER_BITS = 11
 _SHORTEST_GAP_S = 0.00175
-_PARITY = {"even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD, "none": serial.PARITY_NONE}
-_BROADCAST_STOPS = (
-    struct.pack(">BBHH", BROADCAST, WRITE_ONE, Holding.STOP, 1),
-    struct.pack(">BBHHBH", BROADCAST, WRITE_MANY, Holding.STOP, 1, 2, 1),
+_STOP = spans(HOLDINGS)["stop"].start
+_BROADCAST_STOPS = (  # less the value, of which any but 0 stops
+    struct.pack(">BBH", BROADCAST, WRITE_ONE, _STOP),
+    struct.pack(">BBHHB", BROADCAST, WRITE_MANY, _STOP, 1, 2),
 )
 
 
 def serve(device: Device, settings: ModbusRtuSettings, link: Link) -> None:
-    """Serve until the link closes. Raises ``OSError`` if the port is missing or unplugged."""
-    with _open(settings) as port, asyncio.Runner() as runner:
+    """Serve until the link closes. Raises ``OSError`` if the port is unusable or unplugged."""
+    with open_port(settings) as port, asyncio.Runner() as runner:
         link.listening(str(settings.device))
-        line = _Line(port.fileno(), settings)
+        line = _Line(port.fileno(), settings, link)
         framer = FramerRTU(DecodePDU(is_server=True))
         while not link.closing.is_set():
             reply = b""
@@ -41,43 +39,27 @@ def serve(device: Device, settings: ModbusRtuSettings, link: Link) -> None:
                 unit, pdu = request[0], request[1:]
                 if unit != BROADCAST:
                     reply = runner.run(answer(device, framer, pdu, unit))
-                elif request in _BROADCAST_STOPS:  # no other unit's broadcast may start us
+                elif request[:-2] in _BROADCAST_STOPS:  # no other unit's broadcast may start us
                     runner.run(answer(device, framer, pdu, unit))
             if reply:  # the controller has given up on all but its last request
                 line.send(reply)
 
 
-def _open(settings: ModbusRtuSettings) -> serial.Serial:
-    # A pseudo-terminal has no parity bit, and refuses the setting.
-    is_virtual = os.path.realpath(str(settings.device)).startswith("/dev/pts/")
-    try:
-        return serial.Serial(
-            str(settings.device),
-            baudrate=settings.baud,
-            parity=_PARITY["none" if is_virtual else settings.parity],
-            stopbits=settings.stop_bits,
-            exclusive=True,
-        )
-    except (termios.error, ValueError) as error:
-        raise OSError(f"{settings.device} refuses the baud rate or parity: {error}") from error
-
-
 class _Line:
-    """The timing of the line. It never blocks for long, whatever the other end does."""
+    """The timing of the line. Nothing that the other end does can block it."""
 
-    def __init__(self, descriptor: int, settings: ModbusRtuSettings) -> None:
+    def __init__(self, descriptor: int, settings: ModbusRtuSettings, link: Link) -> None:
         self._descriptor = descriptor
+        self._link = link
         self._settings = settings
         self._receiver = Receiver(settings.unit)
         self._gap_s = max(3.5 * _CHARACTER_BITS / settings.baud, _SHORTEST_GAP_S)
         self._echo = b""
-        self._readable = select.poll()
-        self._readable.register(descriptor, select.POLLIN)
 
     def receive(self) -> list[bytes]:
         """The requests that have arrived by the next gap, if any."""
         receiver = self._receiver
-        if not self._read(SILENCE_S + self._gap_s):
+        if not self._read(SILENCE_S + self._gap_s if receiver.held else None):
             return receiver.at_silence()
         while len(receiver.held) < 4 * MAX_FRAME_BYTES and self._read(self._gap_s):
             pass
@@ -89,8 +71,8 @@ class _Line:
             sent = os.write(self._descriptor, frame)
             self._echo = frame[:sent] if self._settings.echo else b""
 
-    def _read(self, timeout_s: float) -> bool:
-        if not self._readable.poll(1000 * timeout_s):
+    def _read(self, timeout_s: float | None) -> bool:
+        if not self._link.await_input(self._descriptor, timeout_s):
             return False
         data = os.read(self._descriptor, MAX_FRAME_BYTES)
         if not data:

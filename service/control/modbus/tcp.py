@@ -43,8 +43,7 @@ class _Server:
 
     async def run(self, listener: socket.socket, link: Link) -> None:
         server = await asyncio.start_server(self._attend, sock=listener, backlog=256)
-        while not link.closing.is_set():
-            await asyncio.sleep(0.1)
+        await link.closed()
         server.close()
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -16,9 +16,11 @@ from service.control.web.replies import failure
 
 MAX_HEADER_BYTES = 16_384
 MAX_BODY_BYTES = 1024
+MAX_TEXT_BYTES = 32_768  # for the routes that take a person's words
 REQUESTS_PER_S = 200
 REFUSAL_DELAY_S = 0.2  # paces a client that retries at once
 
+_TEXT_ROUTES = ("/api/v1/corrections", "/api/v1/jobs")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -56,6 +58,11 @@ class Policy:
         scheme, _, shown = authorization.partition(" ")
         matches = secrets.compare_digest(shown.strip().encode(), self.token.encode())
         return matches and scheme.lower() == "bearer"
+
+
+def is_stop(scope: Scope) -> bool:
+    """Whether a request is the one that nothing may hold up."""
+    return (scope["method"], scope["path"]) == ("POST", "/api/v1/stop")
 
 
 def _from_another_site(scope: Scope, headers: Headers, host: str) -> bool:
@@ -103,9 +110,9 @@ class AccessControl:
             return failure(431, f"the headers may have {MAX_HEADER_BYTES} bytes")
         if "transfer-encoding" in headers:
             return failure(411, "a body needs a Content-Length", {"Connection": "close"})
-        if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
-            return failure(413, f"a body may have {MAX_BODY_BYTES} bytes", {"Connection": "close"})
-        is_stop = (scope["method"], scope["path"]) == ("POST", "/api/v1/stop")
-        if not is_stop and not (self._api if is_api else self._files).take():
+        most_bytes = MAX_TEXT_BYTES if scope["path"] in _TEXT_ROUTES else MAX_BODY_BYTES
+        if int(headers.get("content-length", 0)) > most_bytes:
+            return failure(413, f"this body may have {most_bytes} bytes", {"Connection": "close"})
+        if not is_stop(scope) and not (self._api if is_api else self._files).take():
             return failure(429, f"over {REQUESTS_PER_S} requests a second", {"Retry-After": "1"})
         return None

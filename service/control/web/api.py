@@ -1,32 +1,29 @@
 """The routes. Commands run on the event loop, so a stop never waits for a worker thread."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import PurePath
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 
 from dsp.errors import DataError
 from service.control.commands import BusyError, Commands, Live, Outcome
-from service.control.web.downloads import MEDIA_TYPES, Archive, Format
+from service.control.web.logbook import job_routes, log_routes
+from service.control.web.orders import Order
 from service.control.web.replies import (
+    Addresses,
     DaemonStatus,
     Failure,
     Json,
-    Order,
     Ticket,
     TicketOutcome,
     failure,
+    status_reply,
 )
 from service.errors import InputError, ServiceError
-from service.station.results import Survey
-
-Addresses = Callable[[], dict[str, str | None]]
 
 _PAGE_TYPES = {
     ".html": "text/html",
@@ -53,7 +50,11 @@ def build_app(commands: Commands, addresses: Addresses) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     described = HTTPBearer(auto_error=False, description="Needed if the daemon has a token file.")
-    for routes in (_command_routes(commands, addresses), _data_routes(commands)):
+    for routes in (
+        _command_routes(commands, addresses),
+        job_routes(commands, addresses),
+        log_routes(commands),
+    ):
         app.include_router(
             routes, prefix="/api/v1", responses=_FAILURES, dependencies=[Depends(described)]
         )
@@ -69,7 +70,7 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
     @routes.get("/status", response_model=DaemonStatus)
     async def status() -> Json:
         """State, health and the last result."""
-        return Json(DaemonStatus(**vars(commands.status()), links=addresses()))
+        return status_reply(commands, addresses)
 
     @routes.post("/measure", response_model=Ticket, status_code=202)
     async def measure(order: Order) -> Json:
@@ -97,30 +98,16 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
         commands.resume()
         return await status()
 
-    return routes
-
-
-def _data_routes(commands: Commands) -> APIRouter:
-    """These compute or read the disk, so they are plain functions, run in worker threads."""
-    routes, archive = APIRouter(), Archive(commands)
-    contents: dict[str, Any] = {"content": {kind: {} for kind in MEDIA_TYPES.values()}}
+    @routes.post("/self-test", response_model=DaemonStatus, status_code=202)
+    async def self_test() -> Json:
+        """Test the board, which switches the current on. The report is in the status."""
+        commands.self_test()
+        return status_reply(commands, addresses, 202)
 
     @routes.get("/live", response_model=Live)
-    def live() -> Json:
+    def live() -> Json:  # it computes, so it runs in a worker thread
         """The last few seconds of both channels, and the estimates so far."""
         return Json(commands.live())
-
-    @routes.get("/log", response_model=Survey)
-    def log(skip: Annotated[int, Query(ge=0, description="Stations already held.")] = 0) -> Json:
-        """The stored stations, in the order measured."""
-        survey = archive.survey()
-        return Json(replace(survey, stations=survey.stations[skip:]))
-
-    @routes.get("/log.{ending}", response_class=Response, responses={200: contents})
-    def download(ending: Format) -> Response:
-        """The stored stations as a file."""
-        headers = {"Content-Disposition": f'attachment; filename="log.{ending}"'}
-        return Response(archive.file(ending), headers=headers, media_type=MEDIA_TYPES[ending])
 
     return routes
 

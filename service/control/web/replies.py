@@ -1,29 +1,18 @@
-"""What the API takes and gives, beyond the command layer's own records."""
+"""What the API gives, beyond the command layer's own records."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pydantic_core
-from pydantic import BaseModel, ConfigDict, Field
 from starlette.responses import JSONResponse
 
-from service.config.jobs import MAX_DEPTH_M
-from service.control.commands import Outcome, Status
+from service.control.commands import Commands, Outcome, Status
 from service.formats.jsonlines import to_plain
+from service.station.jobs import Correction, Job
+from service.station.results import StationResult
 
-
-class Order(BaseModel):
-    """A station to measure."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
-
-    depth_m: float = Field(description=f"Of the middle tap, from 0 to {MAX_DEPTH_M:g} m.")
-    request_id: str | None = Field(
-        default=None,
-        pattern=r"^[ -~]{1,64}$",
-        description="An id seen before returns its first ticket and starts nothing.",
-    )
+Addresses = Callable[[], dict[str, str | None]]
 
 
 @dataclass(frozen=True)
@@ -47,6 +36,27 @@ class DaemonStatus(Status):
     links: dict[str, str | None]
 
 
+@dataclass(frozen=True, kw_only=True)
+class StoredStation(StationResult):
+    """A result at its corrected depth, and whether the log leaves it out."""
+
+    discarded: bool
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """The last is the job in hand."""
+
+    jobs: list[Job]
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """Oldest first."""
+
+    corrections: list[Correction]
+
+
 @dataclass(frozen=True)
 class Failure:
     """Why a request was refused."""
@@ -59,6 +69,11 @@ class Json(JSONResponse):
 
     def render(self, content: Any) -> bytes:
         return pydantic_core.to_json(content, inf_nan_mode="null", fallback=to_plain)
+
+
+def status_reply(commands: Commands, addresses: Addresses, code: int = 200) -> Json:
+    """The status as it is now."""
+    return Json(DaemonStatus(**vars(commands.status()), links=addresses()), code)
 
 
 def failure(code: int, message: str, headers: Mapping[str, str] | None = None) -> Json:

@@ -1,38 +1,54 @@
-"""Run the API on the command line's socket and on the network."""
+"""Listen on the command line's socket and on the network. The first client loads the server."""
 
-import asyncio
 import errno
 import logging
 import socket
+import threading
+from collections.abc import Callable
 from ipaddress import ip_address
 from pathlib import Path
-
-import uvicorn
-from starlette.types import ASGIApp
+from typing import TYPE_CHECKING, Any
 
 from service.config.control import DEFAULT_HTTP_PORT, HttpSettings
 from service.control import local
+from service.control.commands import Commands
 from service.control.link import Link, endpoint, listen_tcp
-from service.control.web.access import MAX_HEADER_BYTES, AccessControl, Policy
-from service.control.web.connection import Connection
+
+if TYPE_CHECKING:
+    from service.control.web.front import Front
 
 _log = logging.getLogger(__name__)
 
 
-def serve_socket(app: ASGIApp, store_path: Path, link: Link) -> None:
-    """Serve beside the store, where the file's permissions stand in for a token."""
-    with local.listening(store_path) as listener:
-        link.listening(str(local.socket_path(store_path)))
-        asyncio.run(_serve(AccessControl(app, Policy()), listener, link))
+class Web:
+    """One API behind both listeners."""
 
+    def __init__(self, commands: Commands, addresses: Callable[[], dict[str, str | None]]) -> None:
+        self._commands, self._addresses = commands, addresses
+        self._loading = threading.Lock()
+        self._front: Front | None = None
 
-def serve_network(app: ASGIApp, settings: HttpSettings, token: str | None, link: Link) -> None:
-    """Serve browsers and scripts over TCP."""
-    loopback = ip_address(settings.host).is_loopback
-    policy = Policy(loopback=loopback, names=settings.names, token=token)
-    with _listen(settings) as listener:
-        link.listening(f"http://{endpoint(listener)}/")
-        asyncio.run(_serve(AccessControl(app, policy), listener, link))
+    def serve_socket(self, store_path: Path, link: Link) -> None:
+        """Serve beside the store, where the file's permissions stand in for a token."""
+        with local.listening(store_path) as listener:
+            link.listening(str(local.socket_path(store_path)))
+            self._serve(listener, link)
+
+    def serve_network(self, settings: HttpSettings, token: str | None, link: Link) -> None:
+        """Serve browsers and scripts over TCP."""
+        loopback = ip_address(settings.host).is_loopback
+        with _listen(settings) as listener:
+            link.listening(f"http://{endpoint(listener)}/")
+            self._serve(listener, link, loopback=loopback, names=settings.names, token=token)
+
+    def _serve(self, listener: socket.socket, link: Link, **policy: Any) -> None:
+        if not link.await_input(listener.fileno()):
+            return
+        with self._loading:
+            from service.control.web import access, front, loop
+
+            self._front = self._front or front.Front(self._commands, self._addresses)
+        loop.run(access.AccessControl(self._front, access.Policy(**policy)), listener, link)
 
 
 def _listen(settings: HttpSettings) -> socket.socket:
@@ -45,29 +61,3 @@ def _listen(settings: HttpSettings) -> socket.socket:
             raise
     _log.warning("http: port %d is taken, so the page gets another", DEFAULT_HTTP_PORT)
     return listen_tcp(settings.host, 0)
-
-
-async def _serve(app: ASGIApp, listener: socket.socket, link: Link) -> None:
-    config = uvicorn.Config(
-        app,
-        http=Connection,
-        ws="none",
-        lifespan="off",
-        interface="asgi3",
-        log_config=None,
-        log_level="error",  # a client's bad requests must not fill the journal
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        h11_max_incomplete_event_size=MAX_HEADER_BYTES,
-    )
-    server = uvicorn.Server(config)  # off the main thread, it leaves signals alone
-    running = asyncio.create_task(server.serve([listener]))
-    while not (link.closing.is_set() or running.done()):
-        await asyncio.sleep(0.1)
-    server.should_exit = True
-    await asyncio.wait([running], timeout=0.3)  # answers under way get a moment to leave
-    for connection in list(server.server_state.connections):
-        connection.transport.abort()
-    server.force_exit = True
-    await running

@@ -1,5 +1,6 @@
 """The real daemon on the simulator, as a process of its own, with every link on."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -37,6 +38,23 @@ def null_modem(one, other):
     with process(shutil.which("socat"), *ends):
         wire.eventually(lambda: one.exists() and other.exists())
         yield
+
+
+def mbpoll_on(program, target, *options):
+    """A function that runs mbpoll once, and returns the numbers that it printed."""
+
+    def run(what, *values):
+        command = [program, *options, "-0", "-1", "-B", "-o", "10", *what.split()]
+        ran = subprocess.run([*command, target, *map(str, values)], capture_output=True, text=True)
+        if ran.returncode:
+            raise RuntimeError(ran.stderr)
+        return [float(value) for value in re.findall(r"^\[\d+\]:\s+(\S+)", ran.stdout, re.M)]
+
+    return run
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
 
 
 @contextmanager

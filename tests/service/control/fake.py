@@ -3,9 +3,18 @@
 from dataclasses import replace
 
 from service.config.jobs import MAX_DEPTH_M
-from service.control.commands import BusyError, Live, Outcome, State, Status
+from service.control.commands import (
+    BusyError,
+    Live,
+    Outcome,
+    Problem,
+    SelfTestReport,
+    State,
+    Status,
+)
 from service.errors import InputError
-from service.station.results import StationResult, Survey
+from service.station.results import StationResult
+from tests.service.control.fake_logbook import FakeLogbook
 
 
 class FakeCommands:
@@ -25,6 +34,9 @@ class FakeCommands:
             last=None,
         )
         self.trace = Live()
+        self.logbook = FakeLogbook(self)
+        self.notes, self._down = {}, {}
+        self.note, self.noted = self.notes.__setitem__, self.notes.get
         self.depths_m, self.stored = [], []
         self.stops = self.resumes = self.surveys = 0
         self.ends_at_once = False
@@ -54,6 +66,7 @@ class FakeCommands:
 
     def finish(self, **fields):
         usual = {"depth_m": self.now.depth_m, "resistivity_ohmm": 12.5, "sigma_ohmm": 0.25}
+        usual |= {"job": self.now.job, "pass_number": self.now.pass_number}
         result = StationResult(station=len(self.stored) + 1, simulated=True, **usual | fields)
         self.stored.append(result)
         self._end(Outcome(result=result), last=result, stations=len(self.stored))
@@ -87,4 +100,18 @@ class FakeCommands:
 
     def survey(self):
         self.surveys += 1
-        return Survey(stations=tuple(self.stored), well=self.now.well)
+        return self.logbook.survey()
+
+    def self_test(self):
+        if self.now.state != State.IDLE:
+            raise BusyError("a station is in hand")
+        self.logbook.calls.append(("self_test",))
+        self.change(state=State.TESTING, self_test=SelfTestReport(number=1))
+        return 1
+
+    def link_state(self, name, failure):
+        self._down[name] = failure
+        down = "; ".join(f"{name}: {why}" for name, why in self._down.items() if why)
+        others = {part: why for part, why in self.now.problems.items() if part != Problem.LINK}
+        if down or Problem.LINK in self.now.problems:
+            self.change(problems=others | ({Problem.LINK: down} if down else {}))

@@ -192,6 +192,8 @@ def test_downloads_follow_the_store(web, commands):
 def test_openapi_describes_every_route_and_field(web):
     described = web.get("openapi.json").json()
     routes = {"status", "live", "measure", "stop", "resume", "log", "log.{ending}"}
+    routes |= {"jobs", "passes", "arm", "disarm", "time", "limits", "self-test", "corrections"}
+    routes |= {"stations/{station}"}
     assert set(described["paths"]) == {f"/api/v1/{name}" for name in routes | {"tickets/{ticket}"}}
     fields = described["components"]["schemas"]["DaemonStatus"]["properties"]
     assert set(fields) == set(web.get("api/v1/status").json())

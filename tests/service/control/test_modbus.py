@@ -9,7 +9,7 @@ import pytest
 from dsp.flags import Flag
 from service.control.commands import Problem, State
 from service.control.modbus import tcp
-from service.control.modbus.registers import INPUTS
+from service.control.modbus.registers import CHECKS, HOLDINGS, INPUTS, STORED, Command, size, spans
 from tests.paths import PROJECT
 from tests.service.control import wire
 from tests.service.control.wire import STOP, ask, read, start, words, write, write_one
@@ -128,11 +128,11 @@ def test_bad_requests_get_the_proper_exception_and_change_nothing(line, commands
         (read(0, 1, function=1), 1),
         (b"\x08\x00\x04\x00\x00", 1),
         (b"\x41", 1),
-        (read(44, 1), 2),
-        (read(40, 5), 2),
+        (read(137, 1), 2),
+        (read(133, 5), 2),
         (read(65535, 2), 2),
-        (read(5, 1, function=3), 2),
-        (write_one(5, 1), 2),
+        (read(16, 1, function=3), 2),
+        (write_one(16, 1), 2),
         (write_one(0, 1), 2),
         (write(1, 1, 1), 2),
         (read(0, 0), 3),
@@ -142,7 +142,6 @@ def test_bad_requests_get_the_proper_exception_and_change_nothing(line, commands
         (write(0), 3),
         (bytes.fromhex("10 0000 0002 02 0001"), 3),
         (write_one(2, 1), 3),
-        (write_one(3, 2), 3),
         (write_one(4, 2), 3),
         (start(15_000_001, 1), 3),
         (start(2**32 - 1000, 0), 3),
@@ -205,10 +204,16 @@ def test_a_full_house_drops_its_quietest_client_for_a_stop(address, stack):
 
 def test_the_manual_has_the_map_that_is_served():
     manual = (PROJECT / "docs" / "modbus.md").read_text()
-    address, types = 0, {"H": "u16", "I": "u32", "f": "f32"}
-    for name, code in INPUTS.items():
-        assert f"| {address} | `{name}` | {types[code]} |" in manual
-        address += struct.calcsize(f">{code}") // 2
-    for names in (State, Problem, Flag):
+    types = {"H": "u16", "I": "u32", "f": "f32", "16s": "text, 8", "24s": "text, 12"}
+    for table in (HOLDINGS, INPUTS):
+        for name, span in spans(table).items():
+            assert f"| {span.start} | `{name}` | {types[table[name]]} |" in manual
+    for name, span in spans(STORED).items():
+        assert f" {size(INPUTS) + span.start} |" in next(
+            row for row in manual.splitlines()[::-1] if f"| `{name}` | {types[STORED[name]]}" in row
+        )
+    for command in Command:
+        assert f"| {command.value} | `{command.name.lower()}` |" in manual
+    for names in (State, Problem, Flag, CHECKS):
         for number, name in enumerate(names):
             assert re.search(rf"\b{number} `{name}`", manual), name

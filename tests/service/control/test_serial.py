@@ -53,7 +53,7 @@ def test_a_stop_straight_after_garbage_is_obeyed_first_time(line, commands):
 def test_exceptions_come_back_over_the_line(line):
     assert line.ask(read(0, 1, function=1)) == b"\x81\x01"
     assert line.ask(b"\x11") == b"\x91\x01"
-    assert line.ask(read(99, 1)) == b"\x84\x02"
+    assert line.ask(read(999, 1)) == b"\x84\x02"
 
 
 def test_other_units_are_ignored_and_a_broadcast_can_only_stop(line, commands):
@@ -61,6 +61,9 @@ def test_other_units_are_ignored_and_a_broadcast_can_only_stop(line, commands):
     wire.eventually(lambda: commands.stops)
     assert words(line.ask(read(0, 1))) == [1]
     assert commands.depths_m == []
+    line.send(rtu(wire.write(9, 5, 1), unit=0) + rtu(wire.write_one(3, 0xFF00), unit=0))
+    wire.eventually(lambda: commands.stops == 2)
+    assert commands.logbook.calls == []
 
 
 def test_an_adapters_echo_is_not_answered(serve, tmp_path, commands):
@@ -85,9 +88,12 @@ def test_a_missing_or_unplugged_port_is_retried_and_the_station_goes_on(
     monkeypatch.setattr(link, "RETRY_S", 0.02)
     assert serve(modbus_rtu={"device": tmp_path / "tty"})["modbus_rtu"] is None
     assert "modbus_rtu: down, retrying" in caplog.text
+    assert "does not exist" in Client(store).status()["problems"]["link"]
     for _ in range(2):
         with SerialLine(tmp_path / "tty") as line:
             wire.eventually(address)
+            assert words(line.ask(read(3, 1))) == [0]
             assert line.ask(start(1000, 1))[0] == 16
         wire.eventually(lambda: address() is None)
+        assert "link" in Client(store).status()["problems"]
     assert (commands.depths_m, commands.stops) == ([1.0], 0)
