@@ -2,13 +2,13 @@
 
 import csv
 import re
-import subprocess
 
+import lasio
 import pytest
 from playwright.sync_api import expect
 
 from tests.service.control import wire
-from tests.service.control.bench import null_modem, running_bench
+from tests.service.control.bench import mbpoll_on, null_modem, press, running_bench
 
 SHALE_OHMM, OIL_OHMM = 2.0, 20.0  # in the bench profile's well
 
@@ -29,15 +29,7 @@ def mbpoll(request, bench, system_tool, stack, tmp_path):
         target, options = tmp_path / "controller", ["-m", "rtu", "-P", "none"]
         stack.enter_context(null_modem(bench.config.parent / "tty", target))
         wire.eventually(lambda: bench.client.status()["links"]["modbus_rtu"])
-
-    def run(what, *values):
-        command = [system_tool("mbpoll"), *options, "-0", "-1", "-B", "-o", "10", *what.split()]
-        ran = subprocess.run([*command, target, *map(str, values)], capture_output=True, text=True)
-        if ran.returncode:
-            raise RuntimeError(ran.stderr)
-        return [float(value) for value in re.findall(r"^\[\d+\]:\s+(\S+)", ran.stdout, re.M)]
-
-    return run
+    return mbpoll_on(system_tool("mbpoll"), target, *options)
 
 
 def test_mbpoll_runs_a_whole_station(mbpoll, bench):
@@ -58,7 +50,7 @@ def test_mbpoll_runs_a_whole_station(mbpoll, bench):
     assert sigma == pytest.approx(status["last"]["sigma_ohmm"], rel=1e-4)
     assert resistivity == pytest.approx(SHALE_OHMM, rel=0.15)
     with pytest.raises(RuntimeError, match="Illegal data address"):
-        mbpoll("-t 3 -r 44")
+        mbpoll("-t 3 -r 137")
     with pytest.raises(RuntimeError, match="Illegal data value"):
         mbpoll("-t 4:int -r 0", 15_000_001)
 
@@ -78,8 +70,11 @@ def test_the_page_starts_a_station_and_shows_its_result(page, bench):
     number = bench.client.status()["stations"] + 1
     page.goto(bench.links["http"])
     expect(page.locator("#simulated")).to_be_visible()
+    expect(page.locator("#count")).to_contain_text(f"{number - 1} stored")
     page.get_by_label("Depth of the middle tap").fill("2007")
     page.get_by_role("button", name="Measure").click()
+    if number > 1:  # the other tests measure 500 m higher
+        press(page, "Yes, at 2007.00 m")
 
     expect(page.locator("#caption")).to_have_text(f"Station {number} · 2007.00 m")
     result = bench.client.status()["last"]
@@ -97,3 +92,51 @@ def test_the_page_starts_a_station_and_shows_its_result(page, bench):
     rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
     assert 2007.0 in [float(row["depth_m"]) for row in rows]
     assert all(url.removeprefix("blob:").startswith(bench.links["http"]) for url in asked)
+
+
+def test_a_mistyped_depth_is_corrected_and_both_passes_come_down_in_feet(page, bench):
+    page.goto(bench.links["http"])
+    page.get_by_label("Unit of depth").select_option("ft")
+    press(page, "New job")
+    page.get_by_label("Well", exact=True).fill("A-2")
+    press(page, "Start the job")
+    expect(page.locator("#count")).to_have_text("0 stored, 0 flagged")
+    first = bench.client.status()["stations"] + 1
+
+    def measure(typed, stored, answer=None):
+        if typed:
+            page.locator("#depth").fill(typed)
+        press(page, "Measure")
+        if answer:
+            press(page, answer)
+        expect(page.locator("#rows tr")).to_have_count(stored)
+
+    def download(ending):
+        with page.expect_download() as made:
+            press(page, ending)
+        return made.value.path().read_text("utf-8-sig")
+
+    measure("4920", 1)
+    measure("4292", 2, answer="Yes, at 4292.00 ft")
+    press(page, f"Correct station {first + 1}")
+    page.get_by_label("Right depth").fill("4922")
+    press(page, "Correct the depth")
+    expect(page.locator("#depth")).to_have_value("4924")
+    measure(None, 3)
+    press(page, "New pass")
+    press(page, "Start the pass")
+    expect(page.locator("#job-title")).to_contain_text("pass 2")
+    measure("4922", 4)
+    measure("4920 ft", 5)
+    expect(page.locator("#log [data-pass]")).to_have_count(2)
+
+    both = lasio.read(download("LAS"))
+    assert (both.well.WELL.value, both.curves.DEPT.unit[0]) == ("A-2", "F")
+    assert list(both.index) == pytest.approx([4920, 4922, 4924])
+    for number, feet, curve in ((1, [4920, 4922, 4924], "RCH"), (2, [4920, 4922], "RCH_RPT")):
+        page.get_by_label("Pass shown").select_option(str(number))
+        rows = list(csv.DictReader(download("CSV").splitlines()))
+        assert [float(row["depth_ft"]) for row in rows] == pytest.approx(feet)
+        ohmm = [float(row["resistivity_ohmm"]) for row in rows]
+        assert ohmm == pytest.approx([SHALE_OHMM] * len(feet), rel=0.2)
+        assert list(both[curve][: len(feet)]) == pytest.approx(ohmm, rel=1e-4)

@@ -13,18 +13,19 @@ export const token = {
   set: (text) => sessionStorage.setItem("token", text.trim().replace(/[^!-~]/g, "?")),
 };
 
-async function ask(method, route, { body, timeoutMs = 4000 } = {}) {
+async function ask(method, route, { query = {}, body, timeoutMs = 4000 }) {
+  const search = new URLSearchParams(Object.entries(query).filter(([, value]) => (value ?? null) !== null));
   const headers = {};
   if (token.get()) headers.Authorization = `Bearer ${token.get()}`;
   if (body) headers["Content-Type"] = "application/json";
-  const response = await fetch(`api/v1/${route}`, {
+  const response = await fetch(`api/v1/${route}?${search}`.replace(/\?$/, ""), {
     method, headers, body: body && JSON.stringify(body), signal: AbortSignal.timeout(timeoutMs),
   });
   if (!response.ok) throw new Refused(response.status, (await response.json()).error);
   return response;
 }
 
-export const get = async (route, timeoutMs) => (await ask("GET", route, { timeoutMs })).json();
+export const get = async (route, query, timeoutMs) => (await ask("GET", route, { query, timeoutMs })).json();
 export const post = async (route, body) => (await ask("POST", route, { body, timeoutMs: 15000 })).json();
 
 export function measure(depthM) {
@@ -33,11 +34,11 @@ export function measure(depthM) {
   return post("measure", { depth_m: depthM, request_id: id });
 }
 
-export async function download(ending, well) {
-  const response = await ask("GET", `log.${ending}`, { timeoutMs: 120000 });
+export async function download(ending, query, name) {
+  const response = await ask("GET", `log.${ending}`, { query, timeoutMs: 120000 });
   const link = document.createElement("a");
   link.href = URL.createObjectURL(await response.blob());
-  link.download = `${well.replace(/[^\p{L}\p{N}_-]+/gu, "_").slice(0, 60) || "log"}.${ending}`;
+  link.download = `${name.replace(/[^\p{L}\p{N}_-]+/gu, "_").slice(-80)}.${ending}`;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }

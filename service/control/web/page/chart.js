@@ -23,6 +23,12 @@ export function clear(svg, { left = 52, right = 14, top = 24, bottom = 22 } = {}
   return { left, top, right: width - right, bottom: height - bottom };
 }
 
+/** A layer with the plot's own coordinates, which shows only what falls inside `box`. */
+export function clipped(svg, box) {
+  const [width, height] = [box.right - box.left, box.bottom - box.top].map((size) => Math.max(size, 0));
+  return add(svg, "svg", { x: box.left, y: box.top, width, height, viewBox: `${box.left} ${box.top} ${width} ${height}` });
+}
+
 export function blank(svg, text) {
   svg.replaceChildren();
   label(svg, "50%", "52%", "middle", text, "empty");

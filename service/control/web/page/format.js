@@ -27,10 +27,24 @@ export const FLAGS = {
   stopped: "cut short",
   clock_step: "the time of day cannot be trusted",
   repeats_disagree: "repeats differ beyond their noise",
+  weak_leak: "under five sigmas, so the error is lopsided",
+  potential_mismatch: "the survey's currents contradict the potential",
+  outer_string: "a second casing hides the rock",
+  low_current: "less current flowed than was set",
+  pick_up: "something other than the pipe follows the drive",
+  poor_fit: "the inverted earth does not explain it",
 };
 
+export const DEPTH_HELP = "Type the depth as a plain number, alone or with its unit: 1502.5 or 4930 ft";
+
 export const words = (name) => name.replaceAll("_", " ");
-export const plain = (number, digits = 3) => String(Number(number.toPrecision(digits)));
+export function plain(number, digits = 3) {
+  const cut = Number(number.toPrecision(digits));
+  return cut && Math.abs(cut) < 1e-3 ? cut.toExponential() : String(cut);
+}
+export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" : "s"}`;
+export const clock = (unixS) => `${new Date(1000 * unixS).toISOString().slice(0, 19).replace("T", " ")} UTC`;
+export const inUnit = (metres, unit) => String(Number((metres / METRES[unit]).toFixed(3)));
 export const depth = (metres, unit) => metres === null ? "–" : `${(metres / METRES[unit]).toFixed(2)} ${unit}`;
 
 /** A value and its sigma, both cut at the sigma's second digit. */
@@ -49,10 +63,13 @@ export function volts(size) {
   return units.find(([scale]) => Math.abs(size) >= scale) ?? [1e-9, "nV"];
 }
 
+/** A time in its two largest units, such as "2 min 5 s". */
 export function span(seconds) {
-  if (seconds < 100) return `${seconds.toFixed(0)} s`;
-  const minutes = Math.floor(seconds / 60);
-  return minutes < 100 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  const whole = Math.round(seconds);
+  if (whole < 100) return `${whole} s`;
+  const [small, per, names] = whole < 3600 ? [whole, 60, ["min", "s"]]
+    : whole < 172800 ? [Math.round(whole / 60), 60, ["h", "min"]] : [Math.round(whole / 3600), 24, ["d", "h"]];
+  return `${Math.floor(small / per)} ${names[0]}` + (small % per ? ` ${small % per} ${names[1]}` : "");
 }
 
 /** How a station is shown: "good", "flagged", "bound" or "void". */
@@ -61,14 +78,47 @@ export function kind(station) {
   return station.lower_bound_ohmm === null ? "void" : "bound";
 }
 
+/** The resistivities one sigma either side. It is the conductivity's error that is even. */
+export function interval(station) {
+  const siemens = station.conductivity_s_per_m ?? 1 / station.resistivity_ohmm;
+  const sigma = station.conductivity_sigma_s_per_m ?? station.sigma_ohmm * siemens ** 2;
+  return [1 / (siemens + sigma), siemens > sigma ? 1 / (siemens - sigma) : Infinity];
+}
+
+/** A value and its error, such as "+9.1 −5.3", if that is too lopsided for one figure. */
+export function lopsided(station) {
+  if (!station.flags.includes("weak_leak")) return null;
+  const value = station.resistivity_ohmm;
+  const [least, most] = interval(station);
+  const [valueText, below] = rounded(value, value - least);
+  const above = most === Infinity ? "∞" : (most - value).toFixed(below?.split(".")[1]?.length ?? 0);
+  return below && [valueText, `+${above} −${below}`];
+}
+
 export function resistivity(station) {
   if (kind(station) === "void") return "–";
   if (kind(station) === "bound") return `> ${plain(station.lower_bound_ohmm)}`;
-  return withSigma(station.resistivity_ohmm, station.sigma_ohmm);
+  return lopsided(station)?.join(" ") ?? withSigma(station.resistivity_ohmm, station.sigma_ohmm);
 }
 
-/** Metres from what was typed, or null. "1,500" could mean two depths, so it is refused. */
-export function parseDepth(text, unit) {
+/** A number from what was typed, or null. "1,500" could mean two, so it is refused. */
+export function parseNumber(text) {
   const typed = text.trim().replace(/,(\d{1,2})$/, ".$1");
-  return /^(\d+\.?\d*|\.\d+)$/.test(typed) ? Number(typed) * METRES[unit] : null;
+  return /^(\d+\.?\d*|\.\d+)$/.test(typed) ? Number(typed) : null;
 }
+
+/** A number and its unit, which is the first of `units` whose pattern fits what follows. */
+function parseQuantity(text, units) {
+  const [, digits, suffix] = text.trim().match(/^([\d.,]*)\s*(.*)$/s);
+  const number = parseNumber(digits);
+  const scale = units.find(([pattern]) => pattern.test(suffix))?.[1];
+  return number === null || !scale ? null : Number((number * scale).toFixed(6));
+}
+
+/** Metres, or null. A bare number is in `unit`. */
+export const parseDepth = (text, unit) => parseQuantity(text, [
+  [/^$/, METRES[unit]], [/^(m|met(re|er)s?)$/i, 1], [/^(ft\.?|feet|foot|['’′])$/i, METRES.ft], [/^km$/i, 1000],
+]);
+
+/** Seconds, or null. The unit is needed: 45 taken for seconds would fire the tool on the way in. */
+export const parseSpan = (text) => parseQuantity(text, [[/^s(ecs?)?$/i, 1], [/^min(ute)?s?$/i, 60], [/^h(rs?|ours?)?$/i, 3600]]);

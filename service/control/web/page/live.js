@@ -1,6 +1,6 @@
 // The station in hand: both channels, and the estimate as it converges.
 
-import { add, blank, clear, extent, label, linear, path, point, through, xAxis, yAxis } from "./chart.js";
+import { add, blank, clear, clipped, extent, label, linear, path, point, through, xAxis, yAxis } from "./chart.js";
 import { volts, withSigma } from "./format.js";
 
 export function drawChannel(svg, name, live, values) {
@@ -49,10 +49,7 @@ export function drawEstimate(svg, estimates) {
   const y = linear(extent(limits, 0.1, 1e-4 * Math.abs(latest.value) || 1), box.bottom, box.top, 34);
   xAxis(svg, box, x, box.bottom + 15, " s");
   yAxis(svg, box, y);
-  const [width, height] = [box.right - box.left, box.bottom - box.top].map((size) => Math.max(size, 0));
-  const inside = add(svg, "svg", {
-    x: box.left, y: box.top, width, height, viewBox: `${box.left} ${box.top} ${width} ${height}`,
-  });
+  const inside = clipped(svg, box);
   const edge = (sigmas) => points.map(({ time, value, sigma }) => [x(time), y(value + sigmas * sigma)]);
   for (const sigmas of [2, 1]) path(inside, "band", through([...edge(sigmas), ...edge(-sigmas).reverse()]));
   path(inside, "trace", through(edge(0)));

@@ -1,77 +1,126 @@
 // The log: resistivity and casing resistance against depth, with every station's quality.
 
-import { add, blank, clear, extent, label, linear, logarithmic, path, point, through, xAxis, yAxis } from "./chart.js";
-import { METRES, depth, kind, resistivity, words } from "./format.js";
+import { add, blank, clear, clipped, extent, label, linear, logarithmic, path, point, through, xAxis, yAxis } from "./chart.js";
+import { METRES, depth, interval, kind, resistivity, words } from "./format.js";
+import { passOf } from "./view.js";
 
 const MOST_TIPS = 2000;
+const REACH_PX = 14; // of a click
 const MARKS = { // classes, and the shape around a point
   good: ["mark good", "m-3,0a3,3 0 1 0 6,0a3,3 0 1 0 -6,0"],
   flagged: ["mark flagged", "m0,-5l5,5l-5,5l-5,-5z"],
   bound: ["trace flagged", "m0,-4.5l8,4.5l-8,4.5z"],
   void: ["trace void", "m-4,-4l8,8m0,-8l-8,8"],
 };
+const RING = "m-5,0a5,5 0 1 0 10,0a5,5 0 1 0 -10,0";
 
 const shown = (station) => station.resistivity_ohmm ?? station.lower_bound_ohmm;
+const valued = (station) => station.resistivity_ohmm !== null;
 
-/** Draw the log. `depthM` is where the tool is measuring, or null. */
-export function drawLog(svg, stations, unit, depthM) {
-  if (!stations.length) return blank(svg, "No station stored yet");
-  // Stations from memory mode have no depth until one is merged in.
-  const byDepth = stations.some((station) => station.depth_m !== null);
-  const place = (station) => byDepth ? station.depth_m / METRES[unit] : station.station;
-  const placed = stations.filter((station) => !byDepth || station.depth_m !== null)
-    .sort((a, b) => place(a) - place(b));
-  const cursor = byDepth && depthM !== null ? [depthM / METRES[unit]] : [];
+/** The class that colours each pass after the first of those drawn. */
+export const repeatClass = (index) => `repeat-${(index - 1) % 3 + 1}`;
+export const passesOf = (stations) => [...new Set(stations.map(passOf))].sort((a, b) => a - b);
+// Stations from memory mode have no depth until one is merged in.
+export const byDepth = (stations) => stations.some((station) => station.depth_m !== null);
+
+/**
+ * Draw the log, with later passes over the first. `depthM` is where the tool is measuring, or null.
+ * Returns a function that finds the station at a height.
+ */
+export function drawLog(svg, stations, unit, depthM, zoom) {
+  if (!stations.length) {
+    blank(svg, "No station stored yet");
+    return () => undefined;
+  }
+  const deep = byDepth(stations);
+  const place = (station) => deep ? station.depth_m : station.station;
+  const placed = stations.filter((station) => place(station) !== null).sort((a, b) => place(a) - place(b));
+  const cursor = deep && depthM !== null ? [depthM] : [];
 
   const box = clear(svg, { left: 54, top: 42, bottom: 10, right: 16 });
-  const y = linear(extent([...placed.map(place), ...cursor], 0.04, 4), box.top, box.bottom, 44);
-  if (!byDepth) y.ticks = y.ticks.filter((tick) => Number.isInteger(tick) && tick > 0);
-  const row = (station) => y(place(station));
+  const [low, high] = zoom.frame(extent([...placed.map(place), ...cursor], 0.04, 4), deep ? 1 : 3, box.top, box.bottom);
+  const perUnit = deep ? METRES[unit] : 1;
+  const y = linear([low / perUnit, high / perUnit], box.top, box.bottom, 44);
+  if (!deep) y.ticks = y.ticks.filter((tick) => Number.isInteger(tick) && tick > 0);
+  const row = (station) => y(place(station) / perUnit);
   const split = box.left + 0.74 * (box.right - box.left);
   const tracks = [{ ...box, right: split - 14 }, { ...box, left: split + 14 }];
   yAxis(svg, tracks[0], y);
   path(svg, "grid", y.ticks.map((tick) => `M${point(tracks[1].left, y(tick))}H${box.right}`));
   path(svg, "grid", tracks.map(({ left, right }) => `M${left},${box.top}H${right}V${box.bottom}H${left}Z`));
-  label(svg, box.left - 7, 16, "end", byDepth ? unit : "No.");
-  drawResistivity(svg, tracks[0], placed, row);
-  drawCasing(svg, tracks[1], placed, row);
-  path(svg, "cursor", cursor.map((at) => `M${point(box.left, y(at))}H${box.right}`));
-  if (placed.length <= MOST_TIPS) for (const station of placed) addTip(svg, station, row(station), unit);
+  label(svg, box.left - 7, 16, "end", deep ? unit : "No.");
+
+  // The scales are the whole log's, so that they hold still under a pan.
+  const [resistivityX, casingX] = [resistivityAxis(svg, tracks[0], placed), casingAxis(svg, tracks[1], placed)];
+  const inside = clipped(svg, { ...box, left: box.left - 8, right: box.right + 8 });
+  passesOf(placed).forEach((pass, index) => {
+    const all = placed.filter((station) => passOf(station) === pass);
+    // One station beyond each edge carries the line there.
+    const some = all.filter((_, at) => place(all[at + 1] ?? all[at]) >= low && place(all[at - 1] ?? all[at]) <= high);
+    const layer = add(inside, "g", { "class": index ? `repeat ${repeatClass(index)}` : "", "data-pass": pass });
+    drawResistivity(layer, resistivityX, some, row, index > 0);
+    if (casingX) drawCasing(layer, casingX, some, row);
+  });
+  path(inside, "cursor", cursor.map((at) => `M${point(box.left, y(at / perUnit))}H${box.right}`));
+
+  const visible = placed.filter((station) => low <= place(station) && place(station) <= high);
+  if (visible.length <= MOST_TIPS) addTips(svg, visible, row, unit);
+  return (height) => visible.filter((station) => Math.abs(row(station) - height) <= REACH_PX)
+    .sort((a, b) => Math.abs(row(a) - height) - Math.abs(row(b) - height) || b.station - a.station)[0];
 }
 
-function drawResistivity(svg, box, stations, row) {
+function resistivityAxis(svg, box, stations) {
   const values = stations.map(shown).filter((value) => value > 0);
   const [low, high] = values.length ? extent(values, 0, 0) : [2, 50];
   const x = logarithmic([low / 1.1, high * 1.1], box.left, box.right);
-  const at = (station) => [x(shown(station)), row(station)];
-  const valued = (station) => station.resistivity_ohmm !== null;
   xAxis(svg, box, x, box.top - 8);
   label(svg, (box.left + box.right) / 2, 16, "middle", "Resistivity, Ω·m", "name good");
-  path(svg, "thin good", through(stations.map((station) => valued(station) ? at(station) : null)));
+  return x;
+}
+
+function drawResistivity(layer, x, stations, row, isRepeat) {
+  const at = (station) => [x(shown(station)), row(station)];
+  const bar = (station) => {
+    const [least, most] = interval(station);
+    return `M${point(x(least), row(station))}H${x(most).toFixed(1)}`;
+  };
+  path(layer, "thin good", through(stations.map((station) => valued(station) ? at(station) : null)));
   for (const [name, [classes, shape]] of Object.entries(MARKS)) {
     const some = stations.filter((station) => kind(station) === name);
-    path(svg, `trace ${name}`, some.filter(valued).map((station) => {
-      const { resistivity_ohmm: value, sigma_ohmm: sigma } = station;
-      return `M${point(x(value - sigma), row(station))}H${x(value + sigma)}`;
-    }));
-    path(svg, classes, some.map((station) => `M${point(...at(station))}${shape}`)).dataset.kind = name;
+    const mark = isRepeat && name === "good" ? RING : shape; // so that the main pass shows through
+    path(layer, `trace bar ${name}`, some.filter(valued).map(bar));
+    path(layer, classes, some.map((station) => `M${point(...at(station))}${mark}`)).dataset.kind = name;
   }
 }
 
-function drawCasing(svg, box, stations, row) {
-  const values = stations.map(({ casing_resistance_ohm_per_m: value }) => value === null ? null : 1e6 * value);
-  const known = values.filter((value) => value !== null);
+const microOhms = ({ casing_resistance_ohm_per_m: value }) => value === null ? null : 1e6 * value;
+
+function casingAxis(svg, box, stations) {
+  const known = stations.map(microOhms).filter((value) => value !== null);
   label(svg, box.right + 8, 16, "end", "Casing, µΩ/m", "name casing");
-  if (!known.length) return;
+  if (!known.length) return null;
   const x = linear(extent(known, 0.25, 0.2 * Math.abs(known[0]) || 1), box.left, box.right, 60);
-  const points = stations.map((station, index) => values[index] === null ? null : [x(values[index]), row(station)]);
   xAxis(svg, box, x, box.top - 8);
-  path(svg, "thin casing", through(points));
-  path(svg, "mark casing", points.filter(Boolean).map((at) => `M${point(...at)}m-1.5,-1.5h3v3h-3z`));
+  return x;
 }
 
-function addTip(svg, station, y, unit) {
-  const strip = add(svg, "rect", { x: 0, y: y - 5, width: "100%", height: 10, fill: "transparent" });
-  const text = `${depth(station.depth_m, unit)}: ${resistivity(station)} Ω·m`;
-  add(strip, "title", {}, [text, ...station.flags.map(words)].join("\n"));
+function drawCasing(layer, x, stations, row) {
+  const points = stations.map((station) => microOhms(station) === null ? null : [x(microOhms(station)), row(station)]);
+  path(layer, "thin casing", through(points));
+  path(layer, "mark casing", points.filter(Boolean).map((at) => `M${point(...at)}m-1.5,-1.5h3v3h-3z`));
+}
+
+/** One tip for each height, which lists every pass there. */
+function addTips(svg, stations, row, unit) {
+  const tips = new Map();
+  for (const station of stations) {
+    const line = `No. ${station.station}, ${depth(station.depth_m, unit)}: ${resistivity(station)} Ω·m `
+      + station.flags.map(words).join(", ");
+    const height = Math.round(row(station));
+    tips.set(height, [...tips.get(height) ?? [], line]);
+  }
+  for (const [height, lines] of tips) {
+    const strip = add(svg, "rect", { class: "tip", x: 0, y: height - 5, width: "100%", height: 10 });
+    add(strip, "title", {}, lines.join("\n"));
+  }
 }

@@ -1,29 +1,46 @@
-// Keeps the panel in step with the daemon, and sends what the keys ask.
+// Keeps the panel in step with the daemon.
 
 import * as api from "./api.js";
-import { METRES, parseDepth, span, words } from "./format.js";
+import { fetchBooks } from "./books.js";
+import { $, light, onSubmit, write } from "./dom.js";
+import { span, words } from "./format.js";
+import { showJob } from "./job.js";
 import { drawChannel, drawEstimate } from "./live.js";
-import { drawLog } from "./log.js";
-import { $, inHand, light, showReading, showStatus, showTable, write } from "./readout.js";
+import { drawPlot, showLog } from "./logged.js";
+import { changeUnit, isOffering, offerDepth, showLimits } from "./order.js";
+import { showReading, showStatus } from "./readout.js";
+import { showSelfTest } from "./selftest.js";
+import { inHand, testing, view } from "./view.js";
 
 const POLL_MS = { busy: 250, quiet: 600 };
-const NOTHING_LIVE = { ticket: 0, stage: "", time_s: [], upper_v: [], lower_v: [], polarity: [], estimates: [] };
 
-const view = {
-  status: null, live: NOTHING_LIVE, failure: null, stations: [], heardMs: null,
-  unit: localStorage.getItem("unit") === "ft" ? "ft" : "m",
-};
-// What need not be asked for again: two by the ticket of an ended station, one by their count.
-const fetched = { outcome: null, live: null, stations: null };
-const forget = () => Object.assign(fetched, { outcome: null, live: null, stations: null });
+let heardMs = null;
+let hurry = () => {}; // ends the wait for the next poll
+// What need not be asked for again: two by the ticket of an ended station, one by the log's version.
+const fetched = { outcome: null, live: null, log: null };
+const forget = () => Object.assign(fetched, { outcome: null, live: null, log: null });
 const ended = (status) => inHand(status) ? null : status.ticket;
+const busy = (status) => inHand(status) || testing(status);
+
+const logVersion = (status) => ({
+  stations: status.stations,
+  revision: status.revision,
+  frame: [status.job, status.pass_number, status.finished, view.chosenJob].join(),
+});
+const isFetched = (status) => JSON.stringify(fetched.log) === JSON.stringify(logVersion(status));
+
+function showMeasure() {
+  // Until the log has caught up, the depth on offer is that of the station just measured.
+  $("measure").disabled = document.body.dataset.link !== "live" || busy(view.status)
+    || (isOffering() && fetched.log?.stations !== view.status.stations);
+}
 
 function showLink(link) {
   document.body.dataset.link = link;
   $("lost").hidden = link !== "lost";
   $("unlock").hidden = link !== "locked";
   $("panel").hidden = link === "locked";
-  $("measure").disabled = link !== "live" || inHand(view.status);
+  showMeasure();
   light("link", ...{ live: ["good", "Connected"], lost: ["bad", "No connection"], locked: ["hot", "Locked"] }[link]);
   if (link === "live") return;
   forget(); // it may come back as another daemon
@@ -41,11 +58,6 @@ function drawLive() {
   write("stage", status && inHand(status) ? words(live.stage) : live.time_s.length ? "held from the last station" : "");
 }
 
-function drawStations() {
-  drawLog($("log"), view.stations, view.unit, view.status && inHand(view.status) ? view.status.depth_m : null);
-  showTable(view.stations, view.unit);
-}
-
 /** One `load` at a time, beside the polling, which a slow answer must not hold up. */
 function beside(load) {
   let loading = false;
@@ -57,20 +69,21 @@ function beside(load) {
   };
 }
 
-const loadStations = beside(async ({ stations: count }) => {
-  const held = fetched.stations !== null && count > fetched.stations ? view.stations : [];
-  const log = await api.get(`log?skip=${held.length}`, 60000).catch((error) => {
+const loadLog = beside(async (status) => {
+  const [before, version] = [fetched.log, logVersion(status)];
+  await fetchBooks(before?.frame === version.frame && version.stations > before.stations).catch((error) => {
     if (error instanceof api.Refused) write("log-message", `Cannot read the log: ${error.message}`);
     throw error;
   });
-  view.stations = held.concat(log.stations);
-  fetched.stations = count;
+  fetched.log = version;
   write("log-message", "");
-  drawStations();
+  showLog();
+  offerDepth();
+  showMeasure();
 });
 
 const loadLive = beside(async (status) => {
-  view.live = await api.get("live", 60000);
+  view.live = await api.get("live", {}, 60000);
   fetched.live = ended(status);
   drawLive();
   showReading(view);
@@ -78,7 +91,8 @@ const loadLive = beside(async (status) => {
 
 async function failureOf(ticket) {
   if (!ticket) return null;
-  const outcome = await api.get(`tickets/${ticket}`);
+  // After a restart, the ticket of a planned station is no longer known.
+  const outcome = await api.get(`tickets/${ticket}`).catch((error) => error.status === 404 ? {} : Promise.reject(error));
   return outcome.result ? null : outcome.error;
 }
 
@@ -86,16 +100,17 @@ async function refresh() {
   const before = view.status;
   const status = await api.get("status");
   if (before && status.uptime_s < before.uptime_s) forget();
+  if (before && status.job !== before.job) view.chosenJob = view.chosenPass = null;
   if (!inHand(status) && fetched.outcome !== status.ticket) view.failure = await failureOf(status.ticket);
   fetched.outcome = ended(status);
   view.status = status;
-  view.heardMs = performance.now();
+  heardMs = performance.now();
   showLink("live");
-  showStatus(status, before);
+  for (const show of [showStatus, showJob, showLimits, showSelfTest]) show(status);
   showReading(view);
-  if (before?.depth_m !== status.depth_m) drawStations();
+  if (before?.depth_m !== status.depth_m) drawPlot();
   if (inHand(status) || fetched.live !== status.ticket) loadLive(status);
-  if (fetched.stations !== status.stations) loadStations(status);
+  if (!isFetched(status)) loadLog(status);
 }
 
 async function poll() {
@@ -103,58 +118,37 @@ async function poll() {
   try {
     await refresh();
   } catch (error) {
-    const age = view.heardMs && ` What you see is ${span((performance.now() - view.heardMs) / 1000)} old.`;
+    const age = heardMs && ` What you see is ${span((performance.now() - heardMs) / 1000)} old.`;
     const why = error instanceof api.Refused ? ` (${error.message})` : "";
     write("lost", `Connection lost${why}.${age ?? ""} A station in hand goes on, and the current may be on.`);
     write("refused", shown && shown === api.token.get() ? "That token was refused." : "");
     showLink(error.status === 401 ? "locked" : "lost");
   }
-  setTimeout(poll, view.status && inHand(view.status) ? POLL_MS.busy : POLL_MS.quiet);
+  await new Promise((resolve) => {
+    hurry = resolve;
+    setTimeout(resolve, view.status && busy(view.status) ? POLL_MS.busy : POLL_MS.quiet);
+  });
+  poll();
 }
 
-function tell(id, text) {
-  write(id, text);
-  if (text) $(id).scrollIntoView({ block: "center" });
-}
-
-async function command(name, send, messageId = "message") {
-  write(messageId, "");
-  try {
-    await send();
-  } catch (error) {
-    tell(messageId, error instanceof api.Refused
-      ? `${name} refused: ${error.message}` : `${name} got no answer, and may not have reached the instrument.`);
-  }
-}
-
-$("order").addEventListener("submit", (event) => {
-  event.preventDefault();
-  const depthM = parseDepth($("depth").value, view.unit);
-  if (depthM === null) return tell("message", "Type the depth as a plain number, such as 1502.5");
-  $("measure").disabled = true;
-  command("Measure", () => api.measure(depthM));
-});
-$("stop").addEventListener("click", () => command("Stop", () => api.post("stop")));
-$("resume").addEventListener("click", () => command("Resume", () => api.post("resume")));
-$("downloads").addEventListener("click", ({ target }) => {
-  if (target.value) command("Download", () => api.download(target.value, view.status.well), "log-message");
-});
-$("unlock").addEventListener("submit", (event) => {
-  event.preventDefault();
+document.addEventListener("obeyed", () => hurry());
+onSubmit("unlock", () => {
   api.token.set($("token").value);
   $("token").value = "";
   write("refused", "");
+  hurry();
+});
+$("depth").addEventListener("input", showMeasure);
+$("job").addEventListener("change", () => {
+  Object.assign(view, { chosenJob: Number($("job").value), chosenPass: null });
+  hurry();
 });
 $("unit").addEventListener("change", () => {
-  const depthM = parseDepth($("depth").value, view.unit);
-  view.unit = $("unit").value;
-  localStorage.setItem("unit", view.unit);
-  if (depthM !== null) $("depth").value = Number((depthM / METRES[view.unit]).toFixed(3));
+  changeUnit($("unit").value);
   if (view.status) showReading(view);
-  drawStations();
+  showLog();
 });
 
 $("unit").value = view.unit;
 new ResizeObserver(drawLive).observe($("estimate").parentElement);
-new ResizeObserver(drawStations).observe($("log").parentElement);
 poll();

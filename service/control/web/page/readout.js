@@ -1,41 +1,15 @@
-// The panel's words and figures. Whatever comes from the daemon is set as text, never as markup.
+// The state, the health and the big number.
 
+import { $, fill, light, make, write } from "./dom.js";
 import * as format from "./format.js";
+import { inHand } from "./view.js";
 
-const PARTS = ["acquisition", "converter", "analog", "store", "timing", "clock"];
-const MOST_ROWS = 500;
+const PARTS = ["acquisition", "converter", "analog", "store", "timing", "clock", "link"];
 
-export const $ = (id) => document.getElementById(id);
-// A station that waits its turn has a depth but no state of its own; one in memory mode, the reverse.
-export const inHand = (status) =>
-  status.depth_m !== null || ["preparing", "measuring", "storing"].includes(status.state);
-
-function make(tag, ...children) {
-  const node = document.createElement(tag);
-  node.append(...children);
-  return node;
-}
-
-// An unchanged text is left alone, so that it can be selected and is not read aloud again.
-export function write(id, text) {
-  if ($(id).textContent !== text) $(id).textContent = text;
-}
-
-function fill(id, children) {
-  const same = children.length === $(id).children.length
-    && children.every((child, index) => child.isEqualNode($(id).children[index]));
-  if (!same) $(id).replaceChildren(...children);
-}
-
-export function light(id, lit, text) {
-  $(id).dataset.lit = lit;
-  write(id, text);
-}
-
-export function showStatus(status, before) {
+export function showStatus(status) {
   document.title = [status.state, status.well, "casedhole"].filter(Boolean).join(" · ");
   write("well", status.well);
-  write("state", status.state);
+  write("state", status.finished && status.state === "idle" ? "finished" : status.state);
   write("uptime", `up ${format.span(status.uptime_s)}`);
   $("state").dataset.state = status.state;
   $("simulated").hidden = !status.simulated;
@@ -44,16 +18,12 @@ export function showStatus(status, before) {
 
   const problems = Object.entries(status.problems);
   $("problems").hidden = !problems.length;
-  fill("problems", problems.map(([part, why]) => make("li", `${part.toUpperCase()}: ${why}`)));
+  fill("problems", problems.map(([part, why]) => make("li", {}, `${part.toUpperCase()}: ${why}`)));
   fill("health", PARTS.map((part) => {
-    const lamp = Object.assign(make("li", part), { className: "lamp" });
+    const lamp = make("li", { className: "lamp" }, part);
     lamp.dataset.lit = part in status.problems ? "bad" : "good";
     return lamp;
   }));
-  // A running plan is idle too, but only for an instant between two stations.
-  const still = status.state === "idle" && before?.state === "idle" && before.ticket === status.ticket;
-  $("resume").hidden = !(status.stations_left && still);
-  write("resume", `Resume: ${status.stations_left} to go`);
 }
 
 function figures(value, sigma) {
@@ -75,6 +45,8 @@ function stored(station, unit) {
   const reading = { caption: `Station ${station.station}${where}`, kind, source: station };
   if (kind === "void") return { ...reading, note: "No value can be trusted" };
   if (kind === "bound") return { ...reading, value: format.resistivity(station), note: "A lower bound only" };
+  const [value, errors] = format.lopsided(station) ?? [];
+  if (errors) return { ...reading, value, note: `${errors} (1σ)` };
   return { ...reading, ...figures(station.resistivity_ohmm, station.sigma_ohmm) };
 }
 
@@ -89,29 +61,23 @@ function details(source = {}) {
 }
 
 /** The big number: the estimate during a station, and afterwards how that station ended. */
-export function showReading({ status, live, failure, unit }) {
+export function showReading({ status, live, failure, unit, book }) {
   let reading = { caption: "Resistivity", note: "No station yet" };
   if (inHand(status)) reading = estimated(status, live, unit);
   else if (failure) reading = { caption: "The last station gave no result", note: failure };
-  else if (status.last) reading = stored(status.last, unit);
+  else if (status.last && (status.last.job ?? status.job) === status.job) {
+    reading = stored(status.last, unit);
+    if (book.discarded.some(({ station }) => station === status.last.station)) {
+      Object.assign(reading, { caption: `${reading.caption} · discarded`, kind: "" });
+    }
+  }
 
   write("caption", reading.caption);
   write("value", reading.value ?? "–");
   write("sigma", reading.note ?? "");
   $("value").dataset.kind = reading.kind ?? "";
   fill("flags", (reading.source?.flags ?? []).map((flag) =>
-    make("li", make("b", format.words(flag)), format.FLAGS[flag] ?? "")));
+    make("li", {}, make("b", {}, format.words(flag)), format.FLAGS[flag] ?? "")));
   fill("details", Object.entries(details(reading.source))
-    .flatMap(([name, text]) => [make("dt", name), make("dd", text)]));
-}
-
-export function showTable(stations, unit) {
-  const flagged = stations.filter((station) => station.flags.length).length;
-  const depthless = stations.filter((station) => station.depth_m === null).length;
-  write("count", `${stations.length} stored, ${flagged} flagged` + (depthless ? `, ${depthless} without depth` : ""));
-  fill("rows", stations.slice(-MOST_ROWS).reverse().map((station) => make("tr", ...[
-    String(station.station), format.depth(station.depth_m, unit), format.resistivity(station),
-    station.flags.map(format.words).join(", "),
-  ].map((text) => make("td", text)))));
-  for (const button of $("downloads").querySelectorAll("button")) button.disabled = !stations.length;
+    .flatMap(([name, text]) => [make("dt", {}, name), make("dd", {}, text)]));
 }
