@@ -1,6 +1,7 @@
 import pytest
 
 from tests.service.daemon.process import Daemon
+from tests.service.daemon.replay import Instrument
 
 
 @pytest.fixture
@@ -14,3 +15,10 @@ def daemon(tmp_path):
     yield make
     for each in made:
         each.kill()
+
+
+@pytest.fixture
+def instrument(tmp_path):
+    made = Instrument(tmp_path)
+    yield made
+    made.end()

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from service.daemon.store_writer import StoreWriter
+from service.reprocess import finish
 from service.store import Entry
 from tests.service.acquisition.bench import Bench
 
@@ -35,6 +36,7 @@ def master_store(tmp_path_factory):
         )
         store_writer.keep(entry, bench.measure(depth_m).recording)
     store_writer.store.close()
+    finish(path)  # as the daemon does when a plan ends
     return path
 
 

@@ -58,7 +58,7 @@ def test_another_k_factor_is_stored_remembered_and_can_be_undone(store, cli):
         assert (new.k_method, new.k_factor) == ("fixed", 1)
         assert new.resistivity_ohmm == pytest.approx(old.resistivity_ohmm * old.k_factor)
     assert "0 changed" in cli("reprocess", store).err
-    cli("reprocess", store, "--k-method", "self")
+    cli("reprocess", store, "--k-method", "survey")
     assert read_survey(store).stations == before
 
 
