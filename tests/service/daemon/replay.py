@@ -50,6 +50,9 @@ class Replay:
     def tend(self):
         pass
 
+    def updates(self):
+        return ()
+
     def wake(self):
         self._bell.set()
 
@@ -110,13 +113,17 @@ class Instrument:
             self._thread.join()
             self._writer.store.close()
             self._thread = None
-            assert self._failure is None
+            self._raise_failure()
+
+    def _raise_failure(self):
+        if self._failure:
+            raise self._failure
 
     def until(self, condition):
         """The status, once it meets the condition."""
 
         def met():
-            assert self._failure is None
+            self._raise_failure()
             return condition(status := self.commands.status()) and status
 
         return until(met, "the status")
