@@ -9,7 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from service.config import load_config
+from service.config.casing import CasingSettings
 from service.config.jobs import MAX_STATIONS
+from service.config.measurement import DriveSettings
+from service.config.model import Config
+from service.config.physics import spare_range
 from service.config.shipped import shipped
 from service.daemon.store_writer import locked
 from service.errors import InputError
@@ -17,7 +21,11 @@ from service.formats.atomic import replacing
 from service.store import read_survey
 
 CONFIG, STORE, LOGS = "config.yaml", "log.sqlite", ("log.las", "log.png")
+INVERTED = ("beds.las", "beds.png")
+PRODUCTS = (*LOGS, *INVERTED)
 DEFAULT_STATIONS = 60
+_CURRENTS_A = (0.01, 10.0)
+_WORN = 1.4  # the signal in the demo's thinned pipe over the nominal, with room for drift
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,11 @@ class Choices:
     top_m: float | None = None
     bottom_m: float | None = None
     step_m: float = 0.5
+    casing_size: str | None = None
+    casing_weight: str | None = None
+    current_a: float | None = None
+    depth_unit: str | None = None
+    depth_column: str | None = None
 
 
 def _quoted(text: object) -> str:
@@ -49,15 +62,37 @@ def _interval(choices: Choices, usual_m: tuple[float, float]) -> tuple[float, fl
     return top_m, bottom_m
 
 
+def _instrument(choices: Choices) -> str:
+    """The blocks for a chosen pipe and current, with less gain if the signal would clip."""
+    lines, casing = [], CasingSettings()
+    if choices.casing_size:
+        casing = CasingSettings(size=choices.casing_size, weight=choices.casing_weight)
+        size, weight = _quoted(choices.casing_size), _quoted(choices.casing_weight)
+        lines.append(f"casing: {{size: {size}, weight: {weight}}}\n")
+    drive = DriveSettings()
+    if (current_a := choices.current_a) is not None:
+        if not _CURRENTS_A[0] <= current_a <= _CURRENTS_A[1]:
+            raise InputError("--current must be from {:g} to {:g} A".format(*_CURRENTS_A))
+        drive = DriveSettings(current_a=current_a)
+        lines.append(f"drive: {{current_a: {current_a:.10g}}}\n")
+    config = Config(backend="sim", casing=casing, drive=drive)
+    if (used := (1 - spare_range(config)) * _WORN) > 1:
+        lines.append(f"amplifier: {{gain: {config.amplifier.gain / used // 100 * 100:.0f}}}\n")
+    return "".join(lines) + "\n" * bool(lines)
+
+
 def config_text(choices: Choices) -> tuple[str, str | None]:
     """The demo's config, and which curve it took from a real log."""
     text = (shipped("config") / "demo.yaml").read_text()
     text = text.replace("seed: 0", f"seed: {choices.seed}")
+    text = text.replace("station:\n", f"{_instrument(choices)}station:\n", 1)
     usual_m, description = (2000.0, 2024.0), None
     if choices.earth:
         from service.formats.logs import read_resistivity
 
-        log = read_resistivity(choices.earth, choices.curve)
+        log = read_resistivity(
+            choices.earth, choices.curve, choices.depth_unit, choices.depth_column
+        )
         known_m = log.depth_m[np.isfinite(log.resistivity_ohmm)]
         middle_m = round(float(np.median(known_m)))
         half_m = min(DEFAULT_STATIONS * choices.step_m / 2, np.ptp(known_m) // 2)
@@ -67,8 +102,10 @@ def config_text(choices: Choices) -> tuple[str, str | None]:
                 f"{choices.earth}: {log.curve} has values from {known_m[0]:.1f} to "
                 f"{known_m[-1]:.1f} m, which does not cover {top_m:g} to {bottom_m:g} m"
             )
-        earth = f"{{file: {_quoted(choices.earth.resolve())}, curve: {_quoted(log.curve)}}}"
-        text = text[: text.index("    beds:")] + f"    log: {earth}\n"
+        keys = {"file": choices.earth.resolve(), "curve": log.curve}
+        keys |= {"depth_unit": choices.depth_unit, "depth_column": choices.depth_column}
+        earth = ", ".join(f"{key}: {_quoted(value)}" for key, value in keys.items() if value)
+        text = text[: text.index("    beds:")] + f"    log: {{{earth}}}\n"
         text = text.replace("name: Demo", f"name: {_quoted(log.well or choices.earth.stem)}")
         description = log.description
     elif choices.curve:
@@ -88,13 +125,13 @@ def prepare(folder: Path, text: str) -> Path | None:
     if old == text.encode():
         return None
     aside = None
-    if any((folder / name).exists() for name in (CONFIG, STORE, *LOGS)):
+    if any((folder / name).exists() for name in (CONFIG, STORE, *PRODUCTS)):
         if old is None or old.splitlines()[:1] != text.encode().splitlines()[:1]:
             raise InputError(f"{folder} holds a config or a log that is not the demo's")
         aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
         with locked(folder / STORE):
             aside.mkdir()
-            for name in (f"{STORE}-wal", f"{STORE}-shm", STORE, *LOGS, CONFIG):
+            for name in (f"{STORE}-wal", f"{STORE}-shm", STORE, *PRODUCTS, CONFIG):
                 if (folder / name).exists():
                     (folder / name).rename(aside / name)
     with replacing(config) as scratch:

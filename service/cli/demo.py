@@ -5,9 +5,12 @@ from typing import Annotated
 
 import typer
 
+from service.cli.columns import DepthColumn
 from service.cli.daemon import exit_quietly_on_signals, reporting
-from service.cli.options import JsonFlag, quantity
+from service.cli.koptions import PIPE_PANEL, CasingOptions, CasingSize, CasingWeight
+from service.cli.options import DepthUnit, JsonFlag, quantity
 from service.cli.output import say
+from service.formats.atomic import check_outputs
 
 
 def demo(
@@ -18,18 +21,31 @@ def demo(
     top: Annotated[float | None, quantity("length", help="The first station.")] = None,
     bottom: Annotated[float | None, quantity("length", help="The last station.")] = None,
     step: Annotated[float, quantity("length", help="Between stations.")] = 0.5,
+    depth_unit: DepthUnit = None,
+    depth_column: DepthColumn = None,
+    casing_size: CasingSize = None,
+    casing_weight: CasingWeight = None,
+    current: Annotated[
+        float | None, quantity("current", help="Default: 2 A.", panel=PIPE_PANEL)
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Log a simulated well through the real service, and draw it beside the truth."""
     exit_quietly_on_signals()
+    from service.config.casing import CasingSettings
     from service.config.physics import CheckedConfig
     from service.daemon import run_daemon
-    from service.demo import CONFIG, Choices, config_text, draw, prepare
+    from service.demo import CONFIG, PRODUCTS, STORE, Choices, config_text, draw, prepare
     from service.formats.yamlfile import parse_yaml
     from service.systemd import configure_logging
 
     configure_logging()
-    text, curve_taken = config_text(Choices(seed, earth, curve, top, bottom, step))
+    check_outputs([earth], [out / name for name in (CONFIG, STORE, *PRODUCTS)])
+    CasingOptions(casing_size, casing_weight).settings(CasingSettings())  # names a wrong option
+    instrument, log = (casing_size, casing_weight, current), (depth_unit, depth_column)
+    text, curve_taken = config_text(
+        Choices(seed, earth, curve, top, bottom, step, *instrument, *log)
+    )
     parse_yaml(text, out / CONFIG, CheckedConfig)  # before anything is written
     if curve_taken:
         say(curve_taken)

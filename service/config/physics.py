@@ -7,7 +7,13 @@ from pydantic import model_validator
 
 from dsp.earth import skin_limit_hz
 from dsp.errors import DataError
-from dsp.planning import SPARE_RANGE, compensation_v, drive_frequencies_hz, headroom_v
+from dsp.planning import (
+    SPARE_RANGE,
+    compensation_v,
+    drive_frequencies_hz,
+    headroom_v,
+    supply_needed_v,
+)
 from service.config import timing
 from service.config.base import SettingError
 from service.config.model import Config
@@ -29,6 +35,13 @@ def spare_range(config: Config) -> float:
     return headroom_v(signal_v(config), gain, reference_v=limit_v) * gain / limit_v
 
 
+def supply_v(config: Config) -> float | None:
+    """The least supply that drives the current round the cable, if its resistance is given."""
+    if (cable_ohm := config.drive.cable_resistance_ohm) is None:
+        return None
+    return supply_needed_v(config.drive.measuring_current_a, cable_ohm)
+
+
 def warnings(config: Config) -> list[str]:
     """What is allowed but unwise."""
     found = []
@@ -36,6 +49,12 @@ def warnings(config: Config) -> list[str]:
         found.append(
             f"amplifier.gain: the signal leaves only {spare:.0%} of the range, "
             "so drift or worn pipe will clip it"
+        )
+    drive, needed_v = config.drive, supply_v(config)
+    if needed_v and drive.supply_v and drive.supply_v < needed_v:
+        found.append(
+            f"drive.supply_v: {drive.measuring_current_a:g} A through this cable needs "
+            f"{needed_v:.3g} V, so {drive.supply_v:g} V will starve the current"
         )
     on_line = config.simulated and config.simulator.model == "line"
     if on_line and config.k_factor.method not in ("fixed", "tie"):
@@ -100,6 +119,4 @@ def check_files(config: Config) -> None:
     if config.k_factor.well:
         config.k_factor.well.to_well()
     if tie := config.k_factor.tie:
-        from service.formats.logs import read_resistivity
-
-        read_resistivity(tie.file, tie.curve)
+        tie.read()

@@ -15,6 +15,7 @@ from dsp.petro.resolution import match_resolution
 from service.export.repeats import Level, by_depth, combine_repeats
 from service.export.selection import Selection, ranges
 from service.formats.logs import Resistivity
+from service.kfactor import log_ratio, verdict
 from service.station.results import Survey
 
 SIMULATED = "SIMULATED DATA, not a measurement"
@@ -83,10 +84,8 @@ class Sheet:
 
     @property
     def potential_ratio(self) -> tuple[float, float] | None:
-        """The survey's check of its potential, with its sigma: of several, the worst."""
-        stations = self.survey.stations
-        found = {(r, s.potential_ratio_sigma or 0.0) for s in stations if (r := s.potential_ratio)}
-        return max(found, key=lambda pair: abs(pair[0] - 1), default=None)
+        """The survey's check of its potential, with its sigma."""
+        return log_ratio(self.survey.stations)
 
     @property
     def date(self) -> str:
@@ -106,13 +105,14 @@ class Sheet:
         }
 
     def cautions(self) -> list[str]:
-        """What a reader of the log should know of its K factor."""
-        stations, notes = self.survey.stations, []
+        """What a reader of the log should know of its K factor and its potential."""
+        stations = self.survey.stations
+        notes = [verdict(stations)] if self.k_methods else []
         live = [s.station for s in stations if s.k_method == "self" and s.potential_ratio is None]
         if live:
             notes.append(
-                f"stations {ranges(live)} have only the live K, unchecked against the survey: "
-                "`casedhole reprocess` finishes the log"
+                f"stations {ranges(live)} have only the live K: "
+                "closing the pass, or `casedhole reprocess`, finishes the log"
             )
         fixed = {s.k_factor for s in stations if s.k_method == "fixed"}
         if len(self.k_methods) > 1 or len(fixed) > 1:

@@ -1,6 +1,7 @@
 """A job's plan as rows and plain advice."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +9,12 @@ from scipy.optimize import brentq
 
 from dsp import planning
 from dsp.earth import skin_limit_hz
-from dsp.planning import Instrument, plan_station
+from dsp.planning import Instrument, StationPlan, plan_station
 from dsp.resistivity.transverse import SIGNIFICANT_SIGMAS
+from service.config.site import SiteSettings
 from service.errors import InputError
+from service.kfactor import setup_for
+from service.modelling.electrodes import electrode_advice
 
 _MINUTE_S = 60.0
 _LEAST_PERIODS = 16
@@ -24,8 +28,10 @@ class Job:
     precision: float
     min_drive_s: float
     max_drive_s: float
-    stations: int
+    depths_m: Sequence[float]
     move_s: float
+    site: SiteSettings
+    cable_resistance_ohm: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.precision <= 0.5:
@@ -34,6 +40,10 @@ class Job:
             raise InputError("the longest drive must be from 1 s to a million")
         if self.move_s < 0:
             raise InputError("the time to move cannot be negative")
+
+    @property
+    def stations(self) -> int:
+        return len(self.depths_m)
 
 
 def resistivities_ohmm(least: float, most: float) -> list[float]:
@@ -68,9 +78,55 @@ def overview(instrument: Instrument, job: Job) -> dict[str, Any]:
     }
 
 
+def at_the_site(
+    instrument: Instrument, job: Job, rocks_ohmm: Sequence[float]
+) -> tuple[dict[str, Any], list[str]]:
+    """The supply and the surface electrodes, as figures, and what else the site means for the job."""
+    tool, casing, notes = instrument.tool, instrument.casing, []
+    current_a, supply_v = instrument.return_current_a or instrument.current_a, None
+    if (cable_ohm := job.cable_resistance_ohm) is not None:
+        supply_v = planning.supply_needed_v(current_a, cable_ohm)
+        notes.append(
+            f"{current_a:g} A through {cable_ohm:g} ohm of cable needs a supply of "
+            f"{_figures(supply_v, 3)} V or more."
+        )
+    setup = setup_for(tool, casing, job.site)
+    if hidden := sum(map(setup.hidden, job.depths_m)):
+        notes.append(
+            f"{hidden} of the stations lie inside the outer string, and can give no value."
+        )
+    if (shoe_m := job.site.shoe_depth_m) and (below := sum(z > shoe_m for z in job.depths_m)):
+        notes.append(f"{below} of the stations lie below the shoe, where there is no pipe.")
+    # The electrodes feel the rock at large, for which the middle of the range stands.
+    typical_ohmm = float(_figures(math.sqrt(min(rocks_ohmm) * max(rocks_ohmm))))
+    electrodes = electrode_advice(tool, casing, job.site, min(job.depths_m), typical_ohmm)
+    costs = (f"{100 * cost.worst:.0f} % at {cost.distance_m:g} m" for cost in electrodes.costs)
+    nearer = f"Nearer ones do if their distances are given; if not, they cost {', '.join(costs)}."
+    figures = {
+        "supply_needed_v": supply_v,
+        "electrode_distance_m": electrodes.least_distance_m,
+        "electrode_error": electrodes.error,
+        "electrode_advice": f"{electrodes.sentence} {nearer}",
+    }
+    return figures, notes
+
+
+def _station(instrument: Instrument, job: Job, resistivity_ohmm: float) -> StationPlan:
+    """Cement is in series with the rock: it lessens the leak, and the rock's share of that."""
+    bare = plan_station(instrument, resistivity_ohmm)
+    radius_m = instrument.casing.outer_radius_m
+    if (cement := job.site.to_cement(radius_m)) is None:
+        return bare
+    sheath_ohmm = cement.resistivity_ohmm * math.log1p(cement.thickness_m / radius_m) / math.tau
+    leak_a = bare.voltages.comp_current_a * bare.difference_v / bare.voltages.comp_upper_v
+    gain = 1 + sheath_ohmm * leak_a / (bare.voltages.potential_v * instrument.tool.spacing_m)
+    cemented = plan_station(instrument, resistivity_ohmm * gain)
+    return replace(cemented, noise_v_rts=cemented.noise_v_rts * gain)
+
+
 def row(instrument: Instrument, job: Job, resistivity_ohmm: float) -> dict[str, Any]:
     """A job in rock of one resistivity. Stations end at the target or at the longest drive."""
-    station = plan_station(instrument, resistivity_ohmm)
+    station = _station(instrument, job, resistivity_ohmm)
     if job.max_drive_s < (least_s := _LEAST_PERIODS / instrument.drive_hz):
         raise InputError(
             f"a station at {instrument.drive_hz:.3g} Hz needs {least_s:.3g} s of drive"
@@ -117,7 +173,7 @@ def advice(instrument: Instrument, job: Job, rows: list[dict[str, Any]]) -> list
     notes.append(f"The target needs {_duration(worst['needed_s'])} a station, or {remedy}.")
     if instrument.algorithm == "compensated":
         summed = replace(instrument, algorithm="sum_of_fields")
-        needed_s = plan_station(summed, worst["resistivity_ohmm"]).drive_s(job.precision)
+        needed_s = _station(summed, job, worst["resistivity_ohmm"]).drive_s(job.precision)
         notes.append(f"With the sum of fields it needs {_duration(needed_s)}.")
     if reach_ohmm := _reach_ohmm(instrument, job, worst["resistivity_ohmm"]):
         notes.append(f"As planned, it is within reach up to {_rounded_down(reach_ohmm):g} ohm-m.")
@@ -143,7 +199,9 @@ def _reach_ohmm(instrument: Instrument, job: Job, beyond_ohmm: float) -> float |
     """The highest resistivity at which the longest drive meets the target, if any rock does."""
 
     def excess(resistivity_ohmm: float) -> float:
-        return plan_station(instrument, resistivity_ohmm).precision(job.max_drive_s) - job.precision
+        return (
+            _station(instrument, job, resistivity_ohmm).precision(job.max_drive_s) - job.precision
+        )
 
     return float(brentq(excess, _LEAST_OHMM, beyond_ohmm)) if excess(_LEAST_OHMM) < 0 else None
 

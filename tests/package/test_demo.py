@@ -47,3 +47,13 @@ def test_another_demo_keeps_the_earlier_one_and_never_touches_other_work(tmp_pat
     (tmp_path / "config.yaml").write_text("backend: board\n")
     with pytest.raises(InputError, match="not the demo's"):
         prepare(tmp_path, first)
+
+
+@pytest.mark.parametrize(
+    ("pipe", "gain"), [({"casing_size": "7in", "casing_weight": "26lb/ft"}, 10_000), ({}, 5200)]
+)
+def test_a_pipe_and_a_current_reach_the_config_without_clipping(tmp_path, pipe, gain):
+    prepare(tmp_path, config_text(Choices(current_a=6, **pipe))[0])
+    config = load_config(tmp_path / "config.yaml", physics=True)
+    assert (config.drive.current_a, config.amplifier.gain) == (6, gain)
+    assert config.simulated_well().casing.outer_radius_m == (0.0889 if pipe else 0.1)
