@@ -1,21 +1,43 @@
-"""Whole simulated stations: the drive that a precision takes, and how well `plan` foresees it."""
+"""Whole simulated stations, with the simulator's default faults on.
 
+`python -m benchmarks.station [PART ...]` runs the named parts, or all: pipe, stopping, plan, range.
+"""
+
+import sys
 import time
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
+from scipy.optimize import brentq
 
 from dsp.planning import Instrument, plan_station
-from tests.service.acquisition.bench import TWO_BRIDGES, Bench, Measured, uniform
+from dsp.resistivity.transverse import FIRM_SIGMAS
+from service.config.well import CasingSettings
+from tests.service.acquisition.bench import (
+    LINEAR,
+    SEVEN_INCH,
+    TWO_BRIDGES,
+    Bench,
+    Measured,
+    uniform,
+)
 
 STATIONS = 200
 TARGET_V = 4.9e-9
 THESIS_S = 64.0
 OHMM = 10
+DEFAULT_STATION = {"min_drive_s": 12, "max_drive_s": 120}
+PIPES = {
+    "the thesis's pipe": {},
+    "7 in, 26 lb/ft": {"size": "7", "weight": "26lb/ft"},
+    "9-5/8 in, 47 lb/ft": {"size": "9-5/8", "weight": "47lb/ft"},
+}
 
 
 def errors_v(stations: list[Measured], settings: dict[str, object]) -> np.ndarray:
-    """Against the same instrument with its noise off."""
-    quiet = Bench(**settings, simulator=uniform(OHMM) | {"noise": "off"}).measure()
+    """Against the same instrument with its noise off and perfectly linear parts."""
+    quiet = Bench(**settings, simulator=uniform(OHMM) | {"noise": "off", "chain": LINEAR}).measure()
     return np.array([s.solved.difference_v for s in stations]) - quiet.solved.difference_v
 
 
@@ -38,31 +60,115 @@ def stopping(label: str, board: dict[str, object], noise: str) -> None:
     )
 
 
-def planned(ohmm: float, drive_s: float, bridges: int, algorithm: str) -> None:
+def planned(
+    ohmm: float, drive_s: float, bridges: int, algorithm: str, pipe: dict[str, object] | None = None
+) -> None:
     fixed = {"precision": None, "min_drive_s": 0, "max_drive_s": drive_s, "algorithm": algorithm}
     board = TWO_BRIDGES if bridges == 2 else {}
-    bench = Bench(board=board, station=fixed, simulator=uniform(ohmm))
-    stations = [bench.measure() for _ in range(STATIONS)]
+    bench = Bench(board=board, station=fixed, simulator=uniform(ohmm), **(pipe or {}))
+    stations = [bench.measure(2000 + number / 100) for number in range(STATIONS)]
     leak_v = np.array([s.solved.difference_v for s in stations])
     driven_s = float(np.mean([s.recording.drive_s for s in stations]))
-    plan = plan_station(Instrument(bridges=bridges, algorithm=algorithm), ohmm)
-    foreseen, found = plan.precision(driven_s), leak_v.std() / leak_v.mean()
+    casing, current_a = bench.config.casing.to_casing(), bench.config.drive.current_a
+    instrument = Instrument(casing, current_a=current_a, bridges=bridges, algorithm=algorithm)
+    foreseen, found = (
+        plan_station(instrument, ohmm).precision(driven_s),
+        leak_v.std() / leak_v.mean(),
+    )
     print(
-        f"{bridges} bridge(s), {algorithm}, {ohmm:g} ohm-m, {driven_s:.1f} s: scatter "
-        f"{1e9 * leak_v.std():.2f} nV or {found:.1%}, plan {foreseen:.1%}, "
-        f"plan / scatter {foreseen / found:.2f}"
+        f"{'7 in' if pipe else 'thesis'}, {bridges} bridge(s), {algorithm}, {ohmm:g} ohm-m, "
+        f"{driven_s:.1f} s: scatter {1e9 * leak_v.std():.2f} nV or {found:.1%}, "
+        f"plan {foreseen:.1%}, plan / scatter {foreseen / found:.2f}"
     )
 
 
-def main() -> None:
-    Bench().measure()  # compiles
+def seven_inch(upper: float, lower: float, station: dict[str, float], **simulator: object) -> Bench:
+    """The config says a permeability of 100, whatever the steel's."""
+    wall = {"wall": {"permeability": [upper, lower]}}
+    return Bench(**SEVEN_INCH, station=station, simulator=uniform(OHMM) | wall | simulator)
+
+
+def any_steel(station: dict[str, float], noise: str) -> Iterator[Bench]:
+    """Another instrument for each station, on steel from 50 to 300 and 20 % apart."""
+    rng = np.random.default_rng(0)
+    for seed in range(STATIONS):
+        mean, apart = rng.uniform(50, 300), 0.1 * float(rng.choice([-1, 1]))
+        yield seven_inch(mean * (1 + apart), mean * (1 - apart), station, seed=seed, noise=noise)
+
+
+def ordinary_pipe(label: str, benches: Iterator[Bench] | list[Bench]) -> None:
+    rows, flags, flagged = [], Counter(), 0
+    for bench in benches:
+        station = bench.measure()
+        solved, recording = station.solved, station.recording
+        flags.update(map(str, station.flags))
+        flagged += bool(station.flags)
+        if station.resistivity_ohmm:
+            settling = station.detection.upper_settling_s / bench.tool.settling_s[0]
+            noise_v_rts = solved.difference_sigma_v * recording.drive_s**0.5
+            rows.append((solved.resistivity_ohmm, solved.sigma_ohmm, noise_v_rts, settling))
+    ohmm, sigma_ohmm, noise_v_rts, settling = np.array(rows).T
+    print(
+        f"7 in at 6 A, {label}: {len(rows)} values, bias {ohmm.mean() / OHMM - 1:+.1%}, "
+        f"median sigma {np.median(sigma_ohmm) / OHMM:.1%} "
+        f"({1e9 * np.median(noise_v_rts):.1f} nV sqrt(s)), "
+        f"{np.mean(np.abs(ohmm - OHMM) < 1.96 * sigma_ohmm):.1%} inside the 95 % interval, "
+        f"{flagged} flagged {dict(flags)}, "
+        f"settling {settling.min():.3f} to {settling.max():.3f} of the truth"
+    )
+
+
+def pipe() -> None:
+    minute = {"max_drive_s": 60}
+    ordinary_pipe("50 to 300, 120 s", any_steel(DEFAULT_STATION, "bench"))
+    ordinary_pipe("50 to 300, field noise, 60 s", any_steel(minute, "field"))
+    for upper, lower in ((45, 55), (110, 90), (330, 270)):
+        ordinary_pipe(f"{upper} and {lower}, 60 s", [seven_inch(upper, lower, minute)] * STATIONS)
+
+
+def stop() -> None:
     for noise in ("bench", "field"):
         stopping("one bridge", {}, noise)
         stopping("two bridges", TWO_BRIDGES, noise)
+
+
+def plan() -> None:
     planned(10, 42, 1, "compensated")
     planned(10, 26, 2, "compensated")
     planned(100, 60, 1, "compensated")
     planned(1, 30, 1, "sum_of_fields")
+    planned(10, 42, 1, "compensated", SEVEN_INCH)
+
+
+def reach_ohmm(instrument: Instrument, precision: float) -> float:
+    """The highest resistivity that the longest default station reads this well, by `plan`."""
+
+    def excess(ohmm: float) -> float:
+        return plan_station(instrument, ohmm).precision(DEFAULT_STATION["max_drive_s"]) - precision
+
+    return brentq(excess, 0.01, 1e5)
+
+
+def reach() -> None:
+    for name, settings in PIPES.items():
+        casing = CasingSettings.model_validate(settings).to_casing()
+        for current_a in (2, 6):
+            instrument = Instrument(casing, current_a=current_a)
+            signal_v = plan_station(instrument, OHMM).difference_v
+            print(
+                f"{name}, {current_a} A, {instrument.drive_hz:.2f} Hz: {1e9 * signal_v:.0f} nV at "
+                f"{OHMM} ohm-m; in 120 s, 10 % up to {reach_ohmm(instrument, 0.1):.3g} ohm-m and "
+                f"five sigmas up to {reach_ohmm(instrument, 1 / FIRM_SIGMAS):.3g}"
+            )
+
+
+def main() -> None:
+    parts = {"pipe": pipe, "stopping": stop, "plan": plan, "range": reach}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"no part called {unknown.pop()}: choose from {', '.join(parts)}")
+    Bench().measure()  # compiles
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -37,8 +37,9 @@ class Tail:
         return math.sqrt(self.covariance[1, 1])
 
     def volts(self, age: Floats) -> Floats:
-        """The tail in words of these ages."""
-        return self.size_v * decay(age, self.tau)
+        """The tail in whole words of these ages. It is quick, for the real-time loop."""
+        first_v = self.size_v * (self.tau * -math.expm1(-1 / self.tau)) ** WINDOW_WORDS
+        return first_v * np.exp(np.minimum(WINDOW_WORDS - age, 0.0) / self.tau)
 
     def variance_v2(self, first: int) -> float:
         """What the tail's uncertainty adds to an amplitude from the words from ``first`` on."""

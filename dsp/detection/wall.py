@@ -76,7 +76,8 @@ class Wall:
         volts = np.zeros((len(swings), 2))
         for column, segment in zip(volts.T, self.segments, strict=True):
             for pattern, tail in segment.tails.items():
-                column += swings[:, pattern] * tail.volts(timeline.age)
+                if swings[:, pattern].any():
+                    column += swings[:, pattern] * tail.volts(timeline.age)
             column += self.held_back_v(timeline, segment.amplitudes_v)
         return volts
 

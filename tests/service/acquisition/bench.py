@@ -15,6 +15,8 @@ from service.station.processing import detect, measure_crosstalk, solver_for
 from service.station.recording import Recording
 
 TWO_BRIDGES = {"wiring": {"second_bridge": {"pins": [20, 21]}}}
+SEVEN_INCH = {"casing": {"size": "7", "weight": "26lb/ft"}, "drive": {"current_a": 6}}
+LINEAR = {"converter_nonlinearity": 0, "amplifier_nonlinearity": 0, "ground_leak": 0}
 
 
 def merged(base, changes):
@@ -63,6 +65,11 @@ class Bench:
         self.interlock = Interlock()
         self.crosstalk = None
         self.number = 0
+
+    @property
+    def tool(self):
+        """The simulated truth."""
+        return self.rig.board._ports.tool
 
     def station(self, observer=None):
         return Station(self.rig.board, self.config, self.interlock, observer)

@@ -8,9 +8,8 @@ import pytest
 from dsp.detection import REFERENCES
 from dsp.earth import skin_limit_hz
 from service.station.recording import Stage
-from tests.service.acquisition.bench import TWO_BRIDGES, Bench, uniform
+from tests.service.acquisition.bench import LINEAR, TWO_BRIDGES, Bench, uniform
 
-LINEAR = {"converter_nonlinearity": 0, "amplifier_nonlinearity": 0, "ground_leak": 0}
 QUIET = {"noise": "off", "chain": {"tap_error_m": 0} | LINEAR}
 MATCHED = {"tap_error_m": 0, "gain_error": 0, "gain_drift_per_s": 0} | LINEAR
 # The cylindrical solution for the thesis's pipe in 10 ohm-m, at 2 A.
