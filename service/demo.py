@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.errors import DataError
 from service.config import load_config
 from service.config.casing import CasingSettings
 from service.config.jobs import MAX_STATIONS
@@ -22,7 +23,7 @@ from service.store import read_survey
 
 CONFIG, STORE, LOGS = "config.yaml", "log.sqlite", ("log.las", "log.png")
 INVERTED = ("beds.las", "beds.png")
-PRODUCTS = (*LOGS, *INVERTED)
+PRODUCTS: tuple[str, ...] = (*LOGS, *INVERTED)
 DEFAULT_STATIONS = 60
 _CURRENTS_A = (0.01, 10.0)
 _WORN = 1.4  # the signal in the demo's thinned pipe over the nominal, with room for drift
@@ -140,8 +141,9 @@ def prepare(folder: Path, text: str) -> Path | None:
 
 
 def draw(folder: Path) -> str:
-    """Write the log beside the truth, which nothing else above the drivers may see."""
+    """Write the log and its beds beside the truth, which nothing else above the drivers may see."""
     from service.export import export_survey
+    from service.modelling.inversion import invert_store
 
     well = load_config(folder / CONFIG).simulated_well().to_well()
     truth = np.vectorize(well.resistivity_at, otypes=[float])
@@ -156,5 +158,10 @@ def draw(folder: Path) -> str:
     ]
     median = float(np.median(errors))
     score = f"median error {median:.1%}" if np.isfinite(median) else "most are beyond its range"
-    files = ", ".join(str(folder / name) for name in LOGS)
+    try:
+        invert_store(folder / STORE, *(folder / name for name in INVERTED), truth=truth)
+        names = PRODUCTS
+    except DataError as error:
+        names, score = LOGS, f"{score}; no beds, since {error}"
+    files = ", ".join(str(folder / name) for name in names)
     return f"{len(errors)} simulated stations, {score}; wrote {files}"

@@ -22,6 +22,11 @@ def run(*command, cwd):
     return done.stdout
 
 
+def measured(row):
+    solved = ("resistivity", "sigma", "lower_bound", "conductivity", "k_", "potential", "casing")
+    return {key: value for key, value in row.items() if not key.startswith((*solved, "flags"))}
+
+
 def install(requirement, folder):
     """Into an environment that borrows this one's libraries, but not its copy of the product."""
     venv.create(folder / "env")
@@ -57,10 +62,16 @@ def test_the_demo_from_a_wheel(source, tmp_path):
     assert {"RCH", "RCH_SD", "RCAS", "QC"} < set(log.keys())
     assert (log["RTRUE"].min(), log["RTRUE"].max()) == (1, 40)
     assert np.median(np.nan_to_num(np.abs(log["RCH"] / log["RTRUE"] - 1), nan=np.inf)) < 0.08
-    assert (tmp_path / "d/log.png").read_bytes().startswith(b"\x89PNG")
+    assert log.params.PRAT.value == pytest.approx(1, abs=0.03)
+    for picture in ("log.png", "beds.png"):
+        assert (tmp_path / "d" / picture).read_bytes().startswith(b"\x89PNG")
 
     again = run(casedhole, "reprocess", "d/log.sqlite", "--json", cwd=tmp_path).splitlines()
-    assert [json.loads(line) for line in again] == [s | {"changed": False} for s in stations]
+    again = [json.loads(line) for line in again]
+    # Each station was printed with its live K, which the end of the job replaced.
+    assert [measured(s) for s in again] == [measured(s) | {"changed": False} for s in stations]
+    finished = np.array([s["resistivity_ohmm"] for s in again], dtype=float)
+    assert finished == pytest.approx(log["RCH"], rel=1e-7, nan_ok=True)
 
 
 def test_the_templates_come_with_an_install_from_a_git_url(source, tmp_path, system_tool):

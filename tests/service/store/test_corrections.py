@@ -73,7 +73,9 @@ def test_a_bad_correction_gets_one_message_and_stores_nothing(store, cli, words,
         assert reader.corrections() == []
 
 
-@pytest.mark.parametrize("statement", ["UPDATE corrections SET station = 4", "DELETE FROM corrections"])
+@pytest.mark.parametrize(
+    "statement", ["UPDATE corrections SET station = 4", "DELETE FROM corrections"]
+)
 def test_a_lost_correction_is_found_and_noted_in_the_salvaged_log(store, caplog, statement):
     with Writer(store) as writer:
         writer.correct(Correction(kind="discard", station=3))
