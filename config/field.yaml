@@ -47,10 +47,11 @@ safety:
 
 # control:
 #   http: {host: 127.0.0.1, port: 8714}
-#   modbus_rtu: {device: /dev/serial0, baud: 19200, parity: even, unit: 1}
+#   # The header's serial pins must be set up first: see "The serial port" in docs/modbus.md.
+#   modbus_rtu: {device: /dev/ttyAMA0, baud: 19200, parity: even, unit: 1}
 
 board:
-  gpio: rpi_gpio              # or gpiod, which a Raspberry Pi 5 needs
+  gpio: auto                  # gpiod if it is installed; or name gpiod or rpi_gpio
   priority: 40
   wiring:                     # BCM numbers
     bridge: {drive: direct, pins: [17, 27], dead_time_s: 200e-6}   # or drive: flip_flop

@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from hal.errors import DeviceUnavailableError, HardwareError
-from hal.linux.access import NO_BOARD, cannot_open, install_command, line_taken, load_package
+from hal.linux.access import (
+    NO_BOARD,
+    install_command,
+    line_taken,
+    load_package,
+    open_device,
+    unless_booting,
+)
 from hal.linux.lines import BoardLines
 from hal.ports import Clock
 
@@ -29,11 +36,16 @@ def _load_library() -> Any:
     return gpiod
 
 
-def _open_chip(gpiod: Any, path: str) -> Any:
+def has_gpiod() -> bool:
+    """Whether version 2 of the package is installed."""
     try:
-        return gpiod.Chip(path)
-    except OSError as error:
-        raise cannot_open(path, error, "gpio", _NO_CHIP) from error
+        return bool(_load_library())
+    except DeviceUnavailableError:
+        return False
+
+
+def _open_chip(gpiod: Any, path: str) -> Any:
+    return open_device(path, lambda: gpiod.Chip(path), "gpio", _NO_CHIP)
 
 
 def _find_chip(gpiod: Any, wanted: str | None) -> Any:
@@ -55,7 +67,7 @@ def _find_chip(gpiod: Any, wanted: str | None) -> Any:
         found.append(f"{label} at {path}")
     raise refusal or DeviceUnavailableError(
         f"no GPIO chip is labelled {' or '.join(labels)} "
-        f"(found {', '.join(found) or 'no /dev/gpiochip*'}): {_NO_CHIP}"
+        f"(found {', '.join(found) or 'no /dev/gpiochip*'}): {unless_booting(_NO_CHIP)}"
     )
 
 

@@ -1,26 +1,29 @@
 """The back end for a real board."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 from hal.errors import HardwareError
 from hal.linux.clock import MonotonicClock
-from hal.linux.gpiod_lines import GpiodLines
+from hal.linux.gpiod_lines import GpiodLines, has_gpiod
 from hal.linux.lines import BoardLines
-from hal.linux.rpi_gpio_lines import RpiGpioLines
+from hal.linux.rpi_gpio_lines import RpiGpioLines, has_rpi_gpio
 from hal.linux.spi import SpiBus, SpiChip
 from hal.ports import Clock, Lines, Spi, SpiAddress
+
+GpioLibrary = Literal["rpi_gpio", "gpiod", "auto"]
 
 
 class LinuxPorts:
     """``hal.ports.Ports`` on spidev and RPi.GPIO or gpiod. Nothing is opened until it is needed.
 
-    ``gpio_chip`` is a label, device name or path, for gpiod only.
+    ``gpio_chip`` is a label, device name or path, for gpiod only. ``auto`` takes gpiod, which
+    serves every board, unless only RPi.GPIO is installed.
     """
 
-    def __init__(self, gpio: Literal["rpi_gpio", "gpiod"], gpio_chip: str | None = None) -> None:
-        if gpio not in ("rpi_gpio", "gpiod"):
-            raise ValueError(f"gpio must be rpi_gpio or gpiod, not {gpio!r}")
+    def __init__(self, gpio: GpioLibrary, gpio_chip: str | None = None) -> None:
+        if gpio not in get_args(GpioLibrary):
+            raise ValueError(f"gpio must be auto, rpi_gpio or gpiod, not {gpio!r}")
         self._gpio = gpio
         self._gpio_chip = gpio_chip
         self._clock = MonotonicClock()
@@ -34,11 +37,7 @@ class LinuxPorts:
     def claim_lines(self, outputs: Mapping[int, bool], inputs: Sequence[int]) -> Lines:
         if self._lines is not None:
             raise HardwareError("the lines are already claimed")
-        lines = (
-            GpiodLines(self.clock, self._gpio_chip)
-            if self._gpio == "gpiod"
-            else RpiGpioLines(self.clock)
-        )
+        lines = self._open_lines()
         try:
             lines.claim(outputs, inputs)
         except BaseException:
@@ -46,6 +45,12 @@ class LinuxPorts:
             raise
         self._lines = lines
         return lines
+
+    def _open_lines(self) -> BoardLines:
+        may_fall_back = self._gpio == "auto" and not self._gpio_chip
+        if self._gpio == "rpi_gpio" or (may_fall_back and not has_gpiod() and has_rpi_gpio()):
+            return RpiGpioLines(self.clock)
+        return GpiodLines(self.clock, self._gpio_chip)
 
     def open_spi(self, address: SpiAddress) -> Spi:
         pin = address.select_pin

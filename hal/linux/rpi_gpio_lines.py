@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hal.errors import DeviceUnavailableError, HardwareError
-from hal.linux.access import NO_BOARD, cannot_open, line_taken, load_package
+from hal.linux.access import NO_BOARD, line_taken, load_package, open_device
 from hal.linux.lines import BoardLines
 from hal.ports import Clock
 
@@ -35,6 +35,14 @@ def _load_library() -> Any:
     return gpio
 
 
+def has_rpi_gpio() -> bool:
+    """Whether the package is installed, and can drive this board."""
+    try:
+        return bool(_load_library())
+    except DeviceUnavailableError:
+        return False
+
+
 class RpiGpioLines(BoardLines):
     """The kernel keeps no owner for mapped pins, so byte n of the device is locked for pin n."""
 
@@ -42,11 +50,9 @@ class RpiGpioLines(BoardLines):
         super().__init__()
         self._clock = clock
         self._gpio = _load_library()
-        try:  # were this left to RPi.GPIO, it would go on to /dev/mem and advise running as root
-            self._locks = os.open(REGISTERS, os.O_RDWR)
-        except OSError as error:
-            fix = "this kernel does not offer it, so set `gpio: gpiod` in the config"
-            raise cannot_open(REGISTERS, error, "gpio", fix) from error
+        # Were this left to RPi.GPIO, it would go on to /dev/mem and advise running as root.
+        fix = "this kernel does not offer it, so set `gpio: gpiod` in the config"
+        self._locks = open_device(REGISTERS, lambda: os.open(REGISTERS, os.O_RDWR), "gpio", fix)
         self._gpio.setwarnings(False)  # it warns of outputs left driven, as ours are on purpose
         self._gpio.setmode(self._gpio.BCM)
 

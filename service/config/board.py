@@ -1,9 +1,10 @@
 """The ``board`` block: the GPIO library, the scheduling priority and the wiring."""
 
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from hal.linux.ports import GpioLibrary
 from hal.wiring import Wiring
 from service.config.base import Section, SettingError
 from service.config.wiring import problems, with_defaults
@@ -12,7 +13,8 @@ from service.config.wiring import problems, with_defaults
 class BoardSettings(Section):
     """The board. The simulator is wired the same way."""
 
-    gpio: Literal["rpi_gpio", "gpiod"] = "rpi_gpio"
+    gpio: GpioLibrary = "rpi_gpio"
+    """``auto`` takes gpiod if it is installed."""
     gpio_chip: str | None = None
     """For gpiod: a label or a path. Found by the Raspberry Pi's labels when left out."""
     priority: int = Field(40, ge=0, le=49)

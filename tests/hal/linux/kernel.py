@@ -50,6 +50,8 @@ class Kernel:
         self.pulls = {}  # pin: the level that it floats to
         self.driven = set()
         self.strict = False  # the strict_gpiod option: a released output becomes an input
+        self.spi_modes = 3 | SPI_NO_CS  # the mode bits that the controller declares
+        self.stuck_high = set()  # pins that are shorted to the supply
         self.broken = set()  # calls that fail with EIO
         self._open = {}
         self._latches = {}
@@ -119,6 +121,8 @@ class Kernel:
         if writing:
             if setting == SPI_MODE and node.bus == 1 and data[0] & 1:
                 fail(errno.EINVAL)  # the auxiliary controller has no second clock phase
+            if setting == SPI_MODE and data[0] & ~self.spi_modes:
+                fail(errno.EINVAL)
             node.settings[setting] = int.from_bytes(data, "little")
         return node.settings[setting].to_bytes(len(data), "little")
 
@@ -192,7 +196,7 @@ class Kernel:
 
     def _drive(self, pin, high):
         self.driven.add(pin)
-        self.board.drive(pin, high)
+        self.board.drive(pin, high or pin in self.stuck_high)
 
     def _float(self, pin):
         if pin in self.driven:

@@ -1,4 +1,4 @@
-"""An emulated Raspberry Pi 4 on which real Python processes run."""
+"""An emulated Raspberry Pi, at first a 4, on which real Python processes run."""
 
 import os
 import select
@@ -44,7 +44,7 @@ class Machine:
             "LD_PRELOAD": str(shim),
             "NOTIFY_SOCKET": "",
             "EMULATED_ROOT": str(root),
-            "PYTHONPATH": os.pathsep.join([str(HERE / "site"), str(HERE.parents[1])]),
+            "PYTHONPATH": os.pathsep.join([str(HERE / "site"), str(HERE.parents[2])]),
         }
         self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self._listener.bind(str(root / "kernel"))
@@ -57,6 +57,14 @@ class Machine:
     @property
     def board(self):
         return self.kernel.board
+
+    def become_a_pi_5(self):
+        """Its header is on another chip, whose SPI controller cannot leave its selects alone."""
+        self.kernel.set_revision(PI_5)
+        self.kernel.remove("/dev/gpiomem")
+        self.kernel.add("/dev/gpiomem0", None)
+        self.kernel.add("/dev/gpiochip4", "pinctrl-rp1")
+        self.kernel.spi_modes = 3
 
     def start(self, *arguments):
         """Start ``python`` with these arguments."""

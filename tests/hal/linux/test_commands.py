@@ -70,8 +70,9 @@ def test_a_whole_station_through_spidev_and_gpiod_reads_the_rock(pi, configure, 
     assert drive_levels(pi) == ALL_LOW and not pi.kernel.held
 
 
-def test_selftest_passes_through_spidev_and_gpiod(pi, configure):
-    config = configure("gpiod")
+def test_selftest_passes_through_spidev_and_gpiod_on_a_pi_5(pi, configure):
+    pi.become_a_pi_5()
+    config = configure("auto")
     lower_into_the_well(pi, config)
     findings = pi.casedhole("selftest", "--config", config, "--json").rows
     assert {(finding["result"], finding["simulated"]) for finding in findings} == {("pass", False)}

@@ -141,3 +141,14 @@ def test_another_chip_is_chosen_by_label_name_or_path(pi, chip):
     pi.kernel.add("/dev/gpiochip7", "my-board")
     pi.run(f"LinuxPorts('gpiod', {chip!r}).claim_lines({{17: False}}, [])")
     assert pi.board.outputs == {17: False}
+
+
+def test_a_slow_input_is_slept_on_until_it_reaches_a_level_or_the_deadline(pi, gpio):
+    pi.board.script[26] = [(0.0, False), (100.3, True), (100.5, False)]
+    shown = pi.run(f"""
+        ports = LinuxPorts({gpio!r})
+        lines = ports.claim_lines({{}}, [26])
+        for high, deadline_s in ((True, 100.1), (True, 101), (False, 100.4), (False, 101)):
+            show([lines.wait_level(26, high, deadline_s), round(ports.clock.now_s() - 100, 1)])
+    """)
+    assert shown == [[False, 0.1], [True, 0.3], [False, 0.4], [True, 0.5]]

@@ -54,3 +54,19 @@ def test_failures_are_hardware_errors_and_leave_the_chip_deselected(pi):
         "/dev/spidev0.1 is closed",
     ]
     assert pi.board.outputs == {5: True}
+
+
+def test_a_pi_5_keeps_its_own_select_moving_and_so_cannot_have_a_chip_on_it(pi):
+    pi.become_a_pi_5()
+    (refusal,) = pi.run("""
+        ports = LinuxPorts("auto")
+        ports.claim_lines({5: True}, [])
+        own = ports.open_spi(SpiAddress(0, 0, 3, 1000))
+        five = ports.open_spi(SpiAddress(0, 1, 3, 5000, select_pin=5))
+        own.transfer(b"a")
+        five.transfer(b"b")
+        try: ports.open_spi(SpiAddress(0, 1))
+        except DeviceUnavailableError as error: show(str(error))
+    """)
+    assert pi.board.log[1:] == [(0, 0, 3, 1000, b"a"), (5, False), (0, 1, 3, 5000, b"b"), (5, True)]
+    assert "give each of them a select_pin" in refusal

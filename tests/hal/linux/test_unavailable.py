@@ -1,9 +1,13 @@
 """Whatever is missing or taken, the message says how to fix it."""
 
 import errno
+import os
+import time
 
 import pytest
 
+from hal.errors import DeviceUnavailableError
+from hal.linux import access
 from tests.hal.linux.kernel import Line
 from tests.hal.linux.machine import PI_5
 
@@ -49,6 +53,47 @@ def test_a_device_that_cannot_be_opened(pi, path, statement, code, fix):
     pi.kernel.refusals[path] = code
     message = pi.refusal(statement)
     assert path in message and fix in message
+
+
+def refusing(code, times):
+    refusals = [OSError(code, os.strerror(code))] * times
+
+    def opener():
+        if refusals:
+            raise refusals.pop()
+        return "opened"
+
+    return opener
+
+
+def test_a_new_node_is_waited_for_until_udev_has_had_its_time(tmp_path, monkeypatch):
+    (node := tmp_path / "spidev0.0").touch()
+    assert access.open_device(str(node), refusing(errno.EACCES, 2), "spi", "") == "opened"
+    monkeypatch.setattr(access, "UDEV_DELAY_S", 0.0)
+    with pytest.raises(DeviceUnavailableError, match="not given it to the daemon group"):
+        access.open_device(str(node), refusing(errno.EACCES, 1), "daemon", "")
+
+
+@pytest.mark.parametrize(("uptime_s", "patient"), [(8.0, True), (800.0, False)])
+def test_a_node_that_is_missing_during_boot_may_yet_appear(monkeypatch, uptime_s, patient):
+    monkeypatch.setattr(time, "clock_gettime", lambda _: uptime_s)
+    with pytest.raises(DeviceUnavailableError, match="switch it on") as refusal:
+        access.open_device("absent", refusing(errno.ENOENT, 1), "spi", "switch it on")
+    assert ("may yet appear" in str(refusal.value)) == patient
+
+
+@pytest.mark.parametrize(
+    ("absent", "library"),
+    [("", "GpiodLines"), ("RPi.GPIO", "GpiodLines"), ("gpiod", "RpiGpioLines")],
+)
+def test_auto_takes_gpiod_unless_only_rpi_gpio_is_there(pi, absent, library):
+    shown = pi.run(f"sys.modules[{absent!r}] = None; show(type({claim('auto')}).__name__)")
+    assert (shown, pi.board.outputs) == ([library], {17: False})
+
+
+def test_auto_on_a_pi_5_asks_for_gpiod(pi):
+    pi.become_a_pi_5()
+    assert "pip install 'gpiod>=2.1'" in pi.refusal(f"sys.modules['gpiod'] = None; {claim('auto')}")
 
 
 def test_a_mode_that_the_bus_lacks(pi):
