@@ -1,182 +1,46 @@
-"""Switching the current off from outside the acquisition process.
+"""``safe``: find every drive that may be on, switch it off, and claim no more than that."""
 
-Nothing here touches the store, numpy or numba, so that it works when they do not.
-"""
-
-import hashlib
-import json
 import os
-import select
-import signal
 import socket
-import struct
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal
 
 from pydantic import ConfigDict, Field, TypeAdapter
 
-from hal.board import force_off
 from hal.errors import HardwareError
-from hal.linux import LinuxPorts
-from hal.sim.pins import pull_low
 from hal.wiring import Wiring
+from service.acquisition.drive import (
+    ANSWER_TIMEOUT_S,
+    OFF,
+    Drive,
+    PinsInUseError,
+    holding,
+    kill_peer,
+    note_path,
+    peer,
+)
 from service.config.base import RelativePath, Section
 from service.config.board import BoardSettings
 from service.errors import InputError, ServiceError
-from service.formats.atomic import replacing
 from service.formats.yamlfile import load_yaml
 
-if TYPE_CHECKING:
-    from service.config.model import Config
+__all__ = ["Drive", "Verdict", "holding", "make_safe", "switch_everything_off"]
 
-ANSWER_TIMEOUT_S = 1.0
-CLAIM_TRIES = 10  # a killed holder takes a moment to let go of its lines
-CLAIM_PAUSE_S = 0.02
-_OFF = b"off"
-_USER = "-acquisition"
+_LOW = "the drive lines and the relays are low"
+_DEFAULT = Drive(Wiring().drive_pins, "auto", relay_pins=Wiring().relay_pins)
 
 
 @dataclass(frozen=True)
-class Drive:
-    """All that is needed to find one instrument's drive lines."""
+class Verdict:
+    """What ``safe`` can vouch for."""
 
-    pins: tuple[int, ...]
-    gpio: Literal["rpi_gpio", "gpiod"] = "rpi_gpio"
-    gpio_chip: str | None = None
-    simulator: str | None = None
-    """For a simulated instrument, the path of its store, which is what tells it from others."""
-    pins_file: str | None = None
-
-    @classmethod
-    def of(cls, config: "Config | _DriveSettings") -> Self:
-        """The drive of a config."""
-        board = config.board
-        drive = cls(board.wiring.drive_pins, board.gpio, board.gpio_chip)
-        if config.backend != "sim":
-            return drive
-        pins_file = str(path) if (path := config.simulator.pins_file) else None
-        return replace(drive, simulator=str(config.store.resolve()), pins_file=pins_file)
-
-    @property
-    def addresses(self) -> list[str]:
-        """Abstract sockets: they need no disk, and vanish with the process that holds them."""
-        if self.simulator:
-            digest = hashlib.sha256(os.fsencode(self.simulator)).hexdigest()[:32]
-            return [f"\0casedhole-sim-{digest}"]
-        return [f"\0casedhole-gpio-{pin}" for pin in self.pins]
-
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        """Let ``switch_off`` find this process, should it freeze and then lose its supervisor."""
-        with socket.socket(socket.AF_UNIX) as marker:
-            with suppress(OSError):
-                marker.bind(self.addresses[0] + _USER)
-                marker.listen()
-            yield
-
-    def switch_off(self) -> None:
-        """Pull the lines low. This is the route for every ending but an orderly one."""
-        with socket.socket(socket.AF_UNIX) as user:
-            user.settimeout(ANSWER_TIMEOUT_S)
-            if not user.connect_ex(self.addresses[0] + _USER):
-                _kill_peer(user)
-        if self.simulator:
-            if self.pins_file:
-                pull_low(Path(self.pins_file), self.pins)
-            return
-        for tries_left in reversed(range(CLAIM_TRIES)):
-            try:
-                return force_off(LinuxPorts(self.gpio, self.gpio_chip), self.pins)
-            except HardwareError:
-                if not tries_left:
-                    raise
-                time.sleep(CLAIM_PAUSE_S)
-
-    def remember(self, config_path: Path) -> None:
-        """Leave a note for ``safe``, in case the config is edited or broken in the meantime."""
-        note, text = _note_path(config_path), json.dumps(asdict(self))
-        with suppress(InputError, OSError, ValueError):
-            if not note.exists() or note.read_text() != text:
-                with replacing(note) as scratch:
-                    scratch.write_text(text)
-
-
-def _note_path(config_path: Path) -> Path:
-    return config_path.with_name(f".{config_path.name}.drive")
-
-
-def _peer(connection: socket.socket) -> tuple[int, int]:
-    """The process and the user at the other end."""
-    pid, uid, _ = struct.unpack(
-        "iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
-    )
-    return pid, uid
-
-
-def _kill_peer(connection: socket.socket) -> bool:
-    """Kill the process that listens at the other end, and wait until it can move no pin."""
-    pid, _ = _peer(connection)
-    if pid <= 0:  # it is in another namespace
-        return False
-    with suppress(OSError):
-        os.kill(pid, signal.SIGKILL)
-        connection.recv(1)  # returns as its files close
-    return True
-
-
-@contextmanager
-def holding(drive: Drive, stop: Callable[[], bool]) -> Iterator[None]:
-    """Keep other instruments off these pins, and answer ``safe`` by calling ``stop``.
-
-    ``stop`` returns whether the current is off.
-    """
-
-    def answer() -> None:
-        while closed not in (ready := select.select([closed, *listeners], [], [])[0]):
-            with suppress(OSError), ready[0].accept()[0] as caller:
-                if _peer(caller)[1] in (0, os.geteuid()) and stop():
-                    caller.sendall(_OFF)
-
-    with ExitStack() as stack:
-        closed, closer = map(stack.enter_context, socket.socketpair())
-        listeners = [stack.enter_context(socket.socket(socket.AF_UNIX)) for _ in drive.addresses]
-        for listener, address in zip(listeners, drive.addresses, strict=True):
-            try:
-                listener.bind(address)
-            except OSError:
-                what = drive.simulator or f"GPIO {address.rpartition('-')[2]}"
-                raise ServiceError(f"another casedhole is already using {what}") from None
-            listener.listen()
-        thread = threading.Thread(target=answer, name="safe", daemon=True)
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(closer.close)
-        yield
-
-
-def make_safe(drive: Drive) -> str:
-    """Switch the current off, whoever has the pins, and say how it was done."""
-    how = "the drive lines are low"
-    for address in drive.addresses:
-        with socket.socket(socket.AF_UNIX) as holder:
-            holder.settimeout(ANSWER_TIMEOUT_S)
-            if holder.connect_ex(address):
-                continue
-            with suppress(OSError):
-                if holder.recv(len(_OFF)) == _OFF:
-                    return "the running daemon switched it off; `casedhole resume` lets it go on"
-            if os.geteuid() not in (0, _peer(holder)[1]):
-                raise ServiceError("the daemon belongs to another user: use sudo, or `stop`")
-            if _kill_peer(holder):
-                how = "the daemon did not answer and was killed; the drive lines are low"
-            break
-    drive.switch_off()
-    return how
+    off: bool
+    """False if the pins were left to another program, so that nothing is known of them."""
+    simulated: bool
+    detail: str
 
 
 class _Lenient(Section):
@@ -187,7 +51,7 @@ class _Simulator(_Lenient):
     pins_file: RelativePath | None = None
 
 
-class _DriveSettings(_Lenient):
+class DriveSettings(_Lenient):
     """Only what locates the pins: a mistake elsewhere in the config must not matter here."""
 
     backend: Literal["sim", "board"]
@@ -196,26 +60,82 @@ class _DriveSettings(_Lenient):
     simulator: _Simulator = _Simulator()
 
 
-def drives_of(config_path: Path) -> list[Drive]:
-    """The drive that the daemon last used with this config, and the one that it names now."""
+def make_safe(drive: Drive) -> str:
+    """Switch the current off, whoever has the pins, and say how it was done."""
+    how = _LOW
+    for address in drive.addresses:
+        with socket.socket(socket.AF_UNIX) as holder:
+            holder.settimeout(ANSWER_TIMEOUT_S)
+            if holder.connect_ex(address):
+                continue
+            with suppress(OSError):
+                if holder.recv(len(OFF)) == OFF:
+                    return "the running daemon switched it off; `casedhole resume` lets it go on"
+            if os.geteuid() not in (0, peer(holder)[1]) or not kill_peer(holder):
+                raise ServiceError("the daemon belongs to another user: use sudo, or `stop`")
+            how = f"the daemon did not answer and was killed; {_LOW}"
+            break
+    drive.switch_off()
+    return how
+
+
+def _clean_up_after_service(drive: Drive) -> str:
+    """As ``ExecStopPost``, leave the pins to any other program, such as a selftest.
+
+    That one switched off whatever it found, and answers for them now.
+    """
+    if drive.is_held_by_this_service():  # stuck in the kernel, beyond even SIGKILL
+        return make_safe(drive)
+    with holding(drive, lambda: False):
+        drive.switch_off()
+    return _LOW
+
+
+def _find_drives(config_path: Path, required: bool) -> tuple[list[Drive], InputError | None]:
+    """The drive last used with a config and the one that it names now, and any doubt about them."""
     drives = []
     with suppress(OSError, ValueError):
-        drives.append(TypeAdapter(Drive).validate_json(_note_path(config_path).read_bytes()))
+        drives.append(TypeAdapter(Drive).validate_json(note_path(config_path).read_bytes()))
     try:
-        drives.append(Drive.of(load_yaml(config_path, _DriveSettings)))
-    except InputError:
-        if not drives:
-            raise
-    return list(dict.fromkeys(drives))
+        os.close(os.open(config_path, os.O_RDONLY | os.O_NONBLOCK))
+    except PermissionError:
+        return drives, InputError(f"this user may not read {config_path}: use sudo")
+    except OSError:
+        if not required:
+            return drives, None
+    try:
+        return [*drives, Drive.of(load_yaml(config_path, DriveSettings))], None
+    except InputError as error:
+        advice = "mend it, or give another with --config"
+        return drives, None if drives else InputError(f"{error}; {advice}")
 
 
-def usual_drives(config_paths: Iterable[Path]) -> list[Drive]:
-    """With no config named: those of the usual ones, or else the default wiring of any board."""
-    drives: list[Drive] = []
-    for path in config_paths:
-        with suppress(InputError):
-            drives += drives_of(path)
-    if all(drive.simulator for drive in drives) and any(Path("/dev").glob("gpiomem*")):
-        on_pi_5 = not Path("/dev/gpiomem").exists()
-        drives.append(Drive(Wiring().drive_pins, "gpiod" if on_pi_5 else "rpi_gpio"))
-    return drives
+def _may_be_a_board(has_config: bool) -> bool:
+    """A Raspberry Pi always may. Another computer with GPIO may, unless it runs the simulator."""
+    chips = [*Path("/dev").glob("gpiochip*"), *Path("/sys/bus/gpio/devices").glob("*")]
+    return any(Path("/dev").glob("gpiomem*")) or (bool(chips) and not has_config)
+
+
+def switch_everything_off(named: Path | None, usual: Iterable[Path]) -> Verdict:
+    """Switch off the named config's drive; or the usual configs', or else the default wiring.
+
+    Everything is tried, and only then is a failure raised.
+    """
+    found = [_find_drives(path, bool(named)) for path in ([named] if named else usual)]
+    drives = list(dict.fromkeys(drive for some, _ in found for drive in some))
+    failures: list[Exception] = [doubt for _, doubt in found if doubt]
+    guess = not named and all(drive.simulator for drive in drives) and _may_be_a_board(bool(drives))
+    switch_off = _clean_up_after_service if "SERVICE_RESULT" in os.environ else make_safe
+    done, left = [], []
+    for drive in [*drives, *[_DEFAULT] * guess]:
+        try:
+            done.append(switch_off(drive) + ", taking the default wiring" * (drive is _DEFAULT))
+        except PinsInUseError as error:
+            left.append(f"{error}, and was left alone")
+        except (HardwareError, InputError, ServiceError) as error:
+            failures.append(error)
+    if failures:
+        raise type(failures[0])(f"the current may still be on: {failures[0]}") from failures[0]
+    detail = "; ".join(dict.fromkeys(left or done)) or "this machine has no GPIO, so none can flow"
+    simulated = bool(drives) and not guess and all(drive.simulator for drive in drives)
+    return Verdict(not left, simulated, detail)

@@ -1,6 +1,5 @@
 """``safe``."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -20,18 +19,14 @@ def safe(
     as_json: JsonFlag = False,
 ) -> None:
     """Switch the current off, whatever state the daemon is in."""
-    from service.acquisition.safe import drives_of, make_safe, usual_drives
+    from service.acquisition.safe import switch_everything_off
 
-    drives = drives_of(config) if config else usual_drives(USUAL_CONFIGS)
-    outcomes: list[str] = []
-    with ExitStack() as attempts:  # one that fails must not keep the others on
-        for drive in drives:
-            attempts.callback(lambda drive=drive: outcomes.append(make_safe(drive)))  # type: ignore[misc]
-    how = "; ".join(dict.fromkeys(outcomes)) or "this machine has no GPIO, so none can flow"
-    simulated = bool(drives) and all(drive.simulator for drive in drives)
+    verdict = switch_everything_off(config, USUAL_CONFIGS)
     if as_json:
-        print_json({"current_on": False, "simulated": simulated, "detail": how})
-    say(f"the {'simulated ' * simulated}current is off: {how}")
+        on = False if verdict.off else None
+        print_json({"current_on": on, "simulated": verdict.simulated, "detail": verdict.detail})
+    claim = f"the {'simulated ' * verdict.simulated}current is off: " * verdict.off
+    say(claim + verdict.detail)
 
 
 def register(app: typer.Typer) -> None:
