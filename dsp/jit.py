@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -15,9 +16,13 @@ _REORDERED = {"reassoc", "contract", "nsz", "arcp"}
 class _TolerantCache(FunctionCache):  # type: ignore[misc]
     """A power cut can leave an empty index and a full disk refuses a new one: compile anyway."""
 
+    saved = 0
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba's own method first loads all that compiling needs: 40 MB, and 0.2 s.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()
@@ -26,6 +31,12 @@ class _TolerantCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):
             super().save_overload(sig, data)
+            _TolerantCache.saved += 1
+
+
+def newly_cached() -> int:
+    """How many kernels this process has had to compile, and has kept for the next."""
+    return _TolerantCache.saved
 
 
 def _compile(function: F, **options: Any) -> F:

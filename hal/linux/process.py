@@ -1,19 +1,18 @@
-"""Scheduling, memory and lifetime of the process that times the bridge."""
+"""Scheduling and lifetime of the process that times the bridge."""
 
 import ctypes
 import os
-import resource
 import signal
 
-_MCL_CURRENT = 1
-_MCL_FUTURE = 2
+from hal.linux.memory import lock_memory
+
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def enter_real_time(priority: int) -> list[str]:
     """Run this thread under SCHED_FIFO with memory locked; return a warning for each refusal."""
-    return [warning for warning in (_schedule(priority), _lock_memory()) if warning]
+    return [warning for warning in (_schedule(priority), lock_memory()) if warning]
 
 
 def _schedule(priority: int) -> str | None:
@@ -22,24 +21,9 @@ def _schedule(priority: int) -> str | None:
     except OSError as error:
         return (
             f"no real-time priority ({error.strerror}), so load can delay the bridge's edges: "
-            f"run under casedhole.service, or allow it with `ulimit -r {priority}`"
+            f"run under casedhole.service or sudo, or allow it with `ulimit -r {priority}`"
         )
     return None
-
-
-def _lock_memory() -> str | None:
-    # Under a finite limit a lock that succeeds now makes some later allocation fail. A limit of
-    # zero refuses the lock, except to a process with CAP_IPC_LOCK, which no limit binds.
-    _, limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)
-    unlimited = limit == resource.RLIM_INFINITY
-    resource.setrlimit(resource.RLIMIT_MEMLOCK, (limit if unlimited else 0, limit))
-    if _libc.mlockall(_MCL_CURRENT | _MCL_FUTURE) == 0:
-        return None
-    cause = os.strerror(ctypes.get_errno()) if unlimited else f"the limit is {limit // 1024} kB"
-    return (
-        f"memory is not locked ({cause}), so paging can delay the bridge's edges: "
-        "run under casedhole.service, or allow it with `ulimit -l unlimited`"
-    )
 
 
 def die_with_parent(parent_pid: int | None = None) -> None:

@@ -6,6 +6,7 @@ from dsp.resistivity import StageVoltages
 from service.acquisition.recorder import Block
 from service.acquisition.selftest import Finding
 from service.config.model import Config
+from service.config.well import CasingSettings
 from service.station.recording import Recording, Stage
 
 
@@ -19,6 +20,8 @@ class Measure:
     """For this station alone, in place of both of the config's targets."""
     max_drive_s: float | None = None
     """For this station alone. ``safety.max_on_s`` still holds."""
+    casing: CasingSettings | None = None
+    """The job's pipe, if it is not the config's."""
 
     def applied_to(self, config: Config) -> Config:
         """The config with this station's own settings."""
@@ -28,7 +31,10 @@ class Measure:
         if self.max_drive_s is not None:
             least_s = min(config.station.min_drive_s, self.max_drive_s)
             changes |= {"min_drive_s": least_s, "max_drive_s": self.max_drive_s}
-        return config.model_copy(update={"station": config.station.model_copy(update=changes)})
+        station = config.station.model_copy(update=changes)
+        return config.model_copy(
+            update={"station": station, "casing": self.casing or config.casing}
+        )
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,12 @@ class ZeroTest:
 @dataclass(frozen=True)
 class SelfTest:
     """Test the board."""
+
+    casing: CasingSettings | None = None
+
+    def applied_to(self, config: Config) -> Config:
+        """The config with the job's pipe."""
+        return config.model_copy(update={"casing": self.casing or config.casing})
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,8 @@ class Reply:
     triggered: bool = False
     error: Exception | None = None
     findings: tuple[Finding, ...] = ()
+    compiled: bool = False
+    """At the start: it compiled kernels, and still holds the memory which that took."""
 
 
 @dataclass(frozen=True)

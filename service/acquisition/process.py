@@ -4,6 +4,7 @@ import ctypes
 import mmap
 import os
 import pickle
+import signal
 import socket
 import subprocess
 import sys
@@ -11,14 +12,17 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from hal.linux.memory import out_of_memory_kills
+from service.acquisition.drive import Drive
 from service.acquisition.interlock import Vitals
-from service.acquisition.messages import LiveUpdate, Reply, Request, Wait
-from service.acquisition.safe import Drive
 from service.config.model import Config
 from service.errors import ServiceError
 from service.systemd import Notifier
+
+if TYPE_CHECKING:  # they bring numba, and the process is spawned before that is loaded
+    from service.acquisition.messages import LiveUpdate, Reply, Request
 
 POLL_S = 0.05
 IDLE_POLL_S = 1.0  # with nothing to renew the lease for; `wake` cuts it short
@@ -26,6 +30,7 @@ SILENCE_WHILE_OFF_S = 20.0  # with no current flowing there is no hurry
 START_TIMEOUT_S = 280.0  # a small board compiles slowly
 EXIT_TIMEOUT_S = 2.0
 MAX_UPDATE_BYTES = 1 << 18
+MEMORY_ADVICE = "the daemon needs 300 MB free, so a board of 512 MB with no desktop"
 
 
 class AcquisitionLostError(ServiceError):
@@ -48,39 +53,57 @@ class AcquisitionProcess:
         self._link: Connection[Any, Any]
         self._started_s: float | None = None
         self._replied_s = 0.0
+        self._oom_kills = 0
 
     @property
     def now_s(self) -> float:
         """The board's clock. A virtual one stands still between requests."""
         return time.monotonic() if self._config.real_time else self._replied_s
 
-    def launch(self) -> None:
-        """Start the process without waiting for it. Call from the main thread only."""
-        self._drive.switch_off()  # a crash may have left the current on
+    def spawn(self) -> None:
+        """Have the process load its code. Until ``launch`` it opens no device."""
         self._link, link_end = Pipe()
         descriptors = (link_end.fileno(), self._live_end.fileno(), self._memory_fd)
         module = [sys.executable, "-P", "-m", "service.acquisition.worker"]
+        settings = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        if self._config.real_time:
+            settings["PYTHONMALLOC"] = "malloc"  # Python's own allocator would bypass the reserve
         with link_end:
             self._process = subprocess.Popen(
                 [*module, *map(str, (os.getpid(), *descriptors))],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=descriptors,
-                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ | settings,
                 start_new_session=True,  # the terminal's signals are for the supervisor
             )
         self._started_s = time.monotonic()
+        self._oom_kills = out_of_memory_kills()
+
+    def launch(self) -> None:
+        """Start the process without waiting for it. Call from the main thread only."""
+        self._drive.switch_off()  # a crash may have left the current on
+        if self._process is None:
+            self.spawn()
         self._send((self._config, self.now_s))
 
     def await_ready(self, meanwhile: Callable[[], None]) -> None:
         """Wait until the board is open and the kernels are compiled."""
+        if self._started_s is None:
+            return
         reply = self._await_reply(meanwhile)
+        if reply.compiled:  # a new process loads them, and has 60 MB less to lock
+            self.end()
+            self.launch()
+            reply = self._await_reply(meanwhile)
         self._started_s = None
         if reply.error:
             raise reply.error
 
-    def ask(self, request: Request, meanwhile: Callable[[], None]) -> Reply:
+    def ask(self, request: "Request", meanwhile: Callable[[], None]) -> "Reply":
         """Send a request and wait, calling ``meanwhile`` as long as the process is healthy."""
+        from service.acquisition.messages import Wait
+
         self.vitals.progress = 0.0
         self.tend()
         self._send(request)
@@ -109,7 +132,7 @@ class AcquisitionProcess:
             if now_s > vitals.beat_s + patience_s:
                 raise self._lose("froze")
 
-    def updates(self) -> Iterator[LiveUpdate]:
+    def updates(self) -> Iterator["LiveUpdate"]:
         """The live updates that are waiting."""
         with suppress(BlockingIOError):
             while True:
@@ -153,7 +176,7 @@ class AcquisitionProcess:
             self._bell.recv(1)
         return self._link in ready
 
-    def _await_reply(self, meanwhile: Callable[[], None], waiting: bool = False) -> Reply:
+    def _await_reply(self, meanwhile: Callable[[], None], waiting: bool = False) -> "Reply":
         while not self._sleep(self._idle_poll_s if waiting else POLL_S):
             if waiting and self.vitals.stop:
                 self._send(None)  # a nudge, for it sleeps too
@@ -165,10 +188,15 @@ class AcquisitionProcess:
         except (EOFError, OSError):
             raise self._lose("died") from None
         self._replied_s = reply.now_s
+        self._oom_kills = out_of_memory_kills()
         self.vitals.beat_s = time.monotonic()
         meanwhile()
         return reply
 
     def _lose(self, how: str) -> AcquisitionLostError:
+        process = self._process
         self.end(patience_s=0)
+        killed = how == "died" and process is not None and process.returncode == -signal.SIGKILL
+        if killed and out_of_memory_kills() > self._oom_kills:
+            how = f"died: the kernel ran out of memory and killed it ({MEMORY_ADVICE})"
         return AcquisitionLostError(f"the acquisition process {how}; the current is off")

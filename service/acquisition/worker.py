@@ -11,12 +11,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 
-from dsp.detection import warm_up
 from dsp.errors import DataError
+from dsp.jit import newly_cached
 from dsp.resistivity import StageVoltages
-from hal.errors import ConverterError, HardwareError
+from hal.errors import HardwareError
 from hal.linux import die_with_parent
-from service.acquisition.interlock import PAUSE_SLICE_S, Interlock, StationEndedError, Vitals
+from service.acquisition.drive import Drive
+from service.acquisition.interlock import PAUSE_SLICE_S, Interlock, Vitals
+from service.acquisition.kernels import load_kernels
 from service.acquisition.live_estimate import LiveEstimate
 from service.acquisition.messages import (
     LiveUpdate,
@@ -29,8 +31,7 @@ from service.acquisition.messages import (
 )
 from service.acquisition.recorder import Recorder
 from service.acquisition.rig import Rig, open_rig, take_priority
-from service.acquisition.safe import Drive
-from service.acquisition.selftest import CHECKS, Finding, _Tester
+from service.acquisition.selftest import examine
 from service.acquisition.sequence import Station
 from service.acquisition.signals import ENDING_SIGNALS
 from service.config.model import Config
@@ -42,8 +43,8 @@ LIVE_INTERVAL_S = 0.1
 LIVE_ESTIMATES = 200  # per update, which keeps it within one datagram
 ESTIMATE_EVERY = 1.03  # each live estimate comes after this much more drive than the last
 IDLE_BEAT_S = 2.0  # far within the supervisor's patience while the current is off
-TRIGGER_POLL_S = 0.01
-TRIGGER_POLLS = 3  # it must be seen high this many times running
+TRIGGER_SLICE_S = 0.5  # between looks for a stop
+TRIGGER_HOLD_S = 0.02  # a shorter pulse is a glitch
 
 
 class LivePublisher:
@@ -97,7 +98,7 @@ class Worker:
 
     def serve(self, link: Connection) -> None:
         """Replies may block, but they are only ever sent with the current off."""
-        link.send(Reply(self._clock.now_s()))
+        link.send(Reply(self._clock.now_s(), compiled=bool(newly_cached())))
         while not self._interlock.signalled:
             self._interlock.beat()
             if request := self._doze(link, IDLE_BEAT_S):
@@ -112,21 +113,14 @@ class Worker:
             triggered = self._wait(request, link)
             return Reply(self._clock.now_s(), triggered=triggered)
         self._armed = False
-        return self._test() if isinstance(request, SelfTest) else self._record(request)
+        return self._test(request) if isinstance(request, SelfTest) else self._record(request)
 
-    def _test(self) -> Reply:
-        findings: list[Finding] = []
-        self._rig.set_down(self._config.plan.depths()[0] if self._config.plan else None, 0)
-        self._interlock.vitals.current_on = True
+    def _test(self, request: SelfTest) -> Reply:
         try:
             with _without_collection():
-                findings.extend(_Tester(self._rig.board, self._config, self._interlock).findings())
-        except (ConverterError, StationEndedError) as error:
-            done = {finding.check for finding in findings}
-            findings += [Finding(check, note=str(error)) for check in CHECKS if check not in done]
-        finally:
-            self._rig.board.rest()
-            self._interlock.vitals.current_on = False
+                findings = examine(self._rig, request.applied_to(self._config), self._interlock)
+        except DataError as error:
+            return Reply(self._clock.now_s(), error=error)
         return Reply(self._clock.now_s(), findings=tuple(findings))
 
     def _record(self, request: Measure | ZeroTest) -> Reply:
@@ -147,23 +141,27 @@ class Worker:
         return Reply(self._clock.now_s(), recording)
 
     def _wait(self, request: Wait, link: Connection) -> bool:
-        """Only a rising edge triggers, so a line left high cannot start station after station."""
         end_s = self._clock.now_s() + request.duration_s
-        high_polls = 0
         # The lease is not checked: no current flows, and each request comes with a new one.
         while (now_s := self._clock.now_s()) < end_s and not self._interlock.stopped:
             self._interlock.beat()
             if request.for_trigger:
-                high_polls = high_polls + 1 if self._rig.board.is_triggered() else 0
-                self._armed |= not high_polls
-                if self._armed and high_polls >= TRIGGER_POLLS:
+                if self._watch_trigger(min(now_s + TRIGGER_SLICE_S, end_s)):
                     return True
-                self._clock.sleep_until(min(now_s + TRIGGER_POLL_S, end_s))
             elif self._config.real_time and end_s - now_s > 2 * PAUSE_SLICE_S:
                 self._doze(link, min(end_s - now_s - PAUSE_SLICE_S, IDLE_BEAT_S))
             else:  # the last moment goes by the board's own clock
                 self._clock.sleep_until(end_s)
         return False
+
+    def _watch_trigger(self, deadline_s: float) -> bool:
+        """Only a rising edge triggers, so a line left high cannot start station after station."""
+        board = self._rig.board
+        self._armed = self._armed or board.wait_trigger(False, deadline_s)
+        if not self._armed or not board.wait_trigger(True, deadline_s):
+            return False
+        self._armed = board.wait_trigger(False, self._clock.now_s() + TRIGGER_HOLD_S)
+        return not self._armed
 
 
 def main(parent_pid: int, link_fd: int, live_fd: int, vitals_fd: int) -> None:
@@ -182,7 +180,7 @@ def main(parent_pid: int, link_fd: int, live_fd: int, vitals_fd: int) -> None:
             link.send(Reply(virtual_start_s, error=error))
             return
         with Drive.of(config).in_use(), rig.board:
-            warm_up()
+            load_kernels()
             gc.freeze()
             take_priority(config)
             Worker(rig, config, interlock, socket.socket(fileno=live_fd)).serve(link)

@@ -8,6 +8,8 @@ import sys
 import textwrap
 import time
 
+import pytest
+
 from hal.linux import MonotonicClock
 
 REAL_TIME = """
@@ -97,3 +99,21 @@ def test_a_child_gets_sigterm_when_its_parent_is_killed():
 def test_a_parent_that_is_already_gone_counts():
     ran = python("import os, hal.linux; hal.linux.die_with_parent(os.getpid())")
     assert ran.returncode == -signal.SIGTERM
+
+
+def test_locking_leaves_untouched_memory_out_and_later_allocations_fault_nothing_in():
+    ran = python("""
+        import json, mmap, pathlib, resource
+        from hal.linux.memory import lock_memory
+        untouched = mmap.mmap(-1, 200 << 20, flags=mmap.MAP_PRIVATE)
+        warning = lock_memory()
+        usage = resource.getrusage(resource.RUSAGE_SELF)
+        recording = b"1" * (4 << 20)
+        faults = resource.getrusage(resource.RUSAGE_SELF).ru_minflt - usage.ru_minflt
+        held = pathlib.Path("/proc/self/smaps_rollup").read_text().split("Rss:")[1].split()[0]
+        print(json.dumps([warning, int(held), faults]))
+    """)
+    warning, held_kb, faults = json.loads(ran.stdout)
+    if warning:
+        pytest.skip(warning)
+    assert held_kb < 100 << 10 and faults < 20  # of the 1024 pages that were written
