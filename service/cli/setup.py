@@ -1,4 +1,4 @@
-"""``init``."""
+"""``init`` and ``install``."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from service.cli.options import JsonFlag
+from service.cli.options import JsonFlag, option
 from service.cli.output import print_json, say
 from service.errors import InputError
+from service.formats.jsonlines import printable
 
 
 class Profile(StrEnum):
@@ -40,9 +41,34 @@ def init(
     if as_json:
         print_json({"profile": profile, "config": config, "files": files})
     say(f"wrote {', '.join(map(str, files))}")
-    step = "run" if profile is Profile.BENCH else "selftest"
-    say(f"next: casedhole {step} --config {shlex.quote(str(config))}")
+    step = "casedhole run" if profile is Profile.BENCH else "sudo casedhole install"
+    say(f"next: {step} --config {shlex.quote(str(config))}")
+
+
+def install(
+    config: Annotated[
+        Path, option("The service's config. The field profile is written there if it is absent.")
+    ] = Path("/var/lib/casedhole/config.yaml"),
+    dry_run: Annotated[bool, option("Only show what would be done.", "--dry-run")] = False,
+    root: Annotated[
+        Path, option("Install into a system that is mounted here, such as a card's image.")
+    ] = Path("/"),
+    as_json: JsonFlag = False,
+) -> None:
+    """Install the service: its user, folder, unit, udev rules and compiled kernels."""
+    from itertools import chain
+
+    from service.systemd.install import Installer
+    from service.systemd.remaining import remaining
+
+    installer = Installer(config, root, dry_run)
+    for step in chain(installer.steps(), remaining(installer)):  # each as it ends: one is slow
+        if as_json:
+            print_json(vars(step))
+        else:
+            print(printable(f"{step.state:<12}  {step.step:<13}  {step.detail}"), flush=True)
 
 
 def register(app: typer.Typer) -> None:
+    app.command()(install)
     app.command()(init)

@@ -20,24 +20,45 @@ _HIDDEN_BY_SANDBOX = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
 
 def write_unit_files(folder: Path, config_path: Path) -> list[Path]:
     """Write the unit, the udev rules and the sysusers file into ``folder``; return their paths."""
-    texts = {name: (shipped("systemd") / name).read_text(encoding="utf-8") for name in FILES}
     config = config_path.parent.resolve() / config_path.name
-    texts[UNIT] = _fill(texts[UNIT], _settings(config))
+    texts = unit_texts(config, service_user(config.parent), _needs_handing_over(config))
     for name, text in texts.items():
         with replacing(folder / name) as scratch:
             scratch.write_text(text, encoding="utf-8")
     return [folder / name for name in FILES]
 
 
-def _settings(config: Path) -> dict[str, list[str]]:
+def unit_texts(config: Path, user: str, hand_over: bool = False) -> dict[str, str]:
+    """Each of ``FILES``. With ``hand_over``, the unit gives the config's folder to ``user``."""
+    texts = {name: (shipped("systemd") / name).read_text(encoding="utf-8") for name in FILES}
+    return texts | {UNIT: _fill(texts[UNIT], _settings(config, user, hand_over))}
+
+
+def service_user(folder: Path) -> str:
+    """Who runs the service, with its config in this folder."""
+    return _owner(folder) or SERVICE_USER
+
+
+def script() -> Path | None:
+    """This installation's ``casedhole`` command, unless it runs from a bare checkout."""
+    path = Path(sysconfig.get_path("scripts"), "casedhole")
+    return path if path.is_file() else None
+
+
+def is_unused(config: Path, folder: Path) -> bool:
+    """Whether the config's folder, now at ``folder``, is no system's and holds only our files."""
+    ours = all(entry.name in (config.name, *FILES) for entry in folder.glob("*"))
+    return ours and len(config.parent.parts) > 2
+
+
+def _settings(config: Path, user: str, hand_over: bool) -> dict[str, list[str]]:
     """The lines that take the place of each of the shipped unit's settings."""
     program, home = _program(), _quoted(config.parent)
-    user = _owner(config.parent) or SERVICE_USER
-    hand_over = [f"ExecStartPre=+/bin/chown -h {user} {_argument(config.parent)}"]
+    chown = f"ExecStartPre=+/bin/chown -h {user} {_argument(config.parent)}"
     return {
         "RequiresMountsFor": [f"RequiresMountsFor={home}"],
         "ExecStart": [
-            *(hand_over if _needs_handing_over(config) else []),
+            *([chown] if hand_over else []),
             f"ExecStart={program} run --config {_argument(config)}",
         ],
         "ExecStopPost": [f"ExecStopPost={program} safe --config {_argument(config)}"],
@@ -70,8 +91,7 @@ def _argument(path: Path) -> str:
 
 
 def _program() -> str:
-    script = Path(sysconfig.get_path("scripts"), "casedhole")
-    program, arguments = (script, "") if script.is_file() else (Path(sys.executable), " -m service")
+    program, arguments = (path, "") if (path := script()) else (Path(sys.executable), " -m service")
     if re.search(r"""["'\\]""", str(program)):
         raise InputError(
             f"systemd cannot run {program}: install casedhole in a folder whose path has no "
@@ -92,9 +112,7 @@ def _owner(folder: Path) -> str | None:
 def _needs_handing_over(config: Path) -> bool:
     """Root's folder goes to the service's user, but never one that holds anything else."""
     folder = config.parent
-    if folder == STATE_DIRECTORY or _owner(folder) or len(folder.parts) <= 2:
-        return False
-    return all(entry.name in (config.name, *FILES) for entry in folder.glob("*"))
+    return folder != STATE_DIRECTORY and not _owner(folder) and is_unused(config, folder)
 
 
 def _is_hidden(path: Path) -> bool:
