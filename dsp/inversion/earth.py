@@ -109,7 +109,7 @@ class Earth:
         depth_m, summed = self._readings.depth_m[_ENDS], self._readings.summed[_ENDS]
         halves = _halves(_read(model, depth_m, summed))
         if self.well.electrodes_m == (None, None):
-            return np.r_[halves, 0.0]
+            return np.append(halves, 0.0)
         step_m = np.ptp(self._readings.depth_m) / len(self._readings.depth_m) / 2
         pair = _seamless(model, depth_m[0] + np.array([0, step_m]), summed[[0, 0]])
         drift = np.diff(pair.through)[0] / step_m + pair.leak.mean() / self._tool.spacing_m
