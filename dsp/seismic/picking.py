@@ -16,6 +16,8 @@ _MOST_CANDIDATES = 150
 _EVEN = 0.3
 _IMPRECISE, _USELESS = 0.015, 0.1  # sigma as a share of the velocity
 _RISE_PER_S = 0.5  # the steepest usual rise of ln(velocity) with time
+# No pile of rock averages more, nor does any soil carry sound more slowly.
+_SLOWEST_M_PER_S, _FASTEST_M_PER_S = 100.0, 6500.0
 _SLACK = 0.04  # dip and noise move a stacking velocity off the rms one
 
 
@@ -120,6 +122,7 @@ def pick_velocities(scan: Scan) -> list[Pick]:
         flags = {
             "weak": pick.significance <= _SURE,
             "imprecise": pick.sigma_m_per_s > _IMPRECISE * pick.velocity_m_per_s,
+            "implausible": not _SLOWEST_M_PER_S <= pick.velocity_m_per_s <= _FASTEST_M_PER_S,
             "inversion": pick.velocity_m_per_s + 2 * pick.sigma_m_per_s < (1 - _SLACK) * fastest,
         }
         fastest = max(fastest, pick.velocity_m_per_s - 2 * pick.sigma_m_per_s)

@@ -9,6 +9,7 @@ import typer
 from service.cli.columns import column_option
 from service.cli.options import DepthUnit, JobOption, JsonFlag, option, quantity
 from service.cli.output import print_rows, say
+from service.formats.atomic import check_outputs
 
 _CLOCKS, _TOOL = "Clocks", "The tool"
 
@@ -64,7 +65,9 @@ def merge_depth(
     from service.store import assign_depths, read_survey
 
     rigging = merging.Rigging(clock_offset_s=clock_offset, zero_point_m=zero_point, still_m=still)
-    survey = read_survey(store)
+    if not dry_run:
+        check_outputs([record], [store])
+    survey = read_survey(store, job)
     surface = read_depth_record(
         record,
         RecordChoice(time=time_column, date=date_column, depth=depth_column, depth_unit=depth_unit),

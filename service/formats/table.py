@@ -231,10 +231,13 @@ def _written(value: Any) -> str:
     return f"'{text}" if re.match(r"\s*[-=+@]|[\t\r\n]", text) else text
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write rows under their keys: full precision, empty for null, and never a formula."""
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], keys: Sequence[str] = ()) -> None:
+    """Write rows under their keys: full precision, empty for null, and never a formula.
+
+    ``keys`` are written even if there are no rows.
+    """
     plain = [to_plain(row) for row in rows]
-    keys = list(dict.fromkeys(key for row in plain for key in row))
+    keys = list(dict.fromkeys([*keys, *(key for row in plain for key in row)]))
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream)
         writer.writerow(map(_written, keys))

@@ -92,6 +92,7 @@ _SCALES = {
     "m/s": _spellings({1.0: "m/s mps", FOOT_M: "ft/s f/s fps", 1e3: "km/s"}),
     # Without s/m, which is siemens: one shared spelling would turn a slowness to a conductivity.
     "us/m": _spellings({1.0: "us/m usec/m uspm", 1 / FOOT_M: "us/ft us/f usec/ft usec/f uspf"}),
+    "g/cm3": _spellings({1.0: "g/cm3 g/cc g/c3 gm/cc gr/cc gcc", 1e-3: "kg/m3 k/m3"}),
     "v/v": _spellings(
         {
             1.0: "v/v frac fraction dec decp m3/m3 ft3/ft3 cfcf",

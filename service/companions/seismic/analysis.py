@@ -1,16 +1,18 @@
 """Choose the band and the statics that suit a line, and pick its gathers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dsp.arrays import Floats
 from dsp.seismic import Pick, Scan, balance, pick_velocities, scan_velocities
 from dsp.seismic.balance import trial_bands_hz
+from dsp.seismic.flatness import flat_events
 from dsp.seismic.picking import evidence
 from dsp.seismic.scan import STRETCH, trial_velocities
-from dsp.seismic.stacking import DIP_TRACES, DIPS_S
+from dsp.seismic.stacking import DIP_TRACES
+from service.companions.seismic.geometry import Overrides
 from service.companions.seismic.line import Line
 from service.errors import InputError
 
@@ -30,11 +32,29 @@ class Settings:
     stretch: float = STRETCH
     band_hz: float | None = None
     statics: str = "auto"
-    bin_m: float | None = None
+    moveout: str = "auto"
+    """``needed``, or ``done`` if the gathers are already corrected for it."""
+    sample_format: str | None = None
+    overrides: Overrides = field(default_factory=Overrides)
     every: int | None = None
-    dips_s: tuple[float, ...] = DIPS_S
+    dips: int = 11
+    max_dip_s: float = 0.06
     dip_traces: int = DIP_TRACES
     save_dips: bool = False
+
+    def __post_init__(self) -> None:
+        if self.dip_traces % 2 == 0:
+            raise InputError("--dip-traces must be odd, so that the window has a middle trace")
+        if not 0 < self.max_dip_s <= 1:
+            raise InputError(
+                "--max-dip must be above 0 and at most 1 s; write 60ms for milliseconds"
+            )
+
+    @property
+    def dips_s(self) -> tuple[float, ...]:
+        """Evenly spaced about zero."""
+        steps = range(1 - self.dips, self.dips, 2)
+        return tuple(self.max_dip_s * step / max(self.dips - 1, 1) for step in steps)
 
 
 def _static_choices(line: Line, asked: str) -> dict[str, Floats]:
@@ -62,7 +82,7 @@ class Analysis:
     """Scans a line's gathers, having tried bands and statics on a few of them."""
 
     def __init__(self, line: Line, settings: Settings) -> None:
-        self._line, self._stretch = line, settings.stretch
+        self._line, self._stretch, self._moveout = line, settings.stretch, settings.moveout
         # A short spread is a survey of the soil, which is slower than deep surveys' ground roll.
         lowest = 1000.0 if line.longest_offset_m > _SHORT_SPREAD_M else 250.0
         self.velocities = trial_velocities(
@@ -81,12 +101,13 @@ class Analysis:
             bands_hz = [settings.band_hz]
         self._fold = _ENOUGH_FOLD
         statics = _static_choices(line, settings.statics)
-        score, name, self.band_hz = self._best_trial(statics, bands_hz)
+        score, name, self.band_hz, self.flat = self._best_trial(statics, bands_hz)
+        """``flat`` is whether the gathers are already corrected for moveout."""
         if score < _FAINT * len(self._trials) and len(line.cdps) > 1:
             alone, self._fold = self._fold, max(2 * self._fold, 5 * int(np.median(line.folds)))
             joined = self._best_trial(statics, bands_hz)
             if joined[0] > 2 * score:
-                _, name, self.band_hz = joined
+                _, name, self.band_hz, self.flat = joined
                 line.notes.append("reflections are faint, so neighbours are scanned together")
             else:
                 self._fold = alone
@@ -97,19 +118,38 @@ class Analysis:
 
     def _best_trial(
         self, statics: dict[str, Floats], bands_hz: list[float]
-    ) -> tuple[float, str, float]:
-        """The evidence, statics and band of the best trial. The standard wins a near tie."""
+    ) -> tuple[float, str, float, bool]:
+        """The best trial's evidence, statics, band and flatness. The standard wins a near tie."""
         trials = []
         for rank, (name, statics_s) in enumerate(statics.items()):
             self._line.statics_s = statics_s
             for band_hz in bands_hz:
-                score = sum(_merit(self.pick(i, band_hz)[1]) for i in self._trials)
-                trials.append((score * (0.97 if rank else 1.0), name, band_hz))
+                events = [self._events(index, band_hz)[1:] for index in self._trials]
+                curved = sum(
+                    _merit([p for p in picks if "flat" not in p.flags]) for picks, _ in events
+                )
+                level = sum(_merit(flat) for _, flat in events)
+                done = self._moveout == "done" or (self._moveout == "auto" and level > curved)
+                score = (level if done else curved) * (0.97 if rank else 1.0)
+                trials.append((score, name, band_hz, done))
         return max(trials, key=lambda trial: trial[0])
 
-    def pick(self, index: int, band_hz: float) -> tuple[Scan | None, list[Pick]]:
+    def _events(self, index: int, band_hz: float) -> tuple[Scan | None, list[Pick], list[Pick]]:
+        """A gather's scan, its picks, and its flat events. A pick on one of those is flagged."""
         gather = balance(self._line.gather_to_scan(index, self._fold), band_hz)
         if not gather.traces.any():
-            return None, []
+            return None, [], []
         scan = scan_velocities(gather, self.velocities, self._stretch)
-        return scan, pick_velocities(scan)
+        flat = flat_events(scan)
+
+        def marked(pick: Pick) -> Pick:
+            near = (e for e in flat if abs(e.time_s - pick.time_s) < 1.5 * scan.period_s)
+            beaten = any(event.significance > pick.significance for event in near)
+            return replace(pick, flags=(*pick.flags, "flat")) if beaten else pick
+
+        return scan, list(map(marked, pick_velocities(scan))), flat
+
+    def pick(self, index: int) -> tuple[Scan | None, list[Pick]]:
+        """A gather's scan and picks. One that is already corrected has no velocities to pick."""
+        scan, picks, _ = self._events(index, self.band_hz)
+        return scan, [] if self.flat else picks

@@ -10,11 +10,13 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.seismic import Pick, dip_stack, stack
+from dsp.seismic.flatness import NO_MOVEOUT_M_PER_S
 from dsp.seismic.stacking import VelocityField
 from service.companions.seismic.analysis import Analysis, Settings
 from service.companions.seismic.line import Line
 from service.companions.seismic.plot import Section, plot_dips, plot_scan, plot_stack
-from service.companions.seismic.segy import Field, open_traces, write_segy
+from service.companions.seismic.segy import Field, TraceFile, open_traces
+from service.companions.seismic.segy_writer import write_segy
 from service.errors import InputError
 from service.formats.atomic import check_outputs
 from service.formats.table import write_csv
@@ -41,7 +43,7 @@ def _row(cdp: int, pick: Pick) -> dict[str, Any]:
 def _dip_panels(stacked: Path, line: Line, settings: Settings) -> Iterator[tuple[Floats, Floats]]:
     """Each stacked trace and its sums along the dips, a block at a time."""
     half = settings.dip_traces // 2
-    with open_traces(stacked) as file:
+    with open_traces(stacked, "ieee") as file:
         for start in range(0, file.count, _BLOCK):
             block = np.arange(max(0, start - half), min(file.count, start + _BLOCK + half))
             section = file.traces(block)
@@ -82,33 +84,58 @@ def _draw_scan(out: Path, line: Line, analysis: Analysis, picks: dict[int, list[
     usual = np.median([len(found) for found in picks.values() if found] or [0])
     counts = dict(zip(analysis.indices.tolist(), map(len, picks.values()), strict=True))
     index = min(counts, key=lambda i: (counts[i] < usual, abs(i - middle)))
-    scan, found = analysis.pick(index, analysis.band_hz)
+    scan, found = analysis.pick(index)
     if scan is None:
         raise InputError(f"the traces of CDP {line.cdps[index]} are dead, and no other has a pick")
     title = f"CDP {line.cdps[index]}, balanced about {analysis.band_hz:.0f} Hz"
     plot_scan(out / "scan.png", scan, found, title)
 
 
+def _unit_note(file: TraceFile, feet: bool | None) -> str:
+    if feet is not None:
+        return ""
+    if file.length_unit:
+        return "lengths are in feet, as the file says" if file.length_unit == "ft" else ""
+    return "the file states no unit of length, so metres are assumed; if they are feet, give --feet"
+
+
+def _remarks(analysis: Analysis, rows: list[dict[str, Any]], unit_note: str) -> list[str]:
+    remarks = [unit_note] if unit_note else []
+    if analysis.flat:
+        remarks.append(
+            "the gathers are already corrected for moveout, so they are stacked as they are and no "
+            "velocity is picked; if they are not, check the offsets and give --moveout needed"
+        )
+    if count := sum("implausible" in row["flags"] for row in rows):
+        remarks.append(
+            f"{count} of {len(rows)} picks have a velocity that no rock has: check the unit of the "
+            "offsets (--feet or --metres) and the sample interval"
+        )
+    return remarks
+
+
 def process(
     path: Path, out: Path, settings: Settings, progress: Progress
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """Write the results in ``out``. Returns one row for each pick, and notes for the user."""
-    with open_traces(path) as file:
-        check_outputs([path], [out / name for name in OUTPUTS])
-        line = Line(file, settings.bin_m)
+    check_outputs([path], [out / name for name in OUTPUTS])
+    with open_traces(path, settings.sample_format) as file:
+        line, unit_note = Line(file, settings.overrides), _unit_note(file, settings.overrides.feet)
         analysis, picks = Analysis(line, settings), {}
         with progress("Scanning", len(analysis.indices)) as advance:
             for index in analysis.indices:
-                picks[int(line.cdps[index])] = analysis.pick(index, analysis.band_hz)[1]
+                picks[int(line.cdps[index])] = [] if analysis.flat else analysis.pick(index)[1]
                 advance()
         _draw_scan(out, line, analysis, picks)
-        if not any(picks.values()):
+        if not analysis.flat and not any(picks.values()):
             raise InputError(
                 f"no reflection in {path} stands out from the noise between "
                 f"{analysis.velocities[0]:.0f} and {analysis.velocities[-1]:.0f} m/s; see "
                 f"{out / 'scan.png'}, and check the offsets and the range of velocities"
+                + "".join(f". Note: {note}" for note in (*line.notes, unit_note) if note)
             )
-        field = VelocityField(picks, line.axis.times_s)
+        level = {0: [Pick(0.0, NO_MOVEOUT_M_PER_S)]}
+        field = VelocityField(level if analysis.flat else picks, line.axis.times_s)
         remarks = ["CASEDHOLE MIDPOINT STACK", "CDP IN BYTES 21-24, FOLD 33-34, X AND Y 181-188"]
         with (
             write_segy(out / "stack.sgy", line.axis, len(line.cdps), remarks) as append,
@@ -119,8 +146,8 @@ def process(
                 append(trace, line.header_words(index))
                 advance()
     rows = [_row(cdp, pick) for cdp, found in picks.items() for pick in found]
-    write_csv(out / "picks.csv", rows)
+    write_csv(out / "picks.csv", rows, list(_row(0, Pick(0.0, 0.0))))
     section = _sum_dips(out, line, settings)
     plot_stack(out / "stack.png", section, path.name)
     plot_dips(out / "dips.png", section, settings.dip_traces)
-    return rows, line.notes
+    return rows, [*line.notes, *_remarks(analysis, rows, unit_note)]

@@ -6,11 +6,11 @@ import numpy as np
 
 from dsp.arrays import Floats, Ints
 from dsp.seismic import Gather, apply_statics
-from service.companions.seismic.geometry import read_geometry
-from service.companions.seismic.segy import Field, TimeAxis, TraceFile
+from service.companions.seismic.geometry import Overrides, read_geometry
+from service.companions.seismic.segy import Field, TraceFile
+from service.companions.seismic.segy_writer import TimeAxis
 from service.errors import InputError
 
-MAX_TRACES = 20_000_000
 MAX_GATHER_SAMPLES = 20_000_000
 _SAMPLES = range(16, 65_536)
 _BORROW_REACH = 5
@@ -22,14 +22,16 @@ def _seconds(file: TraceFile, field: int) -> Floats:
     scalars = np.abs(file.header(Field.ScalarTraceHeader))
     if file.su or not np.isin(scalars, _TIME_SCALARS).all():
         return file.header(field) / 1e3
-    return file.scaled(field, Field.ScalarTraceHeader) / 1e3
+    return file.scaled(field, file.header(Field.ScalarTraceHeader)) / 1e3
 
 
 def _time_axis(file: TraceFile, delays_s: Floats) -> TimeAxis:
     """One axis that holds every trace, whatever its recording delay."""
     interval_us, *others = sorted(file.intervals_us)
     if others:
-        raise InputError(f"{file.path} mixes sample intervals: {interval_us} and {others[0]} us")
+        raise InputError(
+            f"{file.path} mixes sample intervals: {interval_us:g} and {others[0]:g} us"
+        )
     if not interval_us:
         raise InputError(f"{file.path} does not state its sample interval (bytes 117-118)")
     start_ms = math.floor(round(delays_s.min() * 1e3, 6))
@@ -45,16 +47,10 @@ def _time_axis(file: TraceFile, delays_s: Floats) -> TimeAxis:
 class Line:
     """Gathers are addressed by their position in ``cdps``."""
 
-    def __init__(self, file: TraceFile, bin_m: float | None = None) -> None:
-        if file.count > MAX_TRACES:
-            raise InputError(f"{file.path} has more than the limit of {MAX_TRACES} traces")
-        self._file, self._geometry = file, read_geometry(file, bin_m)
+    def __init__(self, file: TraceFile, told: Overrides | None = None) -> None:
+        self._file, self._geometry = file, read_geometry(file, told or Overrides())
         geometry = self._geometry
-        self.notes = list(geometry.notes)
-        if file.lost_bytes:
-            self.notes.append(
-                f"{file.path} is truncated: only its {file.count} whole traces are used"
-            )
+        self.notes = [*file.notes, *geometry.notes]
         self._order = np.lexsort((geometry.offsets_m, geometry.cdps))
         self.cdps, self.folds = np.unique(geometry.cdps, return_counts=True)
         self._starts = np.concatenate([[0], np.cumsum(self.folds)])

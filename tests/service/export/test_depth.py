@@ -5,6 +5,9 @@ import pytest
 
 from dsp.flags import Flag
 from dsp.petro.motion import depth_during
+from service.export.depth_record import RecordChoice, read_depth_record
+from service.export.merge_depth import Rigging, clock_remarks, station_depths
+from service.export.record_clock import ClockChoice
 from service.export.repeats import combine_repeats
 from service.station.results import StationResult, Survey
 from service.store import read_survey
@@ -99,6 +102,22 @@ def test_a_clock_with_no_date_asks_for_one(cli, tmp_path, store):
         "merge-depth", store, record(tmp_path, "time,depth_m", lambda at, t, z: f"{at:%T},{z}")
     )
     assert (ran.code, "--start" in ran.err) == (2, True)
+
+
+def test_each_station_takes_the_clock_offset_that_it_recorded(tmp_path):
+    path = record(tmp_path, "time,depth_m", lambda at, t, z: f"{at.isoformat()},{z}")
+    surface = read_depth_record(path, RecordChoice(), ClockChoice())
+    survey = Survey(
+        stations=tuple(
+            StationResult(station=n, started_unix_s=START_S + t, duration_s=70.0, clock_offset_s=s)
+            for n, t, s in [(1, 10, None), (2, 10, 100.0), (3, -3000, 3110.0)]
+        )
+    )
+    recorded, told = Rigging(), Rigging(clock_offset_s=0.0)
+    assert [z for z, _ in station_depths(survey, surface, recorded).values()] == [100, 101, 101]
+    assert [z for z, _ in station_depths(survey, surface, told).values()] == [100, 100, None]
+    assert "+100.0 s to +3110.0 s; 1 stations have none" in clock_remarks(survey, recorded)[0]
+    assert "takes the place" in clock_remarks(survey, told)[0]
 
 
 def test_an_encoders_jitter_is_no_move_but_a_late_start_is():

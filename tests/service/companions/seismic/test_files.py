@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from service.companions.seismic.geometry import Overrides
 from service.companions.seismic.line import Line
 from service.companions.seismic.segy import open_traces
 from service.errors import InputError
@@ -14,7 +15,7 @@ OFFSETS = 100.0 * np.arange(1, 13)
 
 def line_of(path, **options):
     with open_traces(path) as file:
-        line = Line(file, **options)
+        line = Line(file, Overrides(**options))
         return line, [line.gather(index) for index in range(len(line.cdps))]
 
 
