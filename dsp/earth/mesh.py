@@ -71,7 +71,11 @@ def depths_m(
             fine.append((0.0, 0.0, _GROWTH * distance_m or _WELLHEAD_CELL_M))
 
     def height_m(z: float) -> float:
-        return min(h + _GROWTH * max(a - z, z - b, 0.0) for a, b, h in fine) / refinement
+        least_m = math.inf
+        for a, b, h in fine:  # plain tests, as this is a sixth of a model's time
+            if (here_m := h + _GROWTH * (a - z if z < a else z - b if z > b else 0.0)) < least_m:
+                least_m = here_m
+        return least_m / refinement
 
     ends_m = [0.0 if well.surface else top_m - far_m, bottom_m + far_m]
     fixed_m = [*ends_m, *(depth_m for depth_m in shoes_m if ends_m[0] < depth_m < ends_m[1])]

@@ -12,13 +12,15 @@ from dsp.resistivity.currents import Gains
 from dsp.resistivity.ratio import SIGMAS, TOLERANCE, Ratio
 from dsp.resistivity.trace import Trace
 
-_SHORT_TOLERANCE = 0.1  # over a few metres, which also feel the beds between stations
-_SHORT_M = 25.0
+_UNEVEN = 0.06  # between a part's ratio and that of the stretch around it
+_UNEVEN_TOP = 0.04  # the same for the first gains, where an outer string would end
 _FALSE_ALARMS = 1e-3  # among all the parts of one log
 _LEAST_GAINS = 8
+_SHORTEST_PART = 4  # in gains
 _BLOCK_M = 100.0  # each stretch of this length gets a ratio of its own
 _SPOILT_M = 30.0  # on each side of a part that fails
 _USUAL_ERROR = 0.04  # of K, in a log that passes
+_CLEARLY = 0.3  # of the scatter in the potential's slope, that the right gain may leave
 _RETURN_SHARE = 0.03  # of the current: a return that draws more up the pipe moves K
 
 
@@ -49,7 +51,7 @@ def check_potential(measured: Trace, modelled: Trace, reach: float) -> Check:
     ratios = [ratio for ratio, block in zip(found, blocks, strict=True) for _ in block] + found[-1:]
 
     mismatch = np.zeros(count, bool)
-    for part, ratio in _failures(gains, depths_m, len(blocks[0])):
+    for part, ratio in list(_failures(gains, ratios, len(blocks[0]))):
         top_m, bottom_m = depths_m[[part.start, part.stop]]
         spoilt = slice(*np.searchsorted(depths_m, (top_m - _SPOILT_M, bottom_m + _SPOILT_M)))
         mismatch[spoilt] = True
@@ -61,32 +63,43 @@ def check_potential(measured: Trace, modelled: Trace, reach: float) -> Check:
 
     changes, implied = _potential_changes(measured, modelled)
     mismatch |= _drawn_upward(changes - implied, reach)
-    by_gain = np.median(np.abs(changes - whole.value * implied))
-    otherwise = np.median(np.abs(changes - implied - np.median(changes - implied)))
+    by_gain, otherwise = (_scatter(changes - gain * implied) for gain in (whole.value, 1.0))
 
     centres_m = [depths_m[block].mean() for block in blocks]
     scales, sigmas = (
         np.interp(depths_m, centres_m, column) for column in np.array([*map(_trusted, found)]).T
     )
-    wrong_gain = changes.size >= _LEAST_GAINS and bool(by_gain < 0.3 * otherwise)
+    wrong_gain = changes.size >= _LEAST_GAINS and by_gain < _CLEARLY * otherwise
     return Check(whole, ratios, mismatch, 1 + scales * ~mismatch, sigmas * ~mismatch, wrong_gain)
 
 
-def _failures(gains: Gains, depths_m: Floats, longest: int) -> Iterator[tuple[slice, Ratio]]:
+def _failures(gains: Gains, around: list[Ratio], longest: int) -> Iterator[tuple[slice, Ratio]]:
     """The parts that disagree, from the longest down. Parts of one length overlap by half."""
-    count = depths_m.size - 1
+    count, length = gains.measured.size, longest
     parts: list[slice] = []
-    length = longest if longest < count else longest // 2
-    while length >= _LEAST_GAINS or (length >= _LEAST_GAINS // 2 and not parts):
+    while length >= _SHORTEST_PART:
         starts = np.linspace(0, count - length, math.ceil(2 * count / length) - 1)
         parts += [slice(start, start + length) for start in np.round(starts).astype(int).tolist()]
-        length //= 2
+        length = max(length // 2, min(_SHORTEST_PART, length - 1))
     sigmas = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / max(len(parts), 1))
     for part in parts:
-        short = depths_m[part.stop] - depths_m[part.start] < _SHORT_M
-        ratio = gains.ratio(part)
-        if not ratio.agrees(_SHORT_TOLERANCE if short else TOLERANCE, sigmas):
+        ratio, usual = gains.ratio(part), around[(part.start + part.stop) // 2]
+        if part.stop - part.start == longest:
+            fails = not ratio.agrees(TOLERANCE, sigmas)
+        else:
+            fails = abs(ratio.value - usual.value) > math.hypot(_UNEVEN, sigmas * ratio.sigma)
+        if fails:
             yield part, ratio
+    if count >= _LEAST_GAINS:
+        # The last metres of an outer string raise only the first few gains, but each of them.
+        below = gains.ratio(slice(_SHORTEST_PART, 3 * _SHORTEST_PART))
+        first = [gains.ratio(slice(index, index + 1)) for index in (0, 1)]
+        if all(
+            one.value - below.value
+            > math.hypot(_UNEVEN_TOP, SIGMAS * one.sigma, SIGMAS * below.sigma)
+            for one in first
+        ):
+            yield slice(0, 2), first[0]
 
 
 def _trusted(ratio: Ratio) -> tuple[float, float]:
@@ -120,8 +133,12 @@ def _potential_changes(measured: Trace, modelled: Trace) -> tuple[Floats, Floats
     return changes_m[0] / apart_m, changes_m[1] / apart_m
 
 
+def _scatter(values: Floats) -> float:
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
 def _drawn_upward(excess: Floats, reach: float) -> bool:
     """Whether the potential's slope shows a return that draws current up the pipe."""
     drawn = -float(np.median(excess))
-    sigma = 1.4826 * float(np.median(np.abs(excess + drawn))) / 2  # of four separate fifths
+    sigma = _scatter(excess) / 2  # of four separate fifths
     return math.hypot(_RETURN_SHARE, 2 * SIGMAS * sigma) < drawn < reach

@@ -17,7 +17,7 @@ from dsp.arrays import Bools, Floats
 from dsp.resistivity.ratio import Ratio
 from dsp.resistivity.trace import Trace
 
-_DEPTH_SIGMA_M = 0.01  # the least that a depth is wrong by
+_DEPTH_SIGMA_M = 0.002  # the least that a depth is wrong by
 _UNSEEN = 0.3  # of the leak's change, for each spacing of pipe that no station saw
 _ROUGH_MODEL = 0.3  # of what the model adds to a gain at a collar or a boundary
 _LEAST_SIGMA = 0.01  # of one gain
@@ -47,17 +47,18 @@ class Gains:
         expected = plain * _pairs(_line_gain(measured) / _line_gain(modelled))
         expected *= np.median(measured.segment_ohm / modelled.segment_ohm)
 
-        # A wrong depth moves a station along the through current's own slope.
-        slope = np.abs(measured.leak - np.median(expected / steps)) / spacing_m
-        stated = _white(np.hypot(measured.through_sigma, _DEPTH_SIGMA_M * slope))
-        stated += _leaked(measured.leak_sigma, steps)
         change = np.abs(np.diff(modelled.leak))
+        # A wrong depth moves a station along the through current's own slope, and a boundary.
+        misplaced = _white((modelled.leak - np.median(expected / steps)) / spacing_m)
+        misplaced[0] += (change / spacing_m) ** 2 / 2
+        stated = _white(measured.through_sigma) + _leaked(measured.leak_sigma, steps)
+        stated += _DEPTH_SIGMA_M**2 * misplaced
         rough = np.maximum(change, median_filter(maximum_filter1d(change, 3), _NEIGHBOURS))
         unseen = np.where(steps > 1, _UNSEEN * rough * (steps - 1), 0.1 * change * (1 - steps))
         usual = median_filter(expected / steps, _NEIGHBOURS, mode="mirror") * steps
-        stated[0] += unseen**2 + (_DEPTH_SIGMA_M * change / spacing_m) ** 2
+        stated[0] += unseen**2
         stated[0] += (_ROUGH_MODEL * (expected - usual)) ** 2 + (_LEAST_SIGMA * usual) ** 2 + 1e-20
-        return cls(found, expected, stated)._with_excess(slope, steps)._without_outliers()
+        return cls(found, expected, stated)._with_excess(misplaced, steps)._without_outliers()
 
     def ratio(self, chosen: slice | Bools = slice(None)) -> Ratio:
         """By generalised least squares, over some of the gains."""
@@ -79,9 +80,9 @@ class Gains:
     def _residuals(self) -> Floats:
         """Against the neighbours, so that a misfit which varies slowly is not taken for noise."""
         left = self.measured - self.ratio().value * self.modelled
-        return np.asarray(left - median_filter(left, _NEIGHBOURS, mode="mirror"))
+        return np.asarray(left - _running_median(left))
 
-    def _with_excess(self, slope: Floats, steps: Floats) -> Self:
+    def _with_excess(self, misplaced: Floats, steps: Floats) -> Self:
         """Add the scatter beyond the stated: from depths, from the current, or from the leak.
 
         Only the last adds up along the log, so of the mixtures that fit, take the most harmful.
@@ -94,7 +95,7 @@ class Gains:
             return self
         walk = np.array([np.maximum(steps, 1.0) ** 2, np.zeros(steps.size)])
         tried = []
-        for white in (_white(np.ones(slope.size)), _white(slope / (slope.mean() + 1e-30))):
+        for white in (_white(np.ones(steps.size + 1)), 2 * misplaced / np.median(misplaced[0])):
             for share in _WALK_SHARES:
                 shape = share * walk + (1 - share) * white
                 level = np.median((jumps**2 / _MEDIAN_SQUARE - stated) / _jump_variance(shape))
@@ -111,6 +112,16 @@ class Gains:
         wild = np.abs(residuals) > _OUTLIER_SIGMAS * np.sqrt(bands[0])
         bands[0, wild] += 100 * residuals[wild] ** 2
         return type(self)(self.measured, self.modelled, bands)
+
+
+def _running_median(values: Floats) -> Floats:
+    """At each end it follows a steady trend, by Tukey's rule, but not one wild value."""
+    smooth = median_filter(values, _NEIGHBOURS, mode="nearest")
+    if values.size >= 3:
+        for end, inner, next_in in ((0, 1, 2), (-1, -2, -3)):
+            trend = 3 * smooth[inner] - 2 * smooth[next_in]
+            smooth[end] = np.median([values[end], smooth[inner], trend])
+    return np.asarray(smooth)
 
 
 def _pairs(values: Floats) -> Floats:

@@ -26,10 +26,12 @@ _SETTLED = 2e-3  # in K, and in the log of the resistance to earth of each half 
 _BARE_FEEDBACK = 0.2  # of a change in the beds, the most that comes back as one in K
 _MARGIN_M = 2.0  # the first and the last bed are taken to go on this far
 _END_STATIONS = 4  # at each end, that give the rock beyond it
-_COARSE = 0.5  # the refinement that is enough for a derivative
+_COARSE = 0.5  # the refinement that is enough for a derivative, or for a first look
+_LONG_M = 100.0  # a longer log is worth that first look
 _NUDGE = 0.2  # in log resistivity, for a derivative
 _LONGEST_STEP = 1.5
-_DAMPING = 0.01  # rock that the log hardly feels stays where it is
+_WEAKEST = 0.2  # rock that hardly moves the readings may still move the check this much
+_DAMPING = 0.005  # rock that the log hardly feels stays where it is
 _LEAST_SHARE = 0.002
 _MOST_SHEATH = 0.95  # of T
 _ANNULUS_OHMM = (0.01, 1e4)
@@ -53,19 +55,27 @@ class Layers:
 
 
 def fit_layers(
-    pipe: Well, run: Run, annulus: Annulus | None, advance: Callable[[], None]
+    pipe: Well,
+    run: Run,
+    annulus: Annulus | None,
+    resistive_above: bool,
+    advance: Callable[[], None],
 ) -> Layers:
-    """Rebuild the beds and the rock beyond them until the model reads as the tool did."""
+    """Rebuild the beds and the rock beyond them until the model reads as the tool did.
+
+    ``resistive_above`` starts the search for the rock above the log from the resistive side.
+    """
     tool, trace = run.setup.tool, run.trace
     units = np.array([r.leak_unit_s_per_m * r.potential_ohm for r in run.readings])
     sheath_ohmm = pipe.slices.sheath_ohmm[np.searchsorted(pipe.slices.edges_m, trace.depth_m)]
     k = np.array([(self_k(reading) or KFactor(1.0, "self")).value for reading in run.readings])
     feedback = 1.0 if sheath_ohmm.any() else _BARE_FEEDBACK
-    beyond = _Beyond(run, pipe.casing.conductance_s_m / float(k.mean()))
-    for _ in range(_ROUNDS):
+    beyond = _Beyond(run, pipe.casing.conductance_s_m / float(k.mean()), resistive_above)
+    for number in range(_ROUNDS):
+        rough = number == 0 and np.ptp(trace.depth_m) > _LONG_M
         logged = _logged_beds(trace, units / trace.potential_ohm, k, sheath_ohmm)
         well, change = beyond.fit(pipe, logged)
-        model = NumericalModel(well, tool)
+        model = NumericalModel(well, tool, _COARSE if rough else 1.0)
         modelled = Trace.modelled(model, trace.depth_m, run.algorithms, advance)
         if min(modelled.leak.min(), modelled.potential_ohm.min()) <= 0:
             raise DataError("no layered well leaks as these stations do")
@@ -80,7 +90,7 @@ def fit_layers(
         if annulus:
             pipe, moved = _with_annulus(pipe, model, annulus)
             change = max(change, moved)
-        if change < _SETTLED:
+        if change < _SETTLED and not rough:
             break
     return Layers(well, factors, modelled)
 
@@ -113,7 +123,7 @@ def _with_annulus(pipe: Well, model: NumericalModel, annulus: Annulus) -> tuple[
 class _Beyond:
     """The rock above a log and below it, from the stations at its two ends alone."""
 
-    def __init__(self, run: Run, s_m_over_k: float) -> None:
+    def __init__(self, run: Run, s_m_over_k: float, resistive_above: bool) -> None:
         count = len(run.places)
         taken = max(min(_END_STATIONS, count // 2), 1)
         ends = np.r_[:taken, count - taken : count]
@@ -121,7 +131,9 @@ class _Beyond:
         self._algorithms = [run.algorithms[index] for index in ends]
         self._wanted = _log_halves_ohm(run.trace.through[ends], run.trace.potential_ohm[ends])
         guess = np.log(s_m_over_k) + 2 * self._wanted  # a line's impedance, inverted
-        self._log_ohmm = self._bounded(guess.clip(max=guess.min() + 3))
+        guess = guess.clip(max=guess.min() + 3)
+        guess[0] = guess.max() + 1 if resistive_above else guess[0]
+        self._log_ohmm = self._bounded(guess)
         self._slopes: Floats | None = None
 
     def fit(self, pipe: Well, logged: tuple[Bed, ...]) -> tuple[Well, float]:
@@ -141,7 +153,8 @@ class _Beyond:
             self._log_ohmm = self._log_ohmm + step
             self._slopes = slopes if np.abs(step).max() < 2 * _NUDGE else None
             # Each step leaves at most a fifth of what it removes.
-            if (change := 0.2 * float(np.abs(slopes @ step).max())) < 5 * _SETTLED:
+            change = 0.2 * float(np.abs(np.r_[slopes @ step, _WEAKEST * step]).max())
+            if change < 5 * _SETTLED:
                 break
         return self._well(pipe, logged, self._log_ohmm), change
 

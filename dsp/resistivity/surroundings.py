@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from dsp.earth import Tool
 from dsp.earth.cylinder import uniform_taps
@@ -20,6 +21,7 @@ class UniformEarth:
     """The share of the compensation current that goes round the taps."""
 
 
+@lru_cache(maxsize=4)  # a station asks again as its pipe's conductance settles
 def uniform_earth(
     potential_ohm: float, conductance_s_m: float, radius_m: float, tool: Tool
 ) -> UniformEarth | None:

@@ -18,6 +18,8 @@ from dsp.resistivity.trace import Trace
 from dsp.resistivity.transverse import FIRM_SIGMAS, Reading, Setup
 
 _BELOW_OUTER_M = 2.0  # this close to an outer shoe, K hangs on that string's unknown details
+_BELOW_UNSEEN_OUTER_M = 10.0  # the same, if no station inside it has measured the annulus
+_CLOSE = 0.015  # a ratio this near to one is not worth another fit
 _CORRECTIONS = 3
 _REFERENCE_EFFECT = 0.05  # of the potential: a reference that does less explains no mismatch
 _SURFACE_ROCK = (0.25, 4.0)  # over the deep rock, that a correction may assume
@@ -61,11 +63,19 @@ def fit_survey(
     A run needs five depths, unless electrodes, cement or an outer string make a model necessary.
     """
     pipe, annulus = Pipe(stations, readings, setup), _annulus(stations, readings, setup)
+    clear_m = setup.outer.shoe_depth_m if setup.outer else -math.inf
+    clear_m += _BELOW_OUTER_M if annulus else _BELOW_UNSEEN_OUTER_M
 
     def fit(run: Run, well: Well) -> _Fit:
         near = annulus if annulus and run.depths_m[0] - annulus.depth_m < 3 * GAP_M else None
-        layers = fit_layers(well, run, near, advance)
-        return _Fit(run, well, layers, run.check(layers.modelled))
+        tried = []
+        # With a near return, two quite different rocks above the log can give the same readings.
+        for resistive_above in (False,) if setup.return_distance_m is None else (True, False):
+            layers = fit_layers(well, run, near, resistive_above, advance)
+            tried.append(_Fit(run, well, layers, run.check(layers.modelled)))
+            if tried[-1].disagreement < _CLOSE:
+                break
+        return min(tried, key=lambda one: one.disagreement)
 
     runs = [Run.of(places, stations, readings, setup) for places in pipe.intervals()]
     surveyed: dict[int, Surveyed] = {}
@@ -79,7 +89,7 @@ def fit_survey(
             continue
         best = min(fits, key=lambda one: one.disagreement)
         unsure = not all(_told_apart(best, other) for other in fits)
-        surveyed |= _stations(best, _corrected(best, fit), unsure)
+        surveyed |= _stations(best, _corrected(best, fit), unsure, clear_m)
     for place in _strays(runs):
         surveyed[place] = Surveyed(readings[place], self_k(readings[place]), mismatch=True)
     return surveyed
@@ -107,14 +117,17 @@ def check_described(
 def _annulus(
     stations: Sequence[Station], readings: Sequence[Reading], setup: Setup
 ) -> Annulus | None:
-    """The deepest good station that has the whole tool inside the outer string."""
+    """A good station inside the outer string, as near as can be to a tool's length up it."""
+    if setup.outer is None:
+        return None
+    best_m = setup.outer.shoe_depth_m - 2 * setup.tool.source_offset_m
     inside = [
         Annulus(depth_m, v.algorithm, shares.leak / shares.potential_ohm)
         for (depth_m, v), shares in zip(stations, (r.shares for r in readings), strict=True)
-        if depth_m and setup.hidden(depth_m + 2 * setup.tool.source_offset_m)
+        if depth_m and setup.hidden(depth_m + 2 * setup.tool.spacing_m)
         if shares.leak > FIRM_SIGMAS * shares.leak_sigma
     ]
-    return max(inside, default=None)
+    return min(inside, key=lambda one: abs(one.depth_m - best_m), default=None)
 
 
 def _strays(runs: Sequence[Run]) -> list[int]:
@@ -144,13 +157,13 @@ def _told_apart(best: _Fit, other: _Fit) -> bool:
 
 def _corrected(found: _Fit, fit: Callable[[Run, Well], _Fit]) -> _Fit | None:
     """The fit with the potential that the currents imply, if the measured one's fault is clear."""
-    if not (check := found.check) or check.whole.agrees() or check.whole.value <= 0:
+    if not (check := found.check) or not check.mismatch.any() or check.whole.value <= 0:
         return None
     if not (check.wrong_gain or _other_ground(found, check.whole)):
         return None
     scale, again = 1.0, found
     for _ in range(_CORRECTIONS):
-        if not again.check or again.check.whole.value <= 0 or again.disagreement < 0.005:
+        if not again.check or again.check.whole.value <= 0 or again.disagreement < _CLOSE:
             break
         scale /= again.check.whole.value
         try:
@@ -172,14 +185,15 @@ def _other_ground(fit: _Fit, ratio: Ratio) -> bool:
     return _SURFACE_ROCK[0] < 1 + (1 - 1 / ratio.value) / effect < _SURFACE_ROCK[1]
 
 
-def _stations(measured: _Fit, corrected: _Fit | None, unsure: bool) -> dict[int, Surveyed]:
+def _stations(
+    measured: _Fit, corrected: _Fit | None, unsure: bool, clear_m: float
+) -> dict[int, Surveyed]:
     fit = corrected or measured
     run, check, setup = fit.run, fit.check, fit.run.setup
     misfit = np.log(run.trace.potential_ohm / fit.layers.modelled.potential_ohm)
     unsure |= bool(np.abs(misfit).max() > _MISFIT)
     # A shoe that nobody mentioned looks like resistive rock below, but has another K.
     unseen_shoe = setup.shoe_depth_m is None and run.readings[-1].downward < EVEN_SPLIT[0]
-    clear_m = setup.outer.shoe_depth_m + _BELOW_OUTER_M if setup.outer else -math.inf
     stations = {}
     for index, (reading, fitted) in enumerate(zip(run.readings, fit.layers.factors, strict=True)):
         doubtful = fitted.doubtful or unsure or run.depths_m[index] < clear_m

@@ -142,7 +142,7 @@ def oriented(v: StageVoltages) -> StageVoltages:
         v = _negated(v, "comp_current_a", "comp_upper_v", "comp_lower_v")
     if v.potential_v < 0:
         v = _negated(v, "upper_v", "lower_v", "potential_v")
-    return replace(v, current_a=abs(v.current_a))
+    return _negated(v, "current_a") if v.current_a < 0 else v
 
 
 def _against_the_feed(v: StageVoltages) -> bool:

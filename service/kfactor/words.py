@@ -18,6 +18,7 @@ _TOO_LOW = (
     "or pick-up or a wrong gain in the instrument (selftest)"
 )
 _WRONG_COURSE = (
+    "a second string (--outer-shoe-depth), "
     "electrodes near the well (--return-distance, --reference-distance), "
     "or a reference or a current that did not stay steady"
 )
