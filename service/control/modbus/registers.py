@@ -133,8 +133,8 @@ INPUTS: Table = {
     "verdict_measured": "f",
     "verdict_least": "f",
     "verdict_most": "f",
-    "verdict_unit": "16s",
-    "verdict_part": "24s",
+    "verdict_unit": "24s",
+    "verdict_part": "16s",
 }
 
 STORED: Table = {**RESULT, "discarded": "H"}

@@ -198,7 +198,7 @@ def test_the_self_tests_verdicts_are_read_one_by_one(line, commands):
     )
     commands.change(self_test=SelfTestReport(number=1, done=True, verdicts=verdicts))
     ask(line, write_one(15, 2))
-    found = struct.unpack(">6H3f16s24s", ask(line, read(68, 32))[2:])
+    found = struct.unpack(">6H3f24s16s", ask(line, read(68, 32))[2:])
     assert found[:9] == pytest.approx((3, 1 << 6, 2, 2, 6, 0, 0.5, 2.0, math.nan), nan_ok=True)
     assert [text.rstrip(b"\0") for text in found[9:]] == [b"uV", b"upper"]
     ask(line, write_one(15, 3))

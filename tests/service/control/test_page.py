@@ -41,7 +41,7 @@ def test_flags_bounds_and_faults_are_shown_and_text_stays_text(page, serve, comm
     for where in ("#well", "#problems", "#sigma"):
         expect(page.locator(where)).to_contain_text(MARKUP)
     expect(page.locator("#value")).to_have_text("\N{EN DASH}")
-    expect(page.locator("#health li")).to_have_text(list(Problem))
+    expect(page.locator("#health li")).to_have_text([part.replace("_", "-") for part in Problem])
     assert page.locator("#injected").count() == 0
 
 

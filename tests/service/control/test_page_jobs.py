@@ -61,6 +61,11 @@ def test_the_next_depth_is_offered_and_a_far_one_is_questioned(page, serve, comm
     expect(page.locator("#rows tr")).to_have_count(4)
     assert commands.depths_m == [2010.0, 2009.5, 2009.0, 304.8]
 
+    commands.ends_at_once = False
+    log(commands, 305.3, flags=("stopped",))
+    expect(page.locator("#hint")).to_contain_text("again")
+    expect(page.locator("#depth")).to_have_value("305.3")
+
 
 def test_error_bars_are_lopsided_and_the_log_zooms_and_pans(page, serve, commands):
     log(commands, *range(1000, 1040))
@@ -135,7 +140,7 @@ def test_memory_mode_is_tested_timed_armed_and_seen_to_finish(page, serve, comma
     press(page, "Self-test")
     press(page, "Run the test")
     expect(page.locator("#test-summary")).to_contain_text("Running")
-    failed = Verdict(check="noise_floor", passed=False, measured=40.0, unit="nV", most=26.0)
+    failed = Verdict(check="noise_floor", passed=False, measured=4e-8, unit="V", most=2.6e-8)
     report = SelfTestReport(number=1, done=True, verdicts=(failed,))
     commands.change(state=State.IDLE, self_test=report)
     expect(page.locator("#verdicts td")).to_have_text(["noise floor", "40 nV", "≤ 26", "FAIL"])

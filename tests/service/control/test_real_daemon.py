@@ -7,6 +7,7 @@ import lasio
 import pytest
 from playwright.sync_api import expect
 
+from service.errors import InputError
 from tests.service.control import wire
 from tests.service.control.bench import mbpoll_on, null_modem, press, running_bench
 
@@ -62,6 +63,14 @@ def test_the_command_line_measures_in_feet(cli, bench):
     assert result["depth_m"] == pytest.approx(1501.14)
     assert result["resistivity_ohmm"] == pytest.approx(SHALE_OHMM, rel=0.15)
     assert cli("stop", "--config", bench.config, "--json").rows[0]["last"] == result
+
+
+def test_a_request_id_is_for_one_depth(bench):
+    ticket = bench.client.measure(1500.0, "once")
+    bench.client.wait(ticket)
+    assert bench.client.measure(1500.0, "once") == ticket
+    with pytest.raises(InputError, match="1500"):
+        bench.client.measure(1501.0, "once")
 
 
 def test_the_page_starts_a_station_and_shows_its_result(page, bench):

@@ -57,10 +57,13 @@ export function rounded(value, sigma) {
 
 export const withSigma = (value, sigma) => rounded(value, sigma).filter(Boolean).join(" ± ");
 
-/** The unit that keeps a voltage of this size between 1 and 1000. */
+/** The scale and the prefix that keep a value of this size between 1 and 1000. */
+export const prefixFor = (size) =>
+  [[1, ""], [1e-3, "m"], [1e-6, "µ"]].find(([scale]) => Math.abs(size) >= scale) ?? [1e-9, "n"];
+
 export function volts(size) {
-  const units = [[1, "V"], [1e-3, "mV"], [1e-6, "µV"]];
-  return units.find(([scale]) => Math.abs(size) >= scale) ?? [1e-9, "nV"];
+  const [scale, prefix] = prefixFor(size);
+  return [scale, `${prefix}V`];
 }
 
 /** A time in its two largest units, such as "2 min 5 s". */

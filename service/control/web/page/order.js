@@ -40,7 +40,8 @@ function hint() {
   const depthM = parseDepth($("depth").value, view.unit);
   const foreign = depthM !== null && depthM !== parseDepth($("depth").value.replace(/[^\d.,]/g, ""), view.unit);
   $("depth").classList.toggle("offered", Boolean(offer));
-  if (offer) write("hint", `next: ${depth(Math.abs(offer.stepM), view.unit)} ${offer.stepM < 0 ? "up" : "down"}`);
+  if (offer?.stepM === 0) write("hint", "the same again");
+  else if (offer) write("hint", `next: ${depth(Math.abs(offer.stepM), view.unit)} ${offer.stepM < 0 ? "up" : "down"}`);
   else write("hint", foreign ? `= ${depth(depthM, view.unit)}` : "");
 }
 
@@ -50,9 +51,11 @@ export const isOffering = () => offer !== null;
 export function offerDepth() {
   if (typed) return;
   const { lastM, stepM } = track();
-  const nextM = Number((lastM + stepM).toFixed(6));
+  // A station that was cut short is more likely to be measured again than left behind.
+  const again = lastM !== undefined && view.book.stations.at(-1).flags.includes("stopped");
+  const nextM = again ? lastM : Number((lastM + stepM).toFixed(6));
   const offered = offer;
-  offer = stepM && nextM >= 0 ? { depthM: nextM, stepM } : null;
+  offer = (again || stepM) && nextM >= 0 ? { depthM: nextM, stepM: nextM - lastM } : null;
   if (offer) $("depth").value = inUnit(nextM, view.unit);
   else if (offered || lastM === undefined) $("depth").value = "";
   hint();

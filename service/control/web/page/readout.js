@@ -4,7 +4,8 @@ import { $, fill, light, make, write } from "./dom.js";
 import * as format from "./format.js";
 import { inHand } from "./view.js";
 
-const PARTS = ["acquisition", "converter", "analog", "store", "timing", "clock", "link"];
+const PARTS = ["acquisition", "converter", "analog", "store", "timing", "clock", "link", "self_test"];
+const named = (part) => part.replace("_", "-");
 
 export function showStatus(status) {
   document.title = [status.state, status.well, "casedhole"].filter(Boolean).join(" · ");
@@ -18,9 +19,9 @@ export function showStatus(status) {
 
   const problems = Object.entries(status.problems);
   $("problems").hidden = !problems.length;
-  fill("problems", problems.map(([part, why]) => make("li", {}, `${part.toUpperCase()}: ${why}`)));
+  fill("problems", problems.map(([part, why]) => make("li", {}, `${named(part).toUpperCase()}: ${why}`)));
   fill("health", PARTS.map((part) => {
-    const lamp = make("li", { className: "lamp" }, part);
+    const lamp = make("li", { className: "lamp" }, named(part));
     lamp.dataset.lit = part in status.problems ? "bad" : "good";
     return lamp;
   }));

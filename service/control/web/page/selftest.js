@@ -2,7 +2,7 @@
 
 import * as api from "./api.js";
 import { $, command, fill, make, open, write } from "./dom.js";
-import { plain, words } from "./format.js";
+import { plain, prefixFor, words } from "./format.js";
 import { inHand, testing } from "./view.js";
 
 function summary(report) {
@@ -14,17 +14,20 @@ function summary(report) {
     : ["bad", `Failed ${failed} of ${report.verdicts.length} checks`];
 }
 
-function limits({ least, most }) {
-  if (least !== null && most !== null) return least === most ? plain(least) : `${plain(least)} to ${plain(most)}`;
-  return least !== null ? `≥ ${plain(least)}` : most !== null ? `≤ ${plain(most)}` : "";
+/** The figure and its limits in words, with volts and seconds under one readable prefix. */
+function figures({ measured, least, most, unit }) {
+  const size = Math.abs(measured || most || least || 1);
+  const [scale, prefix] = /^(V|s$)/.test(unit) ? prefixFor(size) : [1, ""];
+  const [low, high] = [least, most].map((limit) => limit === null ? null : plain(limit / scale, 5));
+  const limits = low === high ? low ?? "" : low && high ? `${low} to ${high}` : low ? `≥ ${low}` : `≤ ${high}`;
+  return [measured === null ? "–" : `${plain(measured / scale, unit === "Hz" ? 5 : 3)} ${prefix}${unit}`, limits];
 }
 
 function row(verdict) {
   const note = verdict.note && !verdict.passed ? [make("small", {}, verdict.note)] : [];
   return make("tr", {},
     make("td", {}, [words(verdict.check), verdict.part].filter(Boolean).join(", "), ...note),
-    make("td", {}, verdict.measured === null ? "–" : `${plain(verdict.measured)} ${verdict.unit}`),
-    make("td", {}, limits(verdict)),
+    ...figures(verdict).map((text) => make("td", {}, text)),
     make("td", { className: verdict.passed ? "good" : "void" }, verdict.passed ? "pass" : "FAIL"));
 }
 
