@@ -52,7 +52,9 @@ def noisy(
     spoilt = []
     for depth_m, v in stations:
         gain = rng.normal(1.0, mismatch)
-        keys = {f"{name}_v": getattr(v, f"{name}_v") for name in (*SEGMENTS, "potential")}
+        keys: dict[str, Any] = {
+            f"{name}_v": getattr(v, f"{name}_v") for name in (*SEGMENTS, "potential")
+        }
         keys = {key: value * (1.0 if "comp" in key else gain) for key, value in keys.items()}
         sigmas = {f"{name}_sigma_v": sigma_v for name in SEGMENTS} | {"potential_sigma_v": 1e-6}
         keys = dict(

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats
 from dsp.resistivity.currents import Gains
-from dsp.resistivity.ratio import SIGMAS, TOLERANCE, Ratio
+from dsp.resistivity.ratio import SIGMAS, Ratio
 from dsp.resistivity.trace import Trace
 
 _UNEVEN = 0.06  # between a part's ratio and that of the stretch around it
@@ -85,7 +85,7 @@ def _failures(gains: Gains, around: list[Ratio], longest: int) -> Iterator[tuple
     for part in parts:
         ratio, usual = gains.ratio(part), around[(part.start + part.stop) // 2]
         if part.stop - part.start == longest:
-            fails = not ratio.agrees(TOLERANCE, sigmas)
+            fails = not ratio.agrees(sigmas)
         else:
             fails = abs(ratio.value - usual.value) > math.hypot(_UNEVEN, sigmas * ratio.sigma)
         if fails:
@@ -103,13 +103,13 @@ def _failures(gains: Gains, around: list[Ratio], longest: int) -> Iterator[tuple
 
 
 def _trusted(ratio: Ratio) -> tuple[float, float]:
-    """How much of a small disagreement to put into K, and the noise that comes with it.
+    """How much of a slightly high ratio to put into K, and the noise that comes with it.
 
-    Whatever its cause, the resistivity errs the same way and by about as much. Nothing is taken
-    from a ratio within two sigmas of one, so a sound log gains no noise.
+    Whatever raises the ratio raises the resistivity by at least as much, but a low one often
+    comes with none of its error. Within two sigmas nothing is taken, so a sound log gains no noise.
     """
     excess = ratio.value - 1
-    if abs(excess) <= 2 * ratio.sigma or not ratio.agrees():
+    if excess <= 2 * ratio.sigma or not ratio.agrees():
         return 0.0, 0.0
     share = (1 - (2 * ratio.sigma / excess) ** 2) / (1 + (ratio.sigma / _USUAL_ERROR) ** 2)
     return share * excess, share * ratio.sigma

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-TOLERANCE = 0.055  # ordinary beds beyond a log's ends move the ratio this much
+# Ordinary beds beyond a log's ends move the ratio this much. A high one costs more resistivity.
+ABOVE, BELOW = 0.055, 0.07
 SIGMAS = 3.0
 
 
@@ -14,6 +15,7 @@ class Ratio:
     value: float
     sigma: float
 
-    def agrees(self, tolerance: float = TOLERANCE, sigmas: float = SIGMAS) -> bool:
+    def agrees(self, sigmas: float = SIGMAS) -> bool:
         """Whether noise and ordinary rock explain it."""
+        tolerance = ABOVE if self.value > 1 else BELOW
         return abs(self.value - 1) <= math.hypot(tolerance, sigmas * self.sigma)

@@ -12,7 +12,7 @@ from dsp.resistivity.check import Check
 from dsp.resistivity.kfactor import EVEN_SPLIT, KFactor, self_k
 from dsp.resistivity.layers import Annulus, Layers, fit_layers
 from dsp.resistivity.pipe import GAP_M, Pipe, Station
-from dsp.resistivity.ratio import TOLERANCE, Ratio
+from dsp.resistivity.ratio import ABOVE, Ratio
 from dsp.resistivity.run import Run
 from dsp.resistivity.trace import Trace
 from dsp.resistivity.transverse import FIRM_SIGMAS, Reading, Setup
@@ -141,7 +141,7 @@ def _strays(runs: Sequence[Run]) -> list[int]:
     strays: list[int] = []
     for log in (run.trace for run in runs if run.checkable):
         usual_ohm = np.interp(depths_m, log.depth_m, log.potential_ohm, np.nan, np.nan)
-        strays += places[np.abs(potentials_ohm / usual_ohm - 1) > TOLERANCE].tolist()
+        strays += places[np.abs(potentials_ohm / usual_ohm - 1) > ABOVE].tolist()
     return strays
 
 

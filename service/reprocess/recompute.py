@@ -69,7 +69,7 @@ def reprocess(
         told = k_factor is not None or site is not None
         stations = fitter.stations(entries, from_words=not (told or missing_only))
         stations = _told(stations, k_factor, site)
-        solved = _solve(stations, store.discarded(), lambda: None, lenient=missing_only)
+        solved = _solve(stations, fitter, lambda: None, lenient=missing_only)
         if missing_only:
             stations = [s for s in stations if s.bare.station not in fitter.stored]
         results = [with_solution(s.bare, solved.get(s.bare.station)) for s in stations]
@@ -99,7 +99,7 @@ def finish(
         entries = store.entries(store.survey().job if job is None else job)
         last = pass_number or math.inf
         stations = fitter.stations(entry for entry in entries if (entry.pass_number or 0) <= last)
-        solved = _solve(stations, store.discarded(), advance, lenient=True)
+        solved = _solve(stations, fitter, advance, lenient=True)
         results = [with_solution(s.bare, solved.get(s.bare.station)) for s in stations]
         outcome = _outcome(results, fitter)
         with store.together():
@@ -125,7 +125,7 @@ def _told(
 
 
 def _solve(
-    stations: Iterable[Fitted], discarded: set[int], advance: Callable[[], None], *, lenient: bool
+    stations: Iterable[Fitted], fitter: Fitter, advance: Callable[[], None], *, lenient: bool
 ) -> dict[int, Resistivity]:
     """Solve together the stations of a job that share their settings.
 
@@ -133,6 +133,7 @@ def _solve(
     tie that cannot be made leaves the survey's K, so that the log is still checked.
     """
     groups, keys = defaultdict(list), {}
+    discarded, on_line = fitter.store.discarded(), fitter.on_line()
     for station in stations:
         if (key := id(station.settings)) not in keys:
             keys[key] = station.settings.model_dump_json(include=_SOLVER_KEYS)
@@ -142,7 +143,8 @@ def _solve(
     for group in groups.values():
         settings, k = group[0][0].settings, group[0][0].settings.k_factor
         solver = solver_for(settings, k.finished())
-        kept = [(s.bare, v) for s, v in group if s.bare.station not in discarded]
+        alone = discarded | on_line if k.method == "fixed" else discarded  # a line fails the check
+        kept = [(s.bare, v) for s, v in group if s.bare.station not in alone]
         pairs = [(bare.depth_m, v) for bare, v in kept]
         passes = [bare.pass_number for bare, _ in kept]
         try:
@@ -155,7 +157,7 @@ def _solve(
             found = solver_for(settings, survey).solve_all(pairs, passes, advance)
         solved |= {bare.station: result for (bare, _), result in zip(kept, found, strict=True)}
         for station, voltages in group:
-            if station.bare.station in discarded:
+            if station.bare.station in alone:
                 solved[station.bare.station] = solver.solve(station.bare.depth_m, voltages)
     return solved
 

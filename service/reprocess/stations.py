@@ -92,17 +92,31 @@ class Fitter:
 
     def _station(self, entry: Entry, from_words: bool) -> Fitted:
         old, run = self.stored.get(entry.id, (None, entry.run))
-        fit, depth_m = self.fits.get(entry.id), self.merged.get(entry.id, (entry.depth_m,))[0]
-        if old and fit and not from_words:
+        if old and (fit := self.fits.get(entry.id)) and not from_words:
             flags = ordered(fit.flags + (Flag.CLOCK_STEP,) * entry.clock_step)
-            bare = with_solution(replace(old, depth_m=depth_m, flags=flags), Resistivity())
+            bare = with_solution(
+                replace(old, depth_m=self._depth_m(entry), flags=flags), Resistivity()
+            )
             return Fitted(bare, fit, self._settings(entry.run, run), run, refitted=False)
-        entry, recording = self.store.station(entry.id)  # whole, unlike the listed entry
-        settings = self._settings(entry.run, run if old else entry.run)
+        entry, recording = self.store.station(entry.id)  # checked, unlike the listed entry
+        settings = self._settings(entry.run, run)
         detection = detect(recording, settings, self._crosstalk(entry.zero_test))
-        depth_m = self.merged.get(entry.id, (entry.depth_m,))[0]
-        bare = assemble(replace(entry, depth_m=depth_m), recording, detection)
+        bare = assemble(replace(entry, depth_m=self._depth_m(entry)), recording, detection)
         return Fitted(bare, Fit(FIT_VERSION, **vars(detection)), settings, run, refitted=True)
+
+    def _depth_m(self, entry: Entry) -> float | None:
+        return self.merged[entry.id][0] if entry.id in self.merged else entry.depth_m
+
+    def on_line(self) -> set[int]:
+        """The stations from the simulator's transmission line, whose rock carries no current."""
+
+        @cache
+        def line(run: int) -> bool:
+            with suppress(DamagedError):
+                return bool(self.store.settings(run).get("simulator", {}).get("model") == "line")
+            return False
+
+        return {entry.id for entry in self.store.entries() if entry.simulated and line(entry.run)}
 
     def _measured_crosstalk(self, zero_test: int | None) -> Crosstalk | None:
         return None if zero_test is None else measure_crosstalk(self.store.zero_test(zero_test))
