@@ -25,6 +25,7 @@ _OF_REMAINDER = 0.1
 _LEAST = 1e-8  # of the current
 
 _SLIGHT_NOISE = 0.6  # beside the stated noise, chance alone can suggest this much more
+_DEEPER = np.log([1.0, 1.5, 1.0, 1.0])
 _MOST_BLOCKS = 24
 _MEDIAN_OF_NORMAL = 0.6745
 
@@ -43,7 +44,7 @@ class Errors:
 
 
 _USUAL = np.log(astuple(Errors()))
-_SPREAD = np.log([1e4, 3.0, 10.0, 5.0])  # how far each may be from the usual, before any data
+_SPREAD = np.log([1e4, 5.0, 10.0, 5.0])  # how far each may be from the usual, before any data
 _LOWEST, _HIGHEST = np.log([1e-12, 1e-4, 1e-6, 0.002]), np.log([1e-5, 0.3, 0.1, 1.0])
 
 
@@ -172,7 +173,12 @@ class Noise:
             bounds=list(zip(_LOWEST[free], _HIGHEST[free], strict=True)),
             options=options | {"xatol": 0.3, "fatol": 0.1},
         )
-        sigmas[free] = np.exp(best.x)
+        logs = best.x
+        # Depth errors show only at boundaries, which absorb much of them, so the likeliest size
+        # is often far too small. Take the largest that is within one sigma of it.
+        while not depth_known and logs[1] < _HIGHEST[1] and cost(logs + _DEEPER) < best.fun + 1:
+            logs = logs + _DEEPER
+        sigmas[free] = np.exp(logs)
         return self._unless_slight(Errors(*sigmas.tolist()))
 
     @property

@@ -15,8 +15,11 @@ from dsp.inversion.equations import Equations, Layers, rows_of
 from dsp.inversion.noise import Whitener
 from dsp.inversion.search import Edges, Limits
 
-_MISMATCH_SIGMAS = 3.3
-_SOUND_RATIO = 0.025  # the amplifiers' gain and the rock beyond the log can move it this far
+_MISMATCH_SIGMAS, _DOUBTING_SIGMAS = 3.3, 2.5
+_DRIFT_SIGMA = 0.01  # from the amplifiers' gain and unseen rock: it counts as an error of the ratio
+# A sound ratio lies further below one, since a bed too resistive to measure cuts off the rock's
+# own currents, which are a tenth of the drift.
+_SOUND_ABOVE, _SOUND_BELOW = 0.025, 0.05
 _FREE_RATIO = 10.0
 _RATIOS = (0.05, 20.0)
 
@@ -63,9 +66,11 @@ def solve(
     scale[1::2], prior[1::2] = 0.0, limits.thinnest_m**-2.0
     _, answers, left = eliminated(prior, scale)
     free, covariance = _shared(left, _FREE_RATIO)
-    allowed = math.hypot(_MISMATCH_SIGMAS * math.sqrt(covariance[0, 0]), _SOUND_RATIO)
-    mismatch = bool(abs(free[0]) > allowed)
-    ratio_sigma = _FREE_RATIO if mismatch else ratio_sigma
+    noise, ratio_sigma = math.sqrt(covariance[0, 0]), math.hypot(ratio_sigma, _DRIFT_SIGMA)
+    sound = _SOUND_ABOVE if free[0] > 0 else _SOUND_BELOW
+    mismatch = bool(abs(free[0]) > math.hypot(_MISMATCH_SIGMAS * noise, sound))
+    if mismatch or abs(free[0]) > _DOUBTING_SIGMAS * math.hypot(noise, ratio_sigma):
+        ratio_sigma = _FREE_RATIO
     shared = _shared(left, ratio_sigma)[0]
     apparent = (answers[:, 2] - answers[:, :2] @ shared)[::2]
     ratio = float(np.clip(1 + shared[0], *_RATIOS))
