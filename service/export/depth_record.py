@@ -24,8 +24,8 @@ _TOOL_DEPTHS = ("bit_position", "bit_pos", "dbtm", "deptbitm", "bdep", "dbit", "
 _DEPTH = replace(DEPTH, name="depth", aliases=(*names.DEPTH, *_TOOL_DEPTHS), unit="m")
 _DEPTH_WORD = re.compile("depth|tiefe|teufe|profundidad|profondeur|dybde|глубина", re.IGNORECASE)
 _NOT_THE_TOOL = re.compile(
-    r"(?<!down)(?<!down )(?<!in )hole|total|tvd|vertical|shoe|casing|lag|water|target|planned|speed"
-    r"|rate|offset|error|(?<![a-z])(td|max|min|well|dmea|deptmeas)(?![a-z])",
+    r"(?<!down)(?<!down )(?<!in )hole|total|tvd|vertical|shoe|casing|water|target|planned|speed"
+    r"|offset|error|block|height|well.?depth|(?<![a-z])(td|max|min|rate|lag|dmea|deptmeas)(?![a-z])",
     re.IGNORECASE,
 )
 _TIME = Column(
@@ -103,6 +103,10 @@ def _depth_m(cells: RecordCells, choice: RecordChoice, notes: list[str]) -> Floa
         and not time_kind(cells.first[at])
         and (scale(header.units[at], "m") or not is_unit(header.units[at]))
     ]
+    if unnamed := not depths:  # as Cable Out (m)
+        depths = [
+            at for at, unit in enumerate(header.units) if scale(unit, "m") and cells.first[at]
+        ]
     tools = [at for at in depths if not _NOT_THE_TOOL.search(cells.labels[at])]
     if not choice.depth and not tools:
         raise header.lacks("of the tool's depth", f"Name it with {_DEPTH.advice}")
@@ -117,8 +121,9 @@ def _depth_m(cells: RecordCells, choice: RecordChoice, notes: list[str]) -> Floa
         )
     found = options[0]
     name = header.label(found.position)
-    if not choice.depth and (others := [header.label(at) for at in depths if at not in tools]):
-        notes.append(f"the depth is taken from {name}, not {' or '.join(others[:5])}")
+    others = " or ".join([header.label(at) for at in depths if at not in tools][:5])
+    if not choice.depth and (others or unnamed):
+        notes.append(f"the depth is taken from {name}" + (f", not {others}" if others else ""))
     index = RawCurve(name, found.unit, "", cells.numbers(found.position, found.unit))
     raw = replace(cells.raw, header_units={}) if without_unit(choice.depth or "")[1] else cells.raw
     return in_metres(index, raw, header.source, choice.depth_unit, notes)[0]

@@ -16,6 +16,7 @@ from service.formats.cells import is_missing, is_number
 from service.formats.stamps import DAY_S, NOT_A_TIME, ORDERS, read_stamp, stated_order, time_kind
 from service.formats.times import Times, from_local, parse_times
 from service.formats.unit_names import scale
+from service.formats.zones import names_zone
 
 _EARLIEST_UNIX_S, _USUAL_UNIX_S = 1e8, 1.7e9
 _LABVIEW_YEARS_S, _LABVIEW_1970_S = (3.3e9, 5e9), 2_082_844_800
@@ -119,6 +120,7 @@ class Clock:
     def _from_numbers(self) -> Floats:
         header, at = self.cells.header, self.columns.time
         unit, dated = self._unit(), self.columns.date is not None
+        unit = "" if names_zone(unit) else unit
         factor = scale(unit, "s")
         values = self.cells.numbers(at, unit if factor else "s")
         known = values[~np.isnan(values)]

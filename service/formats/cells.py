@@ -47,6 +47,11 @@ def is_number(cell: str) -> bool:
     return match is not None and not match[3]
 
 
+def unit_of(cell: str) -> str:
+    """What follows a number, as in ``12 mA``."""
+    return match[3] if (match := _parts(cell.strip())) else ""
+
+
 @dataclass(frozen=True)
 class Marks:
     """What a file's unambiguous numbers show of its decimal mark. It settles ``1,234``."""

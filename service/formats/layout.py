@@ -21,6 +21,7 @@ _ONLY_NUMBERS = re.compile(r'[\s"]*[-+.]?\d[-+\d.,;|"\seE]*')
 _STARTS_AS_NUMBER = re.compile(r"[-+(.,\s\N{MINUS SIGN}\N{EN DASH}]*\d")
 _DECIMAL_COMMA = re.compile(r"decimal[ _]?(separator|mark|point|symbol)[\s:=;\"']+(,|comma)", re.I)
 _RULE = re.compile(r"[-=+|:,;\s]*(---|===)[-=+|:,;\s]*")
+_IN_UNITS_ROW = re.compile(r"[(\[]|units?$|utc|gmt|hh:mm|yy|dd\W?mm|mm\W?dd", re.IGNORECASE)
 _PROBE_ROWS = 20
 _SPACED_UNIT = re.compile(r"(?<=\S) +(?=[(\[])")
 
@@ -98,7 +99,7 @@ def _is_value(cell: str) -> bool:
 def _is_units_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells[:_PROBE_CELLS] if not is_missing(cell) and cell != "1"]
     return not any(map(_is_value, filled)) and any(
-        is_unit(cell) or cell[0] in "([" or cell.lower() in ("unit", "units") for cell in filled
+        is_unit(cell) or _IN_UNITS_ROW.match(cell) for cell in filled
     )
 
 
@@ -124,7 +125,8 @@ def find_layout(text: str, wanted: Callable[[list[str]], int]) -> Layout | None:
             under = _numbers_under(names, below)
             if _is_setting(names, under) or (index and _is_second_row(names, rows[index - 1])):
                 continue
-            score = (wanted(names), under, not is_comment(line))
+            parted = len(names) < 2 or not below or any(len(row) > 1 for row in below)
+            score = (wanted(names) * parted, under, not is_comment(line))
             if best is None or score > best[0]:
                 best = score, separator, index
     if best is None:
@@ -190,7 +192,7 @@ def _opening(lines: list[str], separator: str) -> int:
     if labelled < len(rows) and any(map(_is_labelled_units, rows[1:labelled])):
         return labelled
     # Any other line of words is a row, to be refused by its number.
-    rules = leading(lambda line, _: _RULE.fullmatch(line) is not None)
+    rules = leading(lambda line, _: _RULE.fullmatch(line[:200]) is not None)
     return rules or int(bool(rows) and _is_units_row(rows[0]))
 
 

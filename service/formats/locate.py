@@ -6,9 +6,13 @@ from collections.abc import Callable, Sequence
 from service.errors import InputError
 from service.formats.columns import Column, Found, Header
 from service.formats.unit_names import is_unit, name_key, scale, split_name
+from service.formats.zones import names_zone
 
 Agree = Callable[[Column, Sequence[Found]], bool]
 """Whether some columns hold the same values."""
+
+
+_PLAIN_WORDS = ("in", "min", "adc", "amp", "second")
 
 
 def locate(
@@ -26,6 +30,18 @@ def locate(
     for column in columns:
         search.mention_rivals(column)
     return search.found, list(dict.fromkeys(search.notes))
+
+
+def _unit_in(name: str, wanted: str) -> str:
+    """The unit in a name, be it the whole, the last word, or a word anywhere as in ``mV_out``."""
+    if scale(name, wanted):
+        return name
+    words = (
+        word
+        for word in re.split(r"[\W_]+", name)
+        if len(word) > 1 and word.lower() not in _PLAIN_WORDS
+    )
+    return split_name(name)[1] or next((word for word in words if scale(word, wanted)), "")
 
 
 class _Search:
@@ -74,8 +90,9 @@ class _Search:
         if column.known_by:
             units = {i: self._at(column, i, aside=True).unit for i in self._free()}
             hits = [i for i, unit in units.items() if scale(unit, column.known_by)]
+            hits = [i for i in hits if not self._header.names[i].lower().endswith(("_min", " min"))]
             self._take(column, hits)
-            if hits and column.known_by != "s":
+            if hits and (column.known_by != "s" or hits[0]):  # time usually comes first
                 what = split_name(column.name)[0]
                 self.notes.append(f"the {what} is taken from {self._header.label(hits[0])}")
 
@@ -105,7 +122,9 @@ class _Search:
         name, unit = header.names[position], header.units[position]
         if not wanted or column.kind == "text":
             return Found(position, unit)
-        named = name if scale(name, wanted) else split_name(name)[1]
+        if wanted == "s" and not scale(unit, "s") and names_zone(unit):
+            return Found(position, "")
+        named = _unit_in(name, wanted)
         if aside:
             return Found(position, unit or named or self._in_row_above(position))
         if len({scale(named, wanted), scale(unit, wanted)} - {None}) > 1:

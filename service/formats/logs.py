@@ -101,7 +101,10 @@ class Resistivity:
 
 def listed(curves: Sequence[LogCurve]) -> str:
     """Names and units, for a message."""
-    shown = [c.name if is_blank(c.unit) else f"{c.name} ({c.unit})" for c in curves[:40]]
+    shown = [
+        c.name if is_blank(c.unit) or split_name(c.name)[1] == c.unit else f"{c.name} ({c.unit})"
+        for c in curves[:40]
+    ]
     return ", ".join(shown) + (", ..." if len(curves) > len(shown) else "") or "nothing but depth"
 
 

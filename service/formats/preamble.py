@@ -1,6 +1,7 @@
 """What the lines above a table say of it: units, the sample interval, the start and the zone."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +10,21 @@ from service.formats.layout import SPACES, split
 from service.formats.stamps import time_kind
 from service.formats.unit_names import is_blank, is_unit, name_key, scale, split_name
 
-_LONGEST_LINE = 2000
+_LONGEST_LINE, _MOST_UNIT_LINES = 2000, 20
 _UNITS = r"(?:units?|einheit(?:en)?|unidad(?:es)?|unités?)"
 _CHANNEL_UNITS = re.compile(
-    rf"(?:(?:y|v|vertical|engineering|channel|data|measurement)[\s_-]*)?{_UNITS}(?:[\s_]label)?\b",
+    rf"(?:(?:y|y[ -]axis|v|vertical|engineering|channel|data|measurement)[\s_-]*)?"
+    rf"{_UNITS}(?:[\s_]label)?\b",
     re.IGNORECASE,
 )
-_TIME_UNIT = rf"(?:x|h|horizontal|time)[\s_-]*{_UNITS}(?:[\s_]label)?"
+_TIME_UNIT = rf"(?:x|x[ -]axis|h|horizontal|time)[\s_-]*{_UNITS}(?:[\s_]label)?"
 _FILLERS = re.compile(
-    rf"{_UNITS}|is|are|in|en|all|values?|data|readings?|given|measured|recorded|expressed"
+    rf"{_UNITS}|is|are|in|en|all|values?|data|readings?|given|measured|recorded|expressed|scale"
+)
+_LOOSE_UNIT = re.compile(
+    r"(?:\b(?:values|readings|data|measurements|samples|amplitudes?) (?:are )?(?:given )?in "
+    rf"|[,;|\t] ?(?:vertical|y)[ _]?{_UNITS}[ \t:=,;]+)([^\s,;()]+)",
+    re.IGNORECASE,
 )
 _SYSTEMS = {"metric": "m", "imperial": "ft", "english": "ft", "oilfield": "ft"}
 _TOKEN = re.compile(r"[^\s_,;:=|()\[\]\"#]+")
@@ -32,7 +39,7 @@ _DATE = r"(?:(?:log|job|start)[ _]?)?(?:date|datum|fecha)"
 _ZONE_KEY = (
     r"time[ _-]?zone|tz(?:one?)?|(?:utc|gmt)[ _]?offset|zeitzone|zona horaria|fuseau horaire"
 )
-_ABOUT_TIMES = re.compile(r"\b(times?|timestamps?|clock)\b", re.IGNORECASE)
+_ABOUT_TIMES = re.compile(r"\b(times?|timestamps?|clock)\b|(utc|gmt) ?[-+] ?\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class Preamble:
             return unit
         if unit := self._named([split_name(names[position])[0], *words], wanted):
             return unit
-        loose = []
+        loose = [*self._loose_units]
         for cells, aligned in self._unit_rows(len(names)):
             own = "".join(cells[position : position + 1]) if aligned else ""
             if scale(own, "s") if wanted == "s" else not is_blank(own):
@@ -68,41 +75,54 @@ class Preamble:
             raise ValueError(" or ".join(fitting.values()))
         return next(iter(fitting.values()), "")
 
+    @cached_property
+    def _loose_units(self) -> list[str]:
+        """As in ``all values in mV``."""
+        units = (unit.rstrip(".") for line in self._lines for unit in _LOOSE_UNIT.findall(line))
+        return list(dict.fromkeys(filter(is_unit, units)))
+
     def _unit_rows(self, width: int) -> Iterator[tuple[list[str], bool]]:
         """Each list of units, and whether it has one place for each column."""
+        for cells, listed in self._unit_lines:
+            if listed is None:
+                yield from [(cells, True)] if len(cells) == width else ()
+            elif cells:  # the label stands over the first column, unless that has a unit too
+                yield cells[1:] if any(cells[width:]) else cells, True
+            else:
+                yield listed, len(listed) == width
+
+    @cached_property
+    def _unit_lines(self) -> list[tuple[list[str], list[str] | None]]:
+        """A line's cells if they may line up with the table's, and its units if it has a label."""
+        found: list[tuple[list[str], list[str] | None]] = []
         for line in self._lines:
             cells = [cell.strip("()[]. ") for cell in split(line, self.separator)]
             if label := _CHANNEL_UNITS.match(line):
                 rest = line[label.end() :].strip(" \t:=,;|")
                 listed = [word.strip("()[].") for word in re.split(r"[,;|\s]+", rest)]
-                in_cell = self.separator != SPACES and name_key(cells[0]) == name_key(label[0])
-                if in_cell and len(listed) > 1:
-                    cells = ["" if _CHANNEL_UNITS.match(cell) else cell for cell in cells]
-                    # The label stands over the first column, unless there is a unit for that too.
-                    yield cells[1:] if any(cells[width:]) else cells, True
-                else:
-                    yield listed, len(listed) == width
-            elif len(cells) == width > 1 and all(is_unit(c) or is_blank(c) for c in cells):
-                yield cells, True
+                own_cell = self.separator != SPACES and name_key(cells[0]) == name_key(label[0])
+                cells = ["" if _CHANNEL_UNITS.match(cell) else cell for cell in cells]
+                found.append((cells if own_cell and len(listed) > 1 else [], listed))
+            elif len(cells) > 1 and all(is_unit(cell) or is_blank(cell) for cell in cells):
+                found.append((cells, None))
+        return found[:_MOST_UNIT_LINES]
 
     @cached_property
-    def _tokens(self) -> list[list[str]]:
-        return [_TOKEN.findall(line) for line in self._lines]
+    def _units_after(self) -> dict[str, list[str]]:
+        """By the one or two words before it, each unit that the text gives to something."""
+        found = defaultdict(list)
+        for tokens in map(_TOKEN.findall, self._lines):
+            words = [t.rstrip(".") for t in tokens if not _FILLERS.fullmatch(t.lower())]
+            for at in range(1, len(words)):
+                for length in (1, 2) if is_unit(words[at]) else ():
+                    found[name_key("".join(words[max(at - length, 0) : at]))].append(words[at])
+        return dict(found)
 
     def _named(self, names: Sequence[str], wanted: str) -> str:
         """As in ``Depths are in feet``, ``voltage unit: mV`` or ``CH1:mV``."""
-        keys = {name_key(name) + plural for name in names if name_key(name) for plural in ("", "s")}
-        for tokens in self._tokens:
-            for end in range(1, len(tokens)):
-                if keys.isdisjoint(
-                    name_key("".join(tokens[max(end - n, 0) : end])) for n in (1, 2)
-                ):
-                    continue
-                rest = (t.rstrip(".") for t in tokens[end:] if not _FILLERS.fullmatch(t.lower()))
-                unit = next(rest, "")
-                if scale(unit, wanted) if wanted else is_unit(unit):
-                    return unit
-        return ""
+        keys = (name_key(name) + plural for name in names if name_key(name) for plural in ("", "s"))
+        units = (unit for key in keys for unit in self._units_after.get(key, ()))
+        return next((unit for unit in units if not wanted or scale(unit, wanted)), "")
 
     def _settings(self, keys: str) -> Iterator[tuple[str, str]]:
         """The unit beside each such key, and the text after it."""

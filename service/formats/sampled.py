@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 from service.errors import InputError
+from service.formats.cells import is_number
 from service.formats.columns import Column, Found
 from service.formats.instruments import join_segments
 from service.formats.stamps import stated_order, time_kind
@@ -37,7 +38,11 @@ def read_sampled(
     Without a column of times, they are counted at ``rate_hz`` or at the interval that is stated.
     """
     file = TableText(join_segments(text), source, [time, *signals])
-    found, notes = file.locate([replace(time, required=False), *signals])
+    if not any(file.first):
+        raise InputError(f"{source} has a header but no rows")
+    clock, note = _finer_clock(file, time)
+    found, notes = file.locate([replace(clock, required=False), *signals])
+    notes += note
     place = found.get(time.name)
     first = file.first[place.position] if place else ""
     stated_s = 1 / rate_hz if rate_hz else file.header.preamble.interval_s
@@ -60,6 +65,18 @@ def read_sampled(
         samples = table[_COUNT.name] - np.nanmin(table[_COUNT.name])
     table.numbers[time.name] = file.header.preamble.start_s + stated_s * samples
     return table
+
+
+def _finer_clock(file: TableText, time: Column) -> tuple[Column, list[str]]:
+    """A count of seconds beside a time of day tells the same time, and usually more finely."""
+    header = file.header
+    clocks = [at for at, both in enumerate(header.readings) if time.all_keys & set(both)]
+    counts = [at for at in clocks if is_number(file.first[at])]
+    stamps = [at for at in clocks if time_kind(file.first[at])]
+    if time.chosen or len(counts) != 1 or not stamps:
+        return time, []
+    note = f"the time is taken from {header.label(counts[0])}, not {header.label(stamps[0])}"
+    return replace(time, chosen=f"#{counts[0] + 1}"), [note]
 
 
 def _beside(file: TableText, column: Column, found: dict[str, Found]) -> Found | None:

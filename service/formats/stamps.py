@@ -61,7 +61,7 @@ class Stamp(NamedTuple):
 def read_stamp(cell: str) -> Stamp | None:
     """A cell in its parts, if it has the form of a date or a time."""
     if len(cell) <= _LONGEST:
-        text = " ".join(cell.split())
+        text = " ".join(cell.lstrip("'").split())  # which keeps a spreadsheet from changing it
         for form in _FORMS:
             if match := form.fullmatch(text):
                 parts = match.groupdict("")

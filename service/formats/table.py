@@ -9,7 +9,7 @@ table.where(7)       # "capture.csv, line 12", to start a message about row 7
 import csv
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ import numpy as np
 from dsp.arrays import Floats, Ints
 from service.errors import InputError
 from service.formats.atomic import replacing
-from service.formats.cells import is_number
+from service.formats.cells import is_number, unit_of
 from service.formats.columns import Column, Found, Header, readings, without_unit
 from service.formats.instruments import instrument_layout, without_assignments
 from service.formats.jsonlines import to_plain
@@ -27,7 +27,7 @@ from service.formats.locate import locate
 from service.formats.preamble import Preamble
 from service.formats.rows import Request, Rows, read_rows
 from service.formats.text import read_text
-from service.formats.unit_names import scale
+from service.formats.unit_names import is_unit, scale
 
 __all__ = ["Column", "Table", "TableText", "parse_table", "read_table", "write_csv"]
 
@@ -155,6 +155,16 @@ class TableText:
             )
         return factor
 
+    def _factor_by_row(self, column: Column, found: Found) -> Floats | None:
+        """A meter that changes its range gives each reading's unit in the next column."""
+        after, wanted = found.position + 1, column.wanted_unit
+        named = after < len(self.first) and self.header.readings[after][0] in ("unit", "units")
+        if found.unit or not (wanted and named and scale(self.first[after], wanted)):
+            return None
+        units = [unit for (unit,) in self.rows({}, [after], 1).texts]
+        factors = {unit: scale(unit, wanted) or np.nan for unit in set(units)}
+        return np.array([factors[unit] for unit in units])
+
     def read(
         self,
         columns: Sequence[Column],
@@ -168,7 +178,11 @@ class TableText:
         places = {column.name: found[column.name] for column in columns if column.name in found}
         numeric = [c for c in columns if c.name in places and c.kind == "number"]
         worded = [c for c in columns if c.name in places and c.kind == "text"]
-        factors = [self._factor(column, places[column.name]) for column in numeric]
+        factors: list[float | Floats] = []
+        for column in numeric:
+            if (by_row := self._factor_by_row(column, places[column.name])) is not None:
+                places[column.name] = replace(places[column.name], unit=column.wanted_unit)
+            factors.append(self._factor(column, places[column.name]) if by_row is None else by_row)
         positions = {name: place.position for name, place in places.items()}
         for place in places.values():
             units[place.position] = place.unit
@@ -176,7 +190,7 @@ class TableText:
         rest = [i for i, name in enumerate(names) if others and name and i not in taken]
         required = [positions[c.name] for c in (*numeric, *worded) if c.required]
         rows = self.rows(
-            {positions[c.name]: places[c.name].unit or c.wanted_unit for c in numeric}
+            {positions[c.name]: self._written_in(c, places[c.name]) for c in numeric}
             | {i: units[i] for i in rest},
             [positions[column.name] for column in worded],
             max(required + rest, default=0) + 1,
@@ -198,6 +212,11 @@ class TableText:
             if column.complete:
                 _refuse_gaps(table, column)
         return table
+
+    def _written_in(self, column: Column, place: Found) -> str:
+        """The unit to which cells that carry their own are brought."""
+        own = unit_of(self.first[place.position])
+        return place.unit or column.wanted_unit or (own if is_unit(own) else "")
 
     def _assumed(self, columns: Sequence[Column], places: Mapping[str, Found]) -> list[str]:
         bare = [

@@ -132,6 +132,8 @@ def parse_times(
             row = rows[0]
             if dated or text:
                 local_s[rows] = from_local(local_s[rows], _zone(text, zone))
+    except OverflowError:
+        raise InputError(f"{where(row)}: {cells[row][:40]!r} {NOT_A_TIME}") from None
     except ValueError as error:
         raise InputError(f"{where(row)}: {cells[row][:40]!r} {error}") from None
     return Times(local_s if dated else _unwrapped(local_s, cells), dated, guessed)

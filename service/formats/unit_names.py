@@ -43,7 +43,7 @@ _SCALES = {
     ),
     "v": _spellings(
         {
-            1.0: "v vdc volt volts voltios",
+            1.0: "v vdc voltdc volt volts voltios",
             1e-3: "mv mvdc mvolt mvolts millivolt millivolts мв",
             1e-6: "uv uvdc uvolt uvolts microvolt microvolts мкв",
             1e-9: "nv nanovolt nanovolts",
@@ -126,6 +126,7 @@ _PER_METRE = re.compile(r"(c\w*)_(m?s|m?mhos?)_m", re.IGNORECASE)  # as in cond_
 _RUN_TOGETHER = re.compile(r"(ch\d+|depth|time|voltage|current)(?!s$)([a-zµμ]+)", re.IGNORECASE)
 _LETTERED = re.compile(r"(ch|chan|channel|input|probe|coil|phase)[\s_-]+[a-h]", re.IGNORECASE)
 _ASIDE = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
 _LONGEST_NAME = 200
 
 
@@ -166,13 +167,15 @@ def name_key(name: str) -> str:
 
 def split_name(name: str) -> tuple[str, str]:
     """``Time (ms)`` or ``time_ms`` as ``("Time", "ms")``. The unit is empty if there is none."""
-    name = name.strip()
+    name = name.strip().translate(_WIDE_BRACKETS)
     if len(name) > _LONGEST_NAME:
         return name, ""
     bare = " ".join(_ASIDE.sub(" ", name).split())
     asides = [part.strip() for aside in _ASIDE.findall(name) for part in re.split("[,;]", aside)]
     if units := list(filter(is_unit, asides)):
         return bare, units[-1]
+    if re.search(r"\[\d+\]$", name):  # an element of an array
+        return name, ""
     if (match := _BRACKETED.fullmatch(name)) and not re.search(r"[:#]|\d$", match[2]):
         return match[1].strip(), match[2].strip()  # an unknown unit, rather than a serial number
     if _LETTERED.fullmatch(bare):  # Channel A is not in amperes

@@ -98,6 +98,14 @@ def find_zone(text: str) -> tzinfo | None:
     return UTC if _UTC.search(text) else None
 
 
+def names_zone(text: str) -> bool:
+    """Whether what stands in a unit's place is a time zone."""
+    try:
+        return text.strip().lower().startswith("local") or find_zone(text) is not None
+    except ValueError:
+        return True
+
+
 def _place(name: str) -> tzinfo | None:
     try:
         return ZoneInfo(name)

@@ -7,12 +7,18 @@ import numpy as np
 
 from service.errors import InputError
 from service.formats.cells import is_missing, is_number, parse_column
+from service.formats.columns import Header
 from service.formats.logfiles.columns import RawCurve, RawLog
 from service.formats.logfiles.depth import DEPTH
+from service.formats.logfiles.names import CONDUCTIVITY, DEEP_RESISTIVITY
 from service.formats.table import TableText
 from service.formats.unit_names import name_key
 
 _WELL_NAMES = ("well", "wellname", "wellbore", "uwi")
+_KINDS = {
+    "resistivity": {name_key(name) for tier in DEEP_RESISTIVITY[:-1] for name in tier},
+    "conductivity": set(map(name_key, CONDUCTIVITY)),
+}
 
 
 def read_delimited(text: str, source: str, depth_column: str | None = None) -> RawLog:
@@ -20,7 +26,7 @@ def read_delimited(text: str, source: str, depth_column: str | None = None) -> R
     table = TableText(text, source, [replace(DEPTH, required=True, chosen=depth_column)])
     names, preamble = table.header.names, table.header.preamble
     named = [position for position, name in enumerate(names) if name]
-    units = {i: table.header.units[i] or preamble.unit(names, i, (), "") for i in named}
+    units = {i: table.header.units[i] or _unit_above(table.header, i) for i in named}
     columns, header = None, {}
     with suppress(InputError):
         columns = [(values, "") for values in table.rows(units, (), 2).numbers.T]
@@ -44,6 +50,12 @@ def read_delimited(text: str, source: str, depth_column: str | None = None) -> R
     blank = RawCurve("", "", "", np.full(len(columns[0][0]), np.nan))
     frame = [curves.get(position, blank) for position in range(len(names))]
     return RawLog("CSV", [frame], header, preamble=preamble)
+
+
+def _unit_above(header: Header, position: int) -> str:
+    """The lines above the table may give it by the curve's name, or by what the curve measures."""
+    kinds = [kind for kind, keys in _KINDS.items() if header.readings[position][1] in keys]
+    return header.preamble.unit(header.names, position, kinds, "")
 
 
 def _refuse_several(cells: set[str], source: str) -> None:

@@ -17,7 +17,7 @@ _LONGEST_HEADER_LINE = 600
 _LAS3_SECTIONS = {"LOG_DEFINITION": "C", "LOG_PARAMETER": "P", "LOG_DATA": "A"}
 _LAS3_OTHER = re.compile(r"\w+_(DEFINITION|PARAMETER|DATA)")
 _RULE = re.compile(r"[-=_+|.:~\s]*([-=_~])\1\1[-=_+|.:~\s]*")
-_CAPTION = re.compile(r"\W*$|\s*MNEM(ONIC)?S?[\s./]+UNITS?\b", re.IGNORECASE)
+_CAPTION = re.compile(r"\W*$|\s*[-=*_+]{2}|\s*MNEM(ONIC)?S?[\s./]+UNITS?\b", re.IGNORECASE)
 _TENTHS = re.compile(r"^([^.:]+)\.\s*0?\.1 ?IN(?:CH(?:ES)?)?\b", re.IGNORECASE)
 
 
@@ -51,14 +51,20 @@ def read_las(text: str, source: str) -> RawLog:
         numeric = ("STRT", "STOP", "STEP", "NULL")
         header |= {i.name.upper(): i.descr for i in well if i.name.upper() not in numeric}
     titles = [re.split(r"[\s,;]+", line) for _, line in sections.get("titles", [])]
-    reader = RowReader(source, [item.name for item in curves], header, titles, notes)
+    names = [item.name for item in curves]
+    reader = RowReader(source, names, [item.unit for item in curves], header, titles, notes)
     try:
         lines, columns = reader.read(sections["A"])
     except InputError:
         _refuse_prose(prose, source)
         raise
-    if None in columns:
-        _refuse_prose(prose, source)
+    if None in columns:  # a line with no dot could be the curve too many
+        dotless = [
+            n
+            for n, line in sections["C"]
+            if "." not in line.partition(":")[0] and not _CAPTION.match(line)
+        ]
+        _refuse_prose(dotless, source)
     absent = (np.full(len(lines), np.nan), "", ())
     frame = [
         RawCurve(item.name, item.unit, item.descr, values, problem, cells if problem else ())

@@ -16,7 +16,8 @@ from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.cells import Marks, is_number, parse_column
 from service.formats.layout import SPACES, split
-from service.formats.stamps import is_time, join_stamps
+from service.formats.stamps import is_time, join_stamps, time_kind
+from service.formats.unit_names import is_unit, scale
 
 Lines = list[tuple[int, str]]
 Cells = tuple[Floats, str, Sequence[str]]
@@ -36,6 +37,7 @@ class RowReader:
 
     source: str
     names: Sequence[str]
+    units: Sequence[str]
     header: dict[str, str]
     titles: list[list[str]]
     notes: list[str] = field(default_factory=list)
@@ -90,12 +92,27 @@ class RowReader:
         """With cells that touch parted, and a date and time that a space parts made one."""
         width = len(self.names)
         rows = [(n, _parted(cells) if len(cells) < width else cells) for n, cells in rows]
+        spare = Counter(len(cells) for _, cells in rows).most_common(1)[0][0] - width
         if wrapped:
             apart = sum(bool(re.search("DATE|TIME|DAY", name.upper())) for name in self.names) > 1
             spare = 0 if apart else width
-        else:  # the same for every row, so that a short one is not made up to length by its date
-            spare = Counter(len(cells) for _, cells in rows).most_common(1)[0][0] - width
-        return [(n, join_stamps(cells, spare)) for n, cells in rows] if spare > 0 else rows
+        elif spare <= 0 and self._time_overflows(rows[0][1]):
+            spare = width
+        # Every row gives up as much, so that a short one is not made up to length by its date.
+        spares = (spare if spare > 0 or wrapped else len(cells) - width for _, cells in rows)
+        return [
+            (number, join_stamps(cells, spare) if spare > 0 else cells)
+            for (number, cells), spare in zip(rows, list(spares), strict=True)
+        ]
+
+    def _time_overflows(self, cells: list[str]) -> bool:
+        """Whether the time after a date falls under a curve that measures something else."""
+        return any(
+            (time_kind(date), time_kind(clock)) == ("date", "clock")
+            and is_unit(unit)
+            and not scale(unit, "s")
+            for date, clock, unit in zip(cells, cells[1:], self.units[1:], strict=False)
+        )
 
     def _records(self, rows: _Rows, width: int, wrapped: bool) -> tuple[list[int], list[list[str]]]:
         """Each depth's first line and its cells."""

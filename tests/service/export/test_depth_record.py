@@ -27,7 +27,11 @@ def read(tmp_path):
 def record(header, row, hours=0):
     """``row`` is a strftime format, in which {z} is the depth and {n} the row's number."""
     rows = [
-        (moment + timedelta(hours=hours)).strftime(row).format(z=z, ft=z / 0.3048, n=n, s=30 * n)
+        (moment + timedelta(hours=hours))
+        .strftime(row)
+        .format(
+            z=z, ft=z / 0.3048, n=n, s=30 * n, day=45335 + (50_700 + 30 * n + 3600 * hours) / 86_400
+        )
         for n, (moment, z) in enumerate(zip(MOMENTS, DEPTHS, strict=True))
     ]
     return "\n".join([header, *rows, ""])
@@ -74,6 +78,7 @@ FORMS = {
     "unknown names": ("Logged,Line Depth [m],Line Speed (m/min)", "%F %T,{z},3"),
     "depth in two units": ("Time,Depth (m),Depth (ft)", "%F %T,{z},{ft:.2f}"),
     "unit above": ("Depths are in feet\nTime,Depth", "%F %T,{ft}"),
+    "cable out": ("Time,Cable Out (ft),Block Height (ft)", "%F %T,{ft},30"),
     "spaces": ("Time Depth(m)", "%F %T {z}"),
     "a column each": ("Year,Month,Day,Hour,Minute,Second,Depth (m)", "%Y,%m,%d,%H,%M,%S,{z}"),
     "packed": ("DATE,TIME,DBTM (m),DMEA (m)", "%y%m%d,%H%M%S,{z},2000"),
@@ -118,6 +123,9 @@ def test_every_form_gives_the_same_record(read, form):
         ("UTC offset (min),330\nTime,Depth (m)", "%F %T,{z}", 5.5),
         ("All times are MST\nTime,Depth (m)", "%F %T,{z}", -7),
         ("Time zone: (UTC-06:00) Central Time (US & Canada)\nTime,Depth (m)", "%F %T,{z}", -6),
+        ("Time (UTC+1),Depth (m)", "{day},{z}", 1),
+        ("# Well A-1, UTC+01:00\nTime,Depth (m)", "%F %T,{z}", 1),
+        ("Date,Time,Depth (m)\n,UTC+2,", "%F,%T,{z}", 2),
         ("Time,UTC offset,Depth (m)", "%F %T,-5,{z}", -5),
         ("Time,Zone,Depth (m)", "%F %T,EET,{z}", 2),
         ("Date: 2024-02-13\nTime (UTC+1),Depth (m)", "%T,{z}", 1),

@@ -11,7 +11,15 @@ STAMPS = [
     *("2021-03-04 10:00:00", "3/4/2021 10:00:00 AM", "04-Mar-21 10:00", "4 Mar 2021 10:00 UTC"),
     *("2021-03-04 10:00:00 +0100", '"2021-03-04 10:00"', "10:00:00 04.03.2021", "2021-03-04"),
 ]
-RULES = ["------", "==== ====", "----.----  --- : ----", "MNEM.UNIT : WHAT", "*****", "Main pass"]
+RULES = [
+    "------",
+    "==== ====",
+    "----.----  --- : ----",
+    "MNEM.UNIT : WHAT",
+    "*****",
+    "Main pass",
+    "-- Induction: deep --",
+]
 
 
 def las(curves="DEPT.M ILD.OHMM", rows=ROWS, well="NULL. -999.25 :", wrap="NO"):
@@ -67,6 +75,9 @@ def saved(tmp_path):
         *(las().replace("ILD.", f"{rule}\nILD.") for rule in RULES),
         las(rows=f"DEPT ILD\nM OHMM\n---- ----\n{ROWS}\n========="),
         las("DEPT.M ILD.OHMM GR.API SP.MV"),
+        las("DEPT.M T. ILD.OHMM GR.API", ROWS.replace(" ", " 2021-03-04 10:00 ")),
+        las("DEPT.M T. ILD.OHMM", "100 -999.25 2\n101 -999.25 4\n102 3/4/21 10:02 8"),
+        "Resistivity unit: ohm.cm\ndepth_m,RT\n100,200\n101,400\n102,800\n",
         las("DEPT.M ILD.OHMM GR.API SP.MV", wrap="YES"),
         las("DEPT.M ILD.OHMM GR.API", ROWS.replace(" ", ",")),
         las("DEPT.M SP.MV ILD.OHMM GR.API", ROWS.replace(" ", "\n-20 "), wrap="YES"),
@@ -107,6 +118,7 @@ def test_the_same_log_in_any_form(saved, text):
         (las("DEPT.M GR.API ILD.OHMM", "1\n2\n2\n3 4\n3\n4 5", wrap="YES"), "value is missing"),
         (las(rows="1 2\n2 x"), "line 11: 'x' is not a number"),
         (las(rows=""), "no rows"),
+        (las().replace("ILD.", "Resistivity: deep\nILD."), "line 8: a curve is"),
         (
             las("DEPT.M D. ILD.OHMM GR. SP.", "1 3-4-21 5 6 7\n2 3-4-21 6\n3 3-4-21 7 8 9"),
             "3 values for 5",

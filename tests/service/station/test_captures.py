@@ -138,6 +138,13 @@ SAVED = {
     "rate told": ("voltage_v,polarity\n" + rows("{v},{p}"), {"word_rate_hz": 8}),
     "no header": (rows("{t}\t{ttl}\t{mv}"), {"time": "1", "polarity": "2", "voltage": "3:mV"}),
     "signed current": ("t,Shunt (mA),Probe (mV)\n" + rows("{t},{ma},{mv}"), {}),
+    "units in cells": ("time,voltage,current\n" + rows("{t} s,{mv} mV,{ma} mA"), {}),
+    "unit inside a name": ("Time,mV_out,Polarity\n" + rows("{t},{mv},{p}"), {}),
+    "two clocks": ("Time,Elapsed (s),voltage_v,pol\n" + rows("{at:%T},{t},{v},{p}"), {}),
+    "labview graph": (
+        "Time - Plot 0,Amplitude - Plot 0,Y[1]\n" + rows("{t},{mv},{p}"),
+        {"time": "1", "voltage": "2:mV", "polarity": "Y[1]"},
+    ),
     "arduino": ("millis,mV,ref\n" + rows("{ms},{mv},{ttl}"), {}),
     "campbell": (
         '"TOA5","site","CR1000"\n"TIMESTAMP","RECORD","Voltage","Drive"\n"TS","RN","mV",""\n'
