@@ -12,7 +12,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 
-RINGS = 48
+RINGS = 128
 POINTS = 256  # of the response, in a word period
 SETTLED_TIME_CONSTANTS = 20
 _MOST_POINTS = 1 << 16  # a wall slower than this allows gets a coarser response

@@ -67,6 +67,13 @@ class Opening:
         if pattern is Pattern.SUM_OF_FIELDS:
             self._checked.append((drive(cycles.wall())[0], Pattern.MEASUREMENT, 1))
 
+    def confirm_shorted(self, cycles: Cycles, drive: Drive) -> None:
+        """See that the compensation, the larger signal, no longer reaches the amplifiers."""
+        levels = np.array([plateau.levels() for plateau in drive(cycles.compensation_check())[1]])
+        swings = np.median(np.abs(np.diff(levels, axis=0)), axis=0) if len(levels) > 1 else SILENT
+        if any(swings[channel] > self._monitor.clear_codes[channel] for channel in (UPPER, LOWER)):
+            raise StationEndedError(Flag.PICK_UP, "the shorting relay does not short the inputs")
+
     def measure_wall(self, recorder: Recorder) -> Wall | None:
         """Fit the wall to the checks' few edges. The result's own fit uses all of the station's."""
         front_end, frames = self._front_end, recorder.block()

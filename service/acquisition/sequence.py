@@ -133,13 +133,14 @@ class Station:
         if shorting and not self._front_end.has_potential_converter:
             self._run(cycles.potential())
         shorted_s = SHORTED_SHARE * duration_s * shorting
-        left_s = self._config.safety.max_on_s - self._drive_loop.drive_s
-        self._run(cycles.zero(min(duration_s, left_s) - shorted_s))
+        self._run(cycles.zero(duration_s - shorted_s))
         if shorting:
             self._board.short_inputs(True)
             self._trimmer.park()  # the contacts' offsets have gone
             self._recovering(self._trimmer.search)
-            self._run(cycles.shorted(shorted_s))
+            self._opening.confirm_shorted(cycles, self._record_check)
+            left_s = self._config.safety.max_on_s - self._drive_loop.drive_s
+            self._run(cycles.shorted(min(shorted_s, left_s - cycles.duration_s(1))))
 
     def _open(self, cycles: Cycles) -> Cycles:
         """Check the paths, and suit the drive to the wall that their edges show."""

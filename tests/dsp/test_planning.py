@@ -16,6 +16,7 @@ from dsp.planning import (
     headroom_v,
     plan_station,
     settle_words,
+    supply_needed_v,
 )
 
 
@@ -123,3 +124,13 @@ def test_plan_takes_its_defaults_from_a_config(cli, tmp_path):
 def test_plan_names_the_cause(cli, options, words):
     ran = cli("plan", *options)
     assert (ran.code, words in ran.err) == (2, True), ran.err
+
+
+def test_three_kilometres_of_wireline_need_two_hundred_volts():
+    assert supply_needed_v(2.0, 3 * 33.0) == pytest.approx(203)
+
+
+def test_a_weaker_return_current_weakens_the_signal_and_the_compensations_noise():
+    full, half = (plan_station(Instrument(return_current_a=a), 10) for a in (None, 1.0))
+    assert half.difference_v == pytest.approx(full.difference_v / 2)
+    assert half.noise_v_rts / full.noise_v_rts == pytest.approx(1.25 / 1.5, rel=0.01)

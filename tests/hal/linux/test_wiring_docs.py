@@ -13,6 +13,7 @@ DOCS = PROJECT / "docs"
 PAGE = (DOCS / "hardware.md").read_text(encoding="utf-8")
 SPI0_DATA = {11: "out", 10: "out", 9: "in"}
 SPI0_SELECTS = (8, 7)
+SHORT_PIN = 19  # the one that the page suggests
 HEADER_PINS = "27 28 3 5 7 29 31 26 24 21 19 23 32 33 8 10 36 11 12 35 38 40 15 16 18 22 37 13"
 
 
@@ -40,14 +41,16 @@ def signals(wiring):
 def test_the_table_lists_every_default_pin_at_its_place_on_the_header():
     rows = re.findall(r"^\| (\d+) \| (\d+) \| (in|out) \|.*\| `?(.*?)`? ?\|$", PAGE, re.MULTILINE)
     listed = [(int(pin), direction, key) for pin, _, direction, key in rows]
-    wired = signals(replace(Wiring(), second_bridge=SECOND_BRIDGE))
+    wired = signals(replace(Wiring(), second_bridge=SECOND_BRIDGE, short_pin=SHORT_PIN))
     assert sorted(listed, key=lambda row: row[2]) == sorted(wired, key=lambda row: row[2])
     assert all(HEADER_PINS.split()[int(pin)] == place for pin, place, *_ in rows)
 
 
 def test_the_diagram_shows_every_default_pin_once():
     drawn = re.findall(r"GPIO (\d+)", (DOCS / "img/wiring.svg").read_text(encoding="utf-8"))
-    assert sorted(map(int, drawn)) == sorted(pin for pin, *_ in signals(Wiring()))
+    assert sorted(map(int, drawn)) == sorted(
+        pin for pin, *_ in signals(Wiring(short_pin=SHORT_PIN))
+    )
 
 
 def test_the_example_is_a_valid_board_block():
