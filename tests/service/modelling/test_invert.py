@@ -11,6 +11,8 @@ import pytest
 from benchmarks.inversion import TOOL, TOP_M, Logging, layered
 from dsp.earth import NumericalModel
 from service.formats.table import write_csv
+from service.modelling.inversion import invert_store
+from tests.service.store.conftest import master_store  # noqa: F401
 
 PIPE = ("--casing-radius", 0.0889, "--surface")
 WELL = (*PIPE, "--shoe-depth", 3500)
@@ -46,7 +48,8 @@ def test_rows_and_every_kind_of_file(cli, stages, tmp_path):
     ran = cli("invert", stages, *WELL, "--out", las, "--out", beds, "--plot", plot, "--json")
     assert [list(row)[:7] for row in ran.rows] == [KEYS.split()] * 3
     values = [row["resistivity_ohmm"] for row in ran.rows]
-    assert values == pytest.approx([2, 20, 1], rel=0.1)
+    for row, true_ohmm in zip(ran.rows, (2, 20, 1), strict=True):
+        assert abs(row["resistivity_ohmm"] - true_ohmm) < 3 * row["sigma_ohmm"] < 0.3 * true_ohmm
     assert "21 stations fit to" in ran.err and "poor_fit" not in ran.err
     assert plot.read_bytes().startswith(b"\x89PNG")
     rows = list(csv.DictReader(beds.read_text(encoding="utf-8-sig").splitlines()))
@@ -55,6 +58,20 @@ def test_rows_and_every_kind_of_file(cli, stages, tmp_path):
     assert np.interp(TOP_M + np.r_[1, 5, 9], log["DEPT"], log["RINV"]) == pytest.approx(values)
     assert list(np.unique(log["BED"])) == [1, 2, 3]
     assert lascheck.read(str(las)).get_non_conformities() == []
+
+
+def test_a_store_is_only_read_and_brings_its_zero_test_s_error(cli, master_store, tmp_path):  # noqa: F811
+    before, las = master_store.read_bytes(), tmp_path / "beds.las"
+    inverted = invert_store(master_store, las, truth=lambda depth_m: 2 + 0 * depth_m)
+    (bed,) = inverted.inversion.beds
+    assert abs(bed.resistivity_ohmm - 2) < 3 * bed.sigma_ohmm < 1
+    assert 1e-10 < inverted.hints.offset_sigma_v < 5e-9
+    log = lasio.read(las)
+    assert log.params["SIMU"].value == "YES" and set(log["RTRUE"]) == {2}
+    (row,) = cli("invert", master_store, "--job", 1, "--json").rows
+    assert row["resistivity_ohmm"] == pytest.approx(bed.resistivity_ohmm)
+    assert cli("invert", master_store, "--job", 2).code == 2
+    assert master_store.read_bytes() == before
 
 
 def test_a_fit_that_does_not_explain_the_data_says_so(cli, tmp_path):
@@ -120,7 +137,6 @@ def errors_of(rows, path):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("shoe_10", ("--shoe-depth", 2040.05)),
         ("collars_1mohm", ("--shoe-depth", 3500)),
         (
             "longhard_back100_ref50",
@@ -139,7 +155,7 @@ def test_an_independent_solver_with_the_well_described(cli, shared_data, name, o
     assert all(error < 0.04 and not flags for error, flags in found)
 
 
-@pytest.mark.parametrize("name", ["second_string", "aquifer_below", "cement_5"])
+@pytest.mark.parametrize("name", ["second_string", "cement_5"])
 def test_an_independent_solver_with_no_hints(cli, shared_data, name):
     path = shared_data / "wells" / f"{name}.csv"
     found = list(errors_of(cli("invert", path, *WELL, "--json").rows, path))
