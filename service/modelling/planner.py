@@ -101,7 +101,7 @@ def at_the_site(
     typical_ohmm = float(_figures(math.sqrt(min(rocks_ohmm) * max(rocks_ohmm))))
     electrodes = electrode_advice(tool, casing, job.site, min(job.depths_m), typical_ohmm)
     costs = (f"{100 * cost.worst:.0f} % at {cost.distance_m:g} m" for cost in electrodes.costs)
-    nearer = f"Nearer ones serve if their distances are given, or else cost {', '.join(costs)}."
+    nearer = f"Nearer ones must be described, or they cost {', '.join(costs)}."
     figures = {
         "supply_needed_v": supply_v,
         "electrode_distance_m": electrodes.least_distance_m,
