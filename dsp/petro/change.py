@@ -1,8 +1,10 @@
 """Where the resistivity has changed by more than its uncertainty."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import binary_closing
 from scipy.special import ndtri
 
 from dsp.arrays import Bools, Floats
@@ -13,9 +15,14 @@ from dsp.petro.resolution import resample
 
 FALSE_ALARMS = 1e-3
 """The chance that noise alone marks a change anywhere in a log."""
+LEAST_RATIO = 1.4
+"""The smallest change of resistivity that counts: 15 % in the depletion indicator."""
 
 _HINT_SIGMAS = 2.0
-_LEAST_RATIO = 1.4  # in resistivity: 15 % in the depletion indicator
+_RUNS_A_STATION = 10  # that noise has a chance to mark
+_THIN_M = 1.25
+_FIRM_SIGMAS = 8.0
+_NEXT_BED_M = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,25 +50,68 @@ def baseline(then: Profile, at_m: Floats, spacing_m: float, tolerance: Tolerance
     sigma = np.hypot(np.hypot(here.conductivity_sigma, slope), tolerance.level * here.conductivity)
     # A bound beside a conductive bed is only as good as the depth of that bed.
     bound = np.where(here.bounded, 1 / (1 / here.least_ohmm + 2 * slope), np.nan)
-    return replace(here, sigma_ohmm=sigma * here.resistivity_ohmm**2, lower_bound_ohmm=bound)
+    return replace(
+        here,
+        sigma_ohmm=sigma * here.resistivity_ohmm**2,
+        lower_bound_ohmm=bound,
+        conductivity_sigma_s_per_m=sigma,
+    )
 
 
-def more_conductive(first: Profile, second: Profile) -> Bools:
+def more_conductive(first: Profile, second: Profile, foreseen: Bools | None = None) -> Bools:
     """Where ``first`` leaks clearly more than ``second``, at the same depths.
 
     A run of stations counts if one of them, or all together, stand out from the noise of the
-    whole log. A few unread stations inside a run do not break it.
+    whole log. Unread stations inside a run do not break it, nor does one that noise pulled down.
+    Where a change is ``foreseen``, noise has had few chances to fake one, so less is asked.
     """
+    read = ~np.isnan(first.conductivity + second.conductivity)
+    first, second = first.select(read), second.select(read)
     leak, other = first.conductivity, second.conductivity
-    read = ~np.isnan(leak + other)
     noise = np.hypot(first.conductivity_sigma, second.conductivity_sigma)
-    score = ((leak - other) / np.maximum(noise, 1e-3 * leak))[read]
-    large = (second.least_ohmm > _LEAST_RATIO * first.resistivity_ohmm)[read]
-    limit = -float(ndtri(FALSE_ALARMS / max(len(score), 1)))
+    noise = np.maximum(noise, np.maximum(1e-3 * leak, 1e-9))
+    score = (leak - other) / noise
+    large = (leak > LEAST_RATIO * other) & _whole_bed(first, score) & _whole_bed(second, score)
+    hinted = (score > _HINT_SIGMAS) & large
+    limits = np.full(len(score), -ndtri(FALSE_ALARMS / _RUNS_A_STATION / max(len(score), 1)))
+    if foreseen is not None:
+        limits[foreseen[read]] = -ndtri(FALSE_ALARMS)
     kept = np.zeros(len(score), dtype=bool)
-    for run in runs((score > _HINT_SIGMAS) & large):
-        together = (score[run] - 1).sum() / len(score[run]) ** 0.5  # less one, for their choosing
-        kept[run] = max(score[run].max(), together) > limit
-    marked = np.zeros(len(leak), dtype=bool)
+    for run in runs(binary_closing(hinted, [True] * 3) & large & (score > 0.5) | hinted):
+        together = score[run].sum() / _shared(first, second, run)
+        clear = max(score[run].max(), together) > limits[run].min()
+        kept[run] = clear and not _blur(first, second, run)
+    # In thin beds, a flood shows clearly here and there, and only as a hint between.
+    firm = np.flatnonzero(hinted & (leak > _FIRM_SIGMAS * first.conductivity_sigma) | kept)
+    group = np.cumsum(np.diff(first.depth_m[firm], prepend=-np.inf) > _NEXT_BED_M)
+    kept[firm] = np.bincount(group, kept[firm])[group] > 0
+    marked = np.zeros(len(read), dtype=bool)
     marked[read] = kept
     return marked
+
+
+def _shared(first: Profile, second: Profile, run: slice) -> float:
+    """The sigma of a run's sum of scores. The rows of an inverted bed count as one sample."""
+    beds = [p.bed[run] for p in (first, second) if p.bed is not None]
+    sizes = [np.unique(bed, return_counts=True, equal_nan=False)[1] for bed in beds]
+    return math.sqrt(max([run.stop - run.start, *(float(size @ size) for size in sizes)]))
+
+
+def _whole_bed(log: Profile, score: Floats) -> Bools:
+    """A bed has one value where the rock has a trend, so only its mean can show a change."""
+    if log.bed is None:
+        return np.ones(len(score), dtype=bool)
+    bed = np.unique(log.bed, return_inverse=True, equal_nan=False)[1]
+    return np.asarray((np.bincount(bed, score) / np.bincount(bed))[bed] > 1, dtype=bool)
+
+
+def _blur(first: Profile, second: Profile, run: slice) -> bool:
+    """Whether a thin change is only a bed that one tool smeared, which keeps its conductance."""
+    depth_m = first.depth_m
+    top_m, bottom_m = depth_m[run.start], depth_m[run.stop - 1]
+    if bottom_m - top_m > _THIN_M:
+        return False
+    around = slice(*np.searchsorted(depth_m, [top_m - _THIN_M, bottom_m + _THIN_M]))
+    excess = first.conductivity[around] - second.conductivity[around]
+    inside = excess[run.start - around.start : run.stop - around.start]
+    return bool(excess.sum() < 0.5 * inside.sum())

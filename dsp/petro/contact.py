@@ -1,25 +1,31 @@
-"""The oil column and its contact, from one resistivity log.
+"""The contact under a body of oil, from one log.
 
 The contact is where the resistivity, falling with depth, comes within ``WET`` times that of the
 water leg. That is the foot of a transition zone, and on a sharp contact it is the step itself.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.arrays import Floats
-from dsp.petro.profile import Profile
+from dsp.arrays import Floats, Ints
+from dsp.petro.section import LEG_M, Section
 
-WET = 1.5
-"""Rock under this many times the water leg's resistivity is wet: Sw is above 0.82."""
-LEAST_CONTRAST = 2.5
-"""Between oil and water. A smaller step is as likely to be a change of rock."""
+WET = math.log(1.5)
+"""Rock within this of the water leg's level is wet: Sw is above 0.82."""
+BLUR_M = 0.7
+"""How tall a sharp contact looks to a logging tool."""
 
-_WATER_LEG_M = 6.0
 _NEAR_M = 1.5
-_SHARP = 0.75  # of the whole fall in log resistivity, within one step
+_STEP = math.log(3.0)
+_SHARP = 0.7  # of the whole fall in level, within one step
+_SHARP_CONTACT = math.log(8.0)  # over the water, just above the first wet row
+_HALFWAY = math.log(2.0)  # a tool that straddles a sharp contact sees half the water's conductivity
+_THIN_BARRIER_M = 3.0
+_FARTHEST_M = 40.0
+_SHALE_OVER_WATER = math.log(1.8)
+_LONGEST_TOE_M = 1.5
 
 
 @dataclass(frozen=True)
@@ -29,87 +35,139 @@ class Contact:
     depth_m: float
     sigma_m: float
     water_ohmm: float
+    down_to: bool = False
+    """The oil ends on shale or tight rock, so the true contact may lie deeper."""
 
 
 @dataclass(frozen=True)
-class OilColumn:
-    """The thickest resistive stretch of a log. Its contact is ``None`` if the log ends in it."""
+class Pick:
+    """A contact, with the first row under it and the level of the wet rock there."""
 
-    top_m: float
-    least_ohmm: float
-    """The level that parts the resistive rock from the rest."""
-    contact: Contact | None
+    contact: Contact
+    row: int
+    water: float
 
 
-def find_column(profile: Profile) -> OilColumn | None:
-    """The main oil column; ``None`` if the log has too little contrast to show one."""
-    known = profile.select(~np.isnan(profile.least_ohmm))
-    split = _split(np.log(known.least_ohmm))
-    if split is None:
+def contact_under(section: Section, levels: Floats, start: int, stop: int) -> Pick | None:
+    """Walk down the rows from ``start`` until the level stops falling, or ``None`` if they end."""
+    depth_m = section.depth_m
+    rows = np.arange(start, stop)
+    rows = rows[~np.isnan(levels[rows]) | section.barrier[rows]]
+    if not len(rows) or not start:
         return None
-    known = known.select(
-        ~known.bounded | (np.log(known.least_ohmm) > split)
-    )  # else it says nothing
-    if len(known.depth_m) < 4:
+    rows = rows[depth_m[rows] < depth_m[rows[0]] + _FARTHEST_M]
+    above = np.flatnonzero(~np.isnan(levels[:start]) & ~section.barrier[:start])
+    if not len(above):
         return None
-    steps = np.gradient(known.depth_m)
-    thickness = np.minimum(steps, 2 * np.median(steps))
-    votes = np.clip((np.log(known.least_ohmm) - split) / math.log(WET), -1, 1) * thickness
-    total = np.concatenate([[0.0], np.cumsum(votes)])
-    below = int(np.argmax(total - np.minimum.accumulate(total)))
-    if not below:
+    above = above[depth_m[above] > depth_m[above[-1]] - 2 * LEG_M]
+    permeable = _until_thick_barrier(section, np.concatenate([above[-1:], rows]))[1:]
+    permeable = permeable[~section.barrier[permeable]]
+    path = np.concatenate([above, permeable])
+    found = _first_wet(depth_m[path], levels[path], len(above))
+    ends_on_barrier = section.barrier[rows[rows > path[-1]]].any()
+    if ends_on_barrier and (found is None or _still_oil(section, path[found[0] :], found[1])):
+        return _down_to(section, levels, path[-1])
+    if found is None:
         return None
-    top = int(np.argmin(total[:below]))
-    return OilColumn(float(known.depth_m[top]), math.exp(split), _contact_under(known, below))
+    return _pick(section, levels, path, *found)
 
 
-def _split(log_ohmm: Floats) -> float | None:
-    """The level that best parts the values in two (Otsu's method), if the parts differ enough."""
-    if len(log_ohmm) < 4:
-        return None
-    threes = np.lib.stride_tricks.sliding_window_view(np.pad(log_ohmm, 1, "edge"), 3)
-    values = np.sort(np.median(threes, axis=1))
-    under = np.arange(1, len(values))
-    sums = np.cumsum(values)[:-1]
-    low, high = sums / under, (values.sum() - sums) / under[::-1]
-    best = int(np.argmax(under * under[::-1] * (high - low) ** 2))
-    if high[best] - low[best] < math.log(LEAST_CONTRAST):
-        return None
-    return float(low[best] + high[best]) / 2
+def _until_thick_barrier(section: Section, rows: Ints) -> Ints:
+    total_m = np.cumsum(np.where(section.barrier[rows], section.thickness_m[rows], 0))
+    run_m = total_m - np.maximum.accumulate(np.where(section.barrier[rows], 0, total_m))
+    thick = np.flatnonzero(run_m > _THIN_BARRIER_M)
+    return rows[: thick[0]] if len(thick) else rows
 
 
-def ohmm_between(known: Profile, top_m: float, bottom_m: float) -> Floats:
-    """The resistivities in an interval or, if it holds no station, that of the nearest."""
-    first, last = np.searchsorted(known.depth_m, [top_m - 1e-3, bottom_m + 1e-3])
-    if first == last:
-        first = np.argmin(np.abs(known.depth_m - (top_m + bottom_m) / 2))
-    part = slice(first, max(last, first + 1))
-    return np.fmax(known.resistivity_ohmm[part], known.lower_bound_ohmm[part])
+def _first_wet(depth_m: Floats, levels: Floats, start: int) -> tuple[int, float] | None:
+    """The index of the first wet level at or near ``start``, and the level of the water."""
 
+    def part(top_m: float, bottom_m: float) -> Floats:
+        first, last = np.searchsorted(depth_m, [top_m - 1e-3, bottom_m + 1e-3])
+        first = min(first, len(levels) - 1)
+        return levels[first : max(last, first + 1)]
 
-def _contact_under(known: Profile, start: int) -> Contact | None:
-    """Walk down from the first station under the column until the resistivity stops falling."""
-    depth_m, ohmm = known.depth_m, known.least_ohmm
     for index in range(start, len(depth_m) - 1):
         here_m = depth_m[index]
-        water = float(np.quantile(ohmm_between(known, here_m, here_m + _WATER_LEG_M), 0.25))
-        near = float(np.median(ohmm_between(known, here_m, here_m + _NEAR_M)))
-        above = float(np.max(ohmm_between(known, here_m - _NEAR_M, depth_m[index - 1])))
+        near = float(np.quantile(part(here_m, here_m + _NEAR_M), 0.5, method="lower"))
+        if levels[index] > near + WET:
+            continue
+        water = float(np.quantile(part(here_m, here_m + LEG_M), 0.25))
+        halves = [np.median(part(here_m + x, here_m + x + LEG_M / 2)) for x in (0, LEG_M / 2)]
+        if near - 0.05 > halves[0] - 0.03 > halves[1] + 0.07:  # a tall zone falls slowly
+            water = min(water, float(np.quantile(part(here_m, here_m + 2 * LEG_M), 0.25)))
+        over = float(part(min(here_m - _NEAR_M, depth_m[index - 1]), depth_m[index - 1]).max())
         # After a sharp step, a still wetter bed further down is another bed, not a transition.
-        if above > 4 * near and math.log(above / near) > _SHARP * math.log(above / water):
-            water = near
-        if ohmm[index] <= WET * water:
-            while index > 1 and ohmm[index - 1] <= WET * water:
+        flat = near - np.median(part(here_m + _NEAR_M / 2, here_m + 2 * _NEAR_M)) < WET
+        if over - near > max(_STEP, _SHARP * (over - water)) and flat:
+            water = max(near, water) if near > water + WET / 2 else water
+        if levels[index] <= water + WET:
+            while index > 1 and levels[index - 1] <= water + WET:
                 index -= 1
-            return crossing(known, index, water)
+            return index, water
     return None
 
 
-def crossing(known: Profile, first_wet: int, water_ohmm: float) -> Contact:
-    """The contact between a station and the one above it."""
-    pair = slice(first_wet - 1, first_wet + 1)
-    (top_m, bottom_m), (dry, wet) = known.depth_m[pair], known.conductivity[pair]
-    gap_m, step = float(bottom_m - top_m), max(float(wet - dry), 1e-12)
-    part = min(max((1 / (WET * water_ohmm) - float(dry)) / step, 0.0), 1.0)
-    noise = min(float(known.conductivity_sigma[pair].max()) / step, 1.0)
-    return Contact(float(top_m) + part * gap_m, gap_m * math.hypot(12**-0.5, noise), water_ohmm)
+def _still_oil(section: Section, leg: Ints, water: float) -> bool:
+    """Whether a short "leg" over a barrier is only the part of a transition zone that shows."""
+    return section.thickness_of(leg) < _NEAR_M and water > section.water[leg[0]] + WET
+
+
+def _down_to(section: Section, levels: Floats, last: int) -> Pick:
+    """Cut-offs are blunt, so poor rock that reads like the oil above it may be oil as well."""
+    row = last + 1 + int(np.argmax(section.barrier[last + 1 :]))
+    raw = levels - section.correction
+    near = section.depth_m[row:] < section.depth_m[row] + _THIN_BARRIER_M
+    unlike = np.flatnonzero(~(raw[row:][near] > raw[last] - 2 * WET))
+    alike = int(unlike[0]) if len(unlike) else 0
+    top_m, bottom_m = section.edges_m[last, 1], section.edges_m[row + alike, 0]
+    water = float(section.water[last])
+    sigma_m = math.hypot(section.thickness_m[last], bottom_m - top_m) / 12**0.5
+    water_ohmm = math.exp(water - section.correction[last])
+    return Pick(Contact(float(top_m + bottom_m) / 2, sigma_m, water_ohmm, True), row, water)
+
+
+def _pick(section: Section, levels: Floats, path: Ints, first: int, water: float) -> Pick:
+    depths_m, over_water = section.depth_m[path], levels[path] - water
+    above_m = depths_m[first] - BLUR_M - section.thickness_m[path[first]]
+    sharp = np.interp(above_m, depths_m, over_water) > _SHARP_CONTACT
+    level = _HALFWAY if sharp else WET
+    while first > 1 and over_water[first - 1] <= level:
+        first -= 1
+    wet = int(path[first])
+    depth_m, sigma_m = crossing(section, levels, int(path[first - 1]), wet, water + level)
+    toe_m = 0.0 if sharp else _toe_m(depths_m, over_water, first, depth_m)
+    leg = path[first:][section.depth_m[path[first:]] < depth_m + LEG_M]
+    correction = np.median(section.correction[leg]) if len(leg) else section.correction[wet]
+    contact = Contact(depth_m + toe_m, math.hypot(sigma_m, toe_m / 2), math.exp(water - correction))
+    # Without a shale curve, a bed well above the water's level is probably shale.
+    on_shale = not section.knows_shale and water > section.water[wet] + _SHALE_OVER_WATER
+    return Pick(replace(contact, down_to=bool(on_shale)), wet, water)
+
+
+def _toe_m(depth_m: Floats, over_water: Floats, first: int, wet_m: float) -> float:
+    """How much further a transition zone runs under ``wet_m``, by its slope and by its levels."""
+    dry = np.flatnonzero(over_water[:first] > 2 * WET)
+    wetter = np.flatnonzero(over_water[first:] < WET / 3)
+    if not len(dry) or not len(wetter):
+        return 0.0
+    pair = [dry[-1] + 1, dry[-1]]
+    dry_m = float(np.interp(2 * WET, over_water[pair], depth_m[pair]))
+    if np.interp(dry_m - BLUR_M, depth_m, over_water) > 4 * WET:
+        return 0.0  # under a step, a slow fall is a change of rock
+    toe_m = min(wet_m - dry_m, 1.2 * (depth_m[first + wetter[0]] - wet_m))
+    return float(np.clip(toe_m - BLUR_M / 2, 0, _LONGEST_TOE_M))
+
+
+def crossing(
+    section: Section, levels: Floats, dry: int, wet: int, level: float
+) -> tuple[float, float]:
+    """The depth, and its sigma, at which a log passes ``level`` between two rows."""
+    top_m, bottom_m = section.depth_m[[dry, wet]].tolist()
+    gap_m = bottom_m - top_m
+    if wet > dry + 1:  # the rows between say nothing, so it may be anywhere
+        return top_m + gap_m / 2, gap_m / 12**0.5
+    upper, lower = np.exp(-levels[[dry, wet]]).tolist()  # the tool averages conductivity
+    step = max(lower - upper, 1e-12)
+    part = min(max((math.exp(-level) - upper) / step, 0.0), 1.0)
+    return top_m + part * gap_m, gap_m * math.hypot(12**-0.5, min(0.05 * lower / step, 1.0))

@@ -1,41 +1,29 @@
-"""From a survey and an earlier log to the contact, the swept rock and the oil that is left."""
+"""From a survey and an earlier log to the contacts, the swept rock and the oil that is left."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dsp.arrays import Bools, Floats
+from dsp.arrays import Bools, Floats, Ints
 from dsp.errors import DataError
 from dsp.petro.change import Tolerance, baseline, more_conductive
-from dsp.petro.contact import WET, Contact, OilColumn, find_column
-from dsp.petro.movement import Changes, Movement, contact_movement
+from dsp.petro.columns import LEAST_CONTRAST, transition_zones
+from dsp.petro.contact import WET
+from dsp.petro.movement import Change, Movement
 from dsp.petro.profile import Profile
-from dsp.petro.saturation import Archie, Estimate, depletion_indicator, water_saturation
+from dsp.petro.resolution import pooled, with_depths_between
+from dsp.petro.rock import Rock
+from dsp.petro.saturation import Archie, Estimate, depletion_indicator, saturation_from
+from dsp.petro.section import LEG_M, Section, section_of
+from dsp.petro.story import Column, find_columns, main_column
 from dsp.petro.zones import Zones, find_zones
 
 PAY_SATURATION = 0.5
 """Rock with less water than this is pay. Without porosity: four times the water leg's ohm-m."""
 
-_WATER_LEG_M = 6.0
 _BEYOND_M = 20.0
 _FARTHEST_WATER_M = 50.0
-
-
-@dataclass(frozen=True)
-class Rock:
-    """What is known of the rock at each station. NaN porosity is unknown."""
-
-    porosity: Floats
-    shale: Bools
-    tight: Bools
-
-    @classmethod
-    def unknown(cls, stations: int) -> "Rock":
-        return cls(np.full(stations, np.nan), *np.zeros((2, stations), dtype=bool))
-
-    @property
-    def reservoir(self) -> Bools:
-        return ~(self.shale | self.tight)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +33,10 @@ class Method:
     spacing_m: float = 0.5
     tolerance: Tolerance = field(default_factory=Tolerance)
     archie: Archie = field(default_factory=Archie)
+    original_contacts_m: tuple[float, ...] = ()
+    """Contacts that the operator knows, each of which replaces the earlier one of its column."""
+    saturation: bool = True
+    """If false, porosity only helps to find the columns."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,11 +47,18 @@ class Interpretation:
     then: Profile | None
     rock: Rock
     movement: Movement
+    """Of the main column. A move that fails the tests of its story is ``unknown`` here."""
     archie: Archie | None
     saturation_now: Estimate | None
     saturation_then: Estimate | None
     depletion: Estimate | None
     zones: Zones
+    columns: tuple[Column, ...] = ()
+    main: Column | None = None
+    """The column whose contact moved most."""
+    wet_ohmm: Floats | None = None
+    """What each station would read if it held only water, by Archie's law."""
+    tolerance: Tolerance = field(default_factory=Tolerance)
 
 
 def interpret(
@@ -67,76 +66,126 @@ def interpret(
 ) -> Interpretation:
     """Interpret ``now`` against ``then``, which is on the same depth scale and resolution."""
     method, rock = method or Method(), rock or Rock.unknown(len(now.depth_m))
-    if np.isnan(now.least_ohmm).all():
+    if np.isnan(now.conductivity).all():
         raise DataError("the survey has no resistivity at any depth")
-    before, column = None, None
-    fallen = gained = np.zeros(len(now.depth_m), dtype=bool)
-    if then is not None:
-        before = baseline(then, now.depth_m, method.spacing_m, method.tolerance)
-        if np.isnan(before.least_ohmm + now.least_ohmm).all():
-            raise DataError("the two logs have no depth at which both have a resistivity")
-        column = _earlier_column(then, now, rock)
-        fallen = more_conductive(now, before) & rock.reservoir
-        gained = more_conductive(before, now) & rock.reservoir
-        if column and column.contact:  # wet rock has no oil to lose
-            fallen &= before.least_ohmm > WET * column.contact.water_ohmm
-    porous = ~rock.tight
-    changes = Changes((before or now).least_ohmm, fallen, gained).select(porous)
-    movement = contact_movement(column, now.select(porous), changes, method.tolerance.depth_m)
-    contact = movement.then or movement.now
-    archie = _with_water(method.archie, before if movement.then and before else now, rock, contact)
-    porosity = np.where(rock.reservoir, rock.porosity, np.nan)
-    wet_ohmm = _wet_ohmm(now, column or find_column(now.select(porous)), movement, fallen)
-    if archie:
-        wet_ohmm = np.where(np.isnan(rock.porosity), wet_ohmm, archie.wet_ohmm(rock.porosity))
-    pay = rock.reservoir & (now.least_ohmm > wet_ohmm / PAY_SATURATION**method.archie.n)
+    section, stations, before = _section(now, then, rock, method)
+    columns, oil = find_columns(
+        section, then is not None, method.tolerance.depth_m, method.original_contacts_m
+    )
+    archie, wet_ohmm = None, None
+    if method.saturation and not np.isnan(rock.porosity).all():
+        columns, archie, wet_ohmm = _with_water(
+            section, stations, columns, oil, rock, method.archie
+        )
+    main = main_column(section, oil, columns)
+    if archie and main:
+        archie = replace(archie, water_ohmm=main.water_ohmm)
+    owner = _owners(now.depth_m, columns)
+    wet = _wet_by_level(section, stations, columns, owner)
+    if wet_ohmm is not None:
+        wet = np.where(np.isnan(wet_ohmm), wet, wet_ohmm)
+    had_oil = oil[stations] | (before is not None and before.conductivity * wet < math.exp(-WET))
+    fallen = section.fallen[stations] & (rock.reservoir | oil[stations]) & (had_oil | np.isnan(wet))
+    pay = oil[stations] & rock.reservoir & (pooled(now) * wet < PAY_SATURATION**method.archie.n)
+
+    def saturation(log: Profile | None) -> Estimate | None:
+        if log is None or archie is None or wet_ohmm is None:
+            return None
+        return saturation_from(
+            log, np.where(rock.reservoir, wet_ohmm, np.nan), rock.porosity, archie
+        )
+
     return Interpretation(
         now=now,
         then=before,
         rock=rock,
-        movement=movement,
+        movement=_told(main),
         archie=archie,
-        saturation_now=water_saturation(now, porosity, archie) if archie else None,
-        saturation_then=water_saturation(before, porosity, archie) if archie and before else None,
+        saturation_now=saturation(now),
+        saturation_then=saturation(before),
         depletion=depletion_indicator(now, before) if before else None,
-        zones=find_zones(now, before or now, fallen, pay, method.spacing_m),
+        zones=find_zones(now, before or now, fallen, pay, owner, method.spacing_m),
+        columns=tuple(columns),
+        main=main,
+        wet_ohmm=wet_ohmm,
+        tolerance=method.tolerance,
     )
 
 
-def _earlier_column(then: Profile, now: Profile, rock: Rock) -> OilColumn | None:
-    """Over the surveyed interval, or somewhat deeper if the survey stopped above the contact."""
-    tight = np.interp(then.depth_m, now.depth_m, 1.0 * rock.tight, left=0, right=0) > 0.5
-    porous, (top_m, bottom_m) = then.select(~tight), now.depth_m[[0, -1]]
-    column = find_column(porous.within(top_m, bottom_m))
-    if column and column.contact and column.contact.depth_m < bottom_m - _WATER_LEG_M:
-        return column
-    deeper = find_column(porous.within(top_m, bottom_m + _BEYOND_M))
-    return deeper if deeper and deeper.contact and deeper.top_m < bottom_m else column
+def _section(
+    now: Profile, then: Profile | None, rock: Rock, method: Method
+) -> tuple[Section, Bools, Profile | None]:
+    """The section, which of its rows are the survey's stations, and ``then`` at those."""
+    contacts_m = method.original_contacts_m
+    if then is None:
+        unchanged = np.zeros(len(now.depth_m), dtype=bool)
+        section = section_of(now, now, rock, (unchanged, unchanged), method.archie, contacts_m)
+        return section, ~unchanged, None
+    # The earlier log may show a contact that the survey stepped over, or stopped above.
+    padded, stations = with_depths_between(now, min(now.depth_m[-1] + _BEYOND_M, then.depth_m[-1]))
+    before = baseline(then, padded.depth_m, method.spacing_m, method.tolerance)
+    if np.isnan(before.conductivity + padded.conductivity).all():
+        raise DataError("the two logs have no depth at which both have a resistivity")
+    changes = (
+        more_conductive(padded, before, transition_zones(before)),
+        more_conductive(before, padded),
+    )
+    padded_rock = rock.spread_over(padded.depth_m, stations)
+    section = section_of(padded, before, padded_rock, changes, method.archie, contacts_m)
+    return section, stations, before.select(stations)
 
 
-def _with_water(archie: Archie, log: Profile, rock: Rock, contact: Contact | None) -> Archie | None:
-    """Archie's constants, with Rw from the water leg if it was not given."""
-    if np.isnan(rock.porosity).all():
-        return None
+def _told(main: Column | None) -> Movement:
+    if main is None:
+        return Movement(Change.UNKNOWN, None, None)
+    if main.doubts and main.movement.change != Change.NONE:
+        return Movement(Change.UNKNOWN, None, None)
+    return main.movement
+
+
+def _owners(depth_m: Floats, columns: list[Column]) -> Ints:
+    """The index of the column that each depth lies in or under."""
+    return np.maximum(np.searchsorted([column.top_m for column in columns], depth_m) - 1, 0)
+
+
+def _wet_by_level(section: Section, stations: Bools, columns: list[Column], owner: Ints) -> Floats:
+    """What each station would read if it held only water, as far as the logs alone can tell."""
+    water = section.water[stations].copy()
+    for number, column in enumerate(columns):
+        contact = column.movement.then or column.movement.now
+        if contact and not contact.down_to and not column.doubts:
+            leg = section.between(contact.depth_m, contact.depth_m + LEG_M) & ~section.barrier
+            correction = np.median(section.correction[leg]) if leg.any() else 0.0
+            water[owner == number] = math.log(contact.water_ohmm) + correction
+    return np.asarray(np.exp(water - section.correction[stations]), dtype=float)
+
+
+def _with_water(
+    section: Section, stations: Bools, columns: list[Column], oil: Bools, rock: Rock, archie: Archie
+) -> tuple[list[Column], Archie, Floats]:
+    """Give each column an Rw: the operator's, or that of the nearest water leg under it."""
+    unit = replace(archie, water_ohmm=1.0).wet_ohmm(rock.porosity)
     if archie.water_ohmm is not None:
-        return archie
-    apparent = log.resistivity_ohmm * rock.porosity**archie.m / archie.a
-    under_m = log.depth_m - (contact.depth_m if contact else np.inf)
-    clean = (under_m > 0.5) & (under_m < _FARTHEST_WATER_M) & rock.reservoir & (apparent > 0)
-    if not clean.any():
+        columns = [replace(column, water_ohmm=archie.water_ohmm) for column in columns]
+        return columns, archie, archie.water_ohmm * unit
+    depth_m, levels = section.depth_m[stations], section.fullest[stations]
+    apparent = np.exp(levels - section.correction[stations]) / unit
+    wet = rock.reservoir & ~oil[stations] & (apparent > 0)
+    wet &= levels < section.water[stations] + LEAST_CONTRAST
+    found: dict[int, float] = {}
+    for number, column in enumerate(columns):
+        under_m = depth_m - column.bottom_m
+        leg = wet & (under_m > 0.5) & (under_m < _FARTHEST_WATER_M)
+        contact = column.movement.then or column.movement.now
+        if contact and contact.down_to and not section.knows_shale:
+            leg &= levels < section.water[stations] + WET
+        if leg.any():
+            first = np.cumsum(leg * section.thickness_m[stations]) <= LEG_M
+            first[np.argmax(leg)] = True
+            found[number] = float(np.median(apparent[leg & first]))
+    if not found:
         raise DataError("the log shows no clean water leg to take Rw from, so Rw must be given")
-    leg = clean & (np.cumsum(clean * np.gradient(log.depth_m)) <= _WATER_LEG_M)
-    leg[np.argmax(clean)] = True
-    return replace(archie, water_ohmm=float(np.median(apparent[leg])))
-
-
-def _wet_ohmm(now: Profile, column: OilColumn | None, moved: Movement, fallen: Bools) -> Floats:
-    """What the rock would read if it held only water, as far as resistivity alone can tell."""
-    contacts = [contact for contact in (moved.then, moved.now) if contact]
-    if not contacts:
-        return np.full(len(fallen), np.median(now.least_ohmm[fallen]) if fallen.any() else np.nan)
-    # Outside the column, a firm shale or a hard bed would pass for oil at so low a level.
-    possible = now.depth_m < max(contact.depth_m for contact in contacts)
-    if column:
-        possible = possible & (now.depth_m >= column.top_m) | (now.least_ohmm > column.least_ohmm)
-    return np.where(possible, contacts[0].water_ohmm, np.nan)
+    each = [found[min(found, key=lambda n: abs(n - own))] for own in range(len(columns))]
+    columns = [replace(c, water_ohmm=rw) for c, rw in zip(columns, each, strict=True)]
+    wet_ohmm = np.array(each)[_owners(depth_m, columns)] * unit
+    return columns, replace(archie, water_ohmm=each[0]), wet_ohmm

@@ -1,7 +1,7 @@
 """The depth shift between two logs of one well.
 
-A contact that has risen looks just like a depth error. So the match leaves out the oil column and
-its contact, and uses only rock that cannot have changed.
+A contact that has risen looks just like a depth error. So the match leaves out every resistive
+bed and its base, and uses only rock that cannot have changed.
 """
 
 from dataclasses import dataclass
@@ -9,17 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Bools, Floats
-from dsp.petro.contact import find_column
+from dsp.petro.columns import base_contact, find_stacks, lone_section, oil_bearing
+from dsp.petro.intervals import runs
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import sample
 
 _STEP_M = 0.025
 _MARGIN_M = 1.5
 _LEVEL_ERROR = 0.04
+_CORNER_M, _CORNER_ERROR = (-0.5, 0.5), 0.5
 _MOST_GAIN = 1.5
 _DISTINCT = 12.0  # in units of chi-square
 _WIDEST_M = 1.2
 _LEAST_STATIONS = 5
+_AT_ONCE = 200_000  # shifted stations in memory
 
 
 @dataclass(frozen=True)
@@ -32,20 +35,21 @@ class Match:
 
 def match_depths(now: Profile, reference: Profile, most_m: float = 3.0) -> Match | None:
     """The shift, which is 0 unless another fits clearly better. ``None`` if nothing shows it."""
-    now = now.select(~np.isnan(now.least_ohmm))
+    now = now.select(~np.isnan(now.conductivity))
     if len(now.depth_m) < _LEAST_STATIONS:
         return None
     reach = (now.depth_m[0] - most_m, now.depth_m[-1] + most_m)
     reference = reference.within(*reach)
-    reference = reference.select(~np.isnan(reference.least_ohmm))
-    if len(reference.depth_m) < _LEAST_STATIONS:
+    known = reference.select(~np.isnan(reference.conductivity))
+    if len(known.depth_m) < _LEAST_STATIONS:
         return None
-    now = now.select(_settled(now, reference))
+    now = now.select(_settled(now, known, most_m))
     if len(now.depth_m) < _LEAST_STATIONS:
         return None
     count = int(np.ceil(most_m / _STEP_M))
     shifts = _STEP_M * np.arange(-count, count + 1)
-    costs = np.array([_cost(now, reference, shift) for shift in shifts])
+    batches = np.array_split(shifts, min(1 + len(shifts) * len(now.depth_m) // _AT_ONCE, count))
+    costs = np.concatenate([_costs(now, known, batch) for batch in batches])
     close = shifts[costs <= costs.min() + _DISTINCT]
     if np.ptp(close) > _WIDEST_M or np.abs(close).max() >= shifts[-1]:
         return None
@@ -53,33 +57,53 @@ def match_depths(now: Profile, reference: Profile, most_m: float = 3.0) -> Match
     return Match(round(best, 6), float(np.ptp(close) + _STEP_M) / (2 * _DISTINCT**0.5))
 
 
-def _settled(now: Profile, reference: Profile) -> Bools:
-    """Which stations lie outside the oil column of either log, or at its roof."""
-    depth_m = now.depth_m
-    columns = [column for log in (now, reference) if (column := find_column(log))]
-    contacts = [column.contact.depth_m for column in columns if column.contact]
-    if not contacts:
-        return np.ones(len(depth_m), dtype=bool)
-    roofs = [c.top_m for c in columns if c.top_m > depth_m[0] + _MARGIN_M]
-    roof_m = min(max(roofs) + _MARGIN_M, min(contacts) - _MARGIN_M) if roofs else -np.inf
-    return (depth_m < roof_m) | (depth_m > max(contacts) + _MARGIN_M)
+def _settled(now: Profile, reference: Profile, most_m: float) -> Bools:
+    """Which stations lie outside the oil of either log, or at a roof that both logs show."""
+    depth_m, beds = now.depth_m, [_oil_beds(now), _oil_beds(reference)]
+    settled = np.ones(len(depth_m), dtype=bool)
+    for own, other in (beds, beds[::-1]):
+        for top_m, base_m in own:
+            shared = any(abs(top_m - roof_m) < most_m + 0.5 for roof_m, _ in other)
+            first_m = min(top_m + _MARGIN_M, base_m - _MARGIN_M) if shared else top_m - _MARGIN_M
+            first, last = np.searchsorted(depth_m, [first_m, base_m + _MARGIN_M])
+            settled[first:last] = False
+    return settled
 
 
-def _cost(now: Profile, reference: Profile, shift_m: float) -> float:
+def _oil_beds(profile: Profile) -> list[tuple[float, float]]:
+    """The roof and the base of each, with the transition zone under it."""
+    section = lone_section(profile)
+    oil, depth_m = oil_bearing(section, []), profile.depth_m
+    bases = {stack.base: base_contact(section, stack) for stack in find_stacks(section, oil, [])}
+    beds = []
+    for bed in runs(oil):
+        pick = bases.get(bed.stop - 1)
+        top_m = depth_m[bed.start] - (2 * _MARGIN_M if bed.start == 0 else 0)
+        beds.append((float(top_m), pick.contact.depth_m if pick else float(depth_m[bed.stop - 1])))
+    return beds
+
+
+def _costs(now: Profile, reference: Profile, shifts_m: Floats) -> Floats:
     """Student's t with three degrees of freedom, so that a bed that has changed costs little."""
-    at_m = now.depth_m + shift_m
+    at_m, leak = now.depth_m + shifts_m[:, None], now.conductivity
     then = sample(reference.depth_m, reference.conductivity, at_m)
     both = ~np.isnan(then)
-    if both.sum() < max(_LEAST_STATIONS, 0.3 * len(at_m)):
-        return np.inf
-    then_sigma = np.interp(at_m[both], reference.depth_m, reference.conductivity_sigma)
-    leak = now.conductivity[both]
-    then = then[both] * _gain(leak, then[both])
-    variance = now.conductivity_sigma[both] ** 2 + then_sigma**2 + _LEVEL_ERROR**2 * leak * then
-    return float(4 * np.log1p((leak - then) ** 2 / variance / 3).mean() * len(at_m))
+    # Two tools round off a bed's corners differently, and that is no sign of a shift.
+    beside = (np.interp(at_m + x, reference.depth_m, reference.conductivity) for x in _CORNER_M)
+    corner = _CORNER_ERROR * (sum(beside) / 2 - then)
+    then = then * _gains(leak, then)[:, None]
+    then_sigma = np.interp(at_m, reference.depth_m, reference.conductivity_sigma)
+    variance = now.conductivity_sigma**2 + then_sigma**2 + _LEVEL_ERROR**2 * np.abs(leak * then)
+    variance += corner**2
+    total = np.nansum(4 * np.log1p((leak - then) ** 2 / variance / 3), axis=1)
+    count = both.sum(axis=1)
+    enough = count >= max(_LEAST_STATIONS, 0.3 * len(leak))
+    return np.where(enough, total * len(leak) / np.maximum(count, 1), np.inf)
 
 
-def _gain(leak: Floats, then: Floats) -> float:
+def _gains(leak: Floats, then: Floats) -> Floats:
     """Two tools seldom read quite the same level. The conductive half shows it best."""
-    strong = leak * then >= np.median(leak * then)
-    return float(np.clip(np.median(leak[strong] / then[strong]), 1 / _MOST_GAIN, _MOST_GAIN))
+    strong = leak >= np.median(leak)
+    ratios = np.sort(leak[strong] / np.where(then > 0, then, np.nan)[:, strong], axis=1)
+    middle = ratios[np.arange(len(ratios)), np.count_nonzero(~np.isnan(ratios), axis=1) // 2]
+    return np.asarray(np.clip(np.nan_to_num(middle, nan=1), 1 / _MOST_GAIN, _MOST_GAIN), float)

@@ -22,6 +22,8 @@ class Profile:
     lower_bound_ohmm: Floats
     conductivity_s_per_m: Floats | None = None
     conductivity_sigma_s_per_m: Floats | None = None
+    bed: Floats | None = None
+    """In an inverted log, the number of each depth's bed. The depths of a bed share one error."""
 
     def __post_init__(self) -> None:
         if any(column.shape != self.depth_m.shape for column in self._columns().values()):
@@ -62,6 +64,13 @@ class Profile:
     def select(self, keep: Bools) -> "Profile":
         """Only the depths marked."""
         return Profile(self.depth_m[keep], **{k: v[keep] for k, v in self._columns().items()})
+
+    def placed(self, depth_m: Floats, rows: Bools) -> "Profile":
+        """At the marked ``rows`` of more depths, with nothing known at the others."""
+        columns = {name: np.full(len(depth_m), np.nan) for name in self._columns()}
+        for name, column in self._columns().items():
+            columns[name][rows] = column
+        return Profile(depth_m, **columns)
 
     def shifted(self, down_m: float) -> "Profile":
         return replace(self, depth_m=self.depth_m + down_m)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import Floats
+from dsp.arrays import Bools, Floats
 from dsp.petro.profile import Profile
 
 _POINTS = 41
@@ -10,6 +10,10 @@ _LEAST_COVER = 0.7
 _GAP_STEPS = 5.0
 _GAP_M = 2.0
 _SAME_M = 1e-3
+_FILL_M = 1.0
+_WIDEST_FILL_M = 100.0
+_POOL_SIGMAS = 5.0
+_POOL_M = 2.0
 
 
 def sample(depth_m: Floats, values: Floats, at_m: Floats) -> Floats:
@@ -47,7 +51,7 @@ def match_resolution(
 
 def resample(profile: Profile, at_m: Floats, spacing_m: float) -> Profile:
     """A survey between its stations, with a sigma that allows for what they did not see."""
-    known = profile.select(~np.isnan(profile.least_ohmm))
+    known = profile.select(~np.isnan(profile.conductivity))
     depth_m = known.depth_m
     if len(depth_m) < 2:
         return Profile.exact(at_m, np.full(len(at_m), np.nan))
@@ -69,6 +73,32 @@ def resample(profile: Profile, at_m: Floats, spacing_m: float) -> Profile:
     unseen = rough * np.sqrt(part * (1 - part)) * np.minimum(1, gap_m / (3 * spacing_m))
     mean, spread = blend(leak), np.hypot(blend(sigma), unseen)
     bounded = (blend(known.bounded.astype(float)) > 0) & (spread > mean / 2)
-    most = blend(leak + np.where(known.bounded, 1, 2) * sigma)
-    value = np.where(bounded, np.nan, 1 / mean)
-    return Profile(at_m, value, spread * value**2, np.where(bounded, 1 / most, np.nan))
+    bounded |= mean <= 0
+    most = blend(np.where(known.bounded, 1 / known.least_ohmm, np.maximum(leak, 0) + 2 * sigma))
+    value = 1 / np.where(bounded, np.nan, mean)
+    bound = 1 / np.where(bounded, most, np.nan)
+    bed = None if known.bed is None else known.bed[left + (part > 0.5)]
+    return Profile(at_m, value, spread * value**2, bound, mean, spread, bed)
+
+
+def with_depths_between(profile: Profile, bottom_m: float) -> tuple[Profile, Bools]:
+    """With unread depths in each wide step and on to ``bottom_m``, and which are its own."""
+    ends_m = np.append(profile.depth_m, max(bottom_m, profile.depth_m[-1]))
+    steps_m = np.diff(ends_m)
+    parts = np.where(steps_m > _WIDEST_FILL_M, 1, np.ceil(steps_m / _FILL_M - 0.25)).astype(int)
+    parts[-1] = steps_m[-1] // min(max(float(np.median(steps_m)), 0.1), _FILL_M)
+    parts = np.maximum(parts, 1)
+    within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    depth_m = np.repeat(ends_m[:-1], parts) + within * np.repeat(steps_m / parts, parts)
+    return profile.placed(depth_m, within == 0), within == 0
+
+
+def pooled(profile: Profile) -> Floats:
+    """The conductivity, or where that is weak, the mean of the weak stations around it."""
+    leak, depth_m = profile.conductivity.copy(), profile.depth_m
+    weak = leak < _POOL_SIGMAS * profile.conductivity_sigma
+    first, last = (np.searchsorted(depth_m[weak], depth_m[weak] + x * _POOL_M) for x in (-1, 1))
+    weight = profile.conductivity_sigma[weak].clip(1e-4) ** -2.0
+    total, weights = (np.concatenate([[0.0], np.cumsum(x)]) for x in (weight * leak[weak], weight))
+    leak[weak] = (total[last] - total[first]) / (weights[last] - weights[first])
+    return leak

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Bools, Floats
+from dsp.arrays import Floats
 from dsp.errors import DataError
 from dsp.petro.profile import Profile
 
@@ -17,18 +17,6 @@ class Estimate:
     sigma: Floats
     least: Floats
     most: Floats
-
-    def typical(self, among: Bools) -> tuple[float | None, float | None]:
-        """The median of some stations, and of their sigmas, whose errors are largely shared.
-
-        Where most are only bounded, the median is a bound too, and has no sigma.
-        """
-        best = np.fmax(self.value, np.fmax(self.least, self.most))[among]
-        count, sigmas = np.count_nonzero(~np.isnan(best)), self.sigma[among & ~np.isnan(self.value)]
-        if not count:
-            return None, None
-        sigma = float(np.median(sigmas)) if 2 * len(sigmas) > count else None
-        return float(np.nanmedian(best)), sigma
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +54,14 @@ class Archie:
 
 def water_saturation(profile: Profile, porosity: Floats, archie: Archie) -> Estimate:
     """Sw as a fraction, no higher than 1."""
-    saturation = (archie.wet_ohmm(porosity) / profile.least_ohmm) ** (1 / archie.n)
+    return saturation_from(profile, archie.wet_ohmm(porosity), porosity, archie)
+
+
+def saturation_from(
+    profile: Profile, wet_ohmm: Floats, porosity: Floats, archie: Archie
+) -> Estimate:
+    """The same, where Rw differs from one column to the next."""
+    saturation = (wet_ohmm / profile.least_ohmm) ** (1 / archie.n)
     pores = archie.m * archie.porosity_sigma / np.where(porosity > 0, porosity, np.nan)
     noise = np.nan_to_num(profile.sigma_ohmm) / profile.resistivity_ohmm
     relative = np.sqrt(noise**2 + pores**2 + archie.water_sigma**2) / archie.n
@@ -83,7 +78,7 @@ def depletion_indicator(now: Profile, then: Profile) -> Estimate:
     """
     ratio = np.sqrt(now.least_ohmm / then.least_ohmm)
     value = np.where(now.bounded | then.bounded, np.nan, ratio)
-    relative = np.hypot(*(p.conductivity_sigma / p.conductivity for p in (now, then))) / 2
+    relative = np.hypot(*(p.conductivity_sigma * p.resistivity_ohmm for p in (now, then))) / 2
     least = np.where(now.bounded & ~then.bounded, ratio, np.nan)
     most = np.where(then.bounded & ~now.bounded, ratio, np.nan)
     return Estimate(value, value * relative, least, most)

@@ -1,13 +1,15 @@
 """Which rock has been swept, and which still holds oil."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Bools
+from dsp.arrays import Bools, Ints
 from dsp.petro.contact import WET
 from dsp.petro.intervals import Interval, cell_edges, intervals, runs
 from dsp.petro.profile import Profile
+from dsp.petro.resolution import pooled
 
 _FLOOD_RATIO = 2.5
 _BRIDGE_M = 2.1
@@ -28,14 +30,20 @@ class Zones:
     """Pay that is unchanged, above all the water."""
 
 
-def find_zones(now: Profile, then: Profile, fallen: Bools, pay: Bools, spacing_m: float) -> Zones:
-    """``fallen`` marks a clear fall in resistivity since ``then``, and ``pay`` is as of now."""
-    flooded = fallen & (then.least_ohmm > _FLOOD_RATIO * now.least_ohmm)
-    passed = np.logical_or.accumulate(flooded)
-    flood_ohmm = np.median(now.least_ohmm[flooded]) if flooded.any() else np.inf
-    compared = ~np.isnan(now.least_ohmm + then.least_ohmm)
+def find_zones(
+    now: Profile, then: Profile, fallen: Bools, pay: Bools, column: Ints, spacing_m: float
+) -> Zones:
+    """``fallen`` marks a clear fall in resistivity since ``then``, and ``pay`` is as of now.
+
+    ``column`` numbers the column of each station. Water in one bypasses nothing in another.
+    """
+    leak, before = pooled(now), pooled(then)
+    flooded = fallen & (leak > _FLOOD_RATIO * before)
+    passed = np.maximum.accumulate(np.where(flooded, column, -1)) == column
+    flood_leak = np.median(leak[flooded]) if flooded.any() else 0.0
+    compared = ~np.isnan(leak + before)
     left = pay & ~fallen
-    bypassed = left & passed & compared & (now.least_ohmm > WET * flood_ohmm)
+    bypassed = left & passed & compared & (leak < flood_leak / math.exp(WET))
     depleted = _thick(fallen & pay & ~flooded, now)
     kinds = (fallen & ~depleted, depleted, _thick(bypassed, now), _thick(left & ~passed, now))
     edges, unread = cell_edges(now.depth_m, spacing_m), ~compared & ~np.any(kinds, axis=0)
@@ -44,7 +52,7 @@ def find_zones(now: Profile, then: Profile, fallen: Bools, pay: Bools, spacing_m
 
 def _thick(marked: Bools, now: Profile) -> Bools:
     """Without the lone stations that a bed boundary leaves in a close survey."""
-    kept, unread = marked.copy(), np.isnan(now.least_ohmm)
+    kept, unread = marked.copy(), np.isnan(now.conductivity)
     for run in runs(marked):
         around = slice(max(run.start - 1, 0), run.stop + 1)
         lone = run.stop - run.start == 1 and not unread[around].any()

@@ -2,59 +2,95 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from service.cli.columns import DepthColumn
 from service.cli.options import CurveName, DepthUnit, Feet, JsonFlag, option, quantity
 from service.cli.output import print_fields, say
 from service.formats.atomic import check_outputs
 
+_STORE, _DEPTHS, _ROCK, _SATURATION = "Jobs and passes of a store", "Depths", "Rock", "Saturation"
+
+
+def _number(text: str, *names: str) -> Any:
+    return typer.Option(*names, min=1, metavar="N", help=text, rich_help_panel=_STORE)
+
+
+def _depth(text: str) -> Any:
+    return quantity("length", help=text, panel=_DEPTHS)
+
+
+def _share(text: str, panel: str | None = None) -> Any:
+    return quantity("fraction", help=text, panel=panel)
+
+
+def _archie(text: str, *names: str) -> Any:
+    return option(text, *names, panel=_SATURATION)
+
 
 def interpret(
-    survey: Annotated[Path, typer.Argument(help="The survey now: a store or an exported log.")],
-    open_hole: Annotated[Path | None, option("The open-hole log: LAS, DLIS or CSV.")] = None,
-    earlier: Annotated[Path | None, option("An earlier survey: a store or an export.")] = None,
+    survey: Annotated[
+        Path, typer.Argument(help="The survey now: a store, an exported log or an inverted one.")
+    ],
+    open_hole: Annotated[Path | None, option("The open-hole log: LAS, DLIS, LIS or CSV.")] = None,
+    earlier: Annotated[Path | None, option("An earlier survey: a store or a log.")] = None,
     out: Annotated[
         list[Path] | None,
         option("The report (.pdf, .png) or curves (.las, .csv). May be repeated."),
     ] = None,
     curve: CurveName = None,
     survey_curve: Annotated[str | None, option("The survey's curve, if not RCH.")] = None,
-    top: Annotated[float | None, quantity("length", help="Interpret from this depth.")] = None,
-    bottom: Annotated[float | None, quantity("length", help="Interpret to this depth.")] = None,
-    shift: Annotated[
-        float | None, quantity("length", help="Add this to the survey's depths; do not match them.")
+    tolerance: Annotated[float | None, _share("How far unchanged rock differs: one sigma.")] = None,
+    job: Annotated[int | None, _number("The survey's job. Default: the latest.")] = None,
+    pass_number: Annotated[int | None, _number("Only this pass. Default: all.", "--pass")] = None,
+    repeat_pass: Annotated[int | None, _number("Only draw this pass, over the rest.")] = None,
+    earlier_job: Annotated[
+        int | None, _number("The earlier survey's job: in the same store, without --earlier.")
     ] = None,
-    max_shift: Annotated[float, quantity("length", help="The largest shift to seek.")] = 3.0,
-    tolerance: Annotated[
-        float | None, quantity("fraction", help="How far logs of unchanged rock differ: one sigma.")
+    earlier_pass: Annotated[int | None, _number("The earlier survey's pass, likewise.")] = None,
+    top: Annotated[float | None, _depth("Interpret from this depth.")] = None,
+    bottom: Annotated[float | None, _depth("Interpret to this depth.")] = None,
+    original_contact: Annotated[
+        list[float] | None, _depth("The contact before the flood. Repeat it for other columns.")
     ] = None,
-    rock: Annotated[Path | None, option("Another log that holds porosity or shale.")] = None,
-    porosity: Annotated[str | None, option("A curve's name, or a value such as 25%.")] = None,
-    porosity_sigma: Annotated[float, quantity("fraction", help="Of the porosity.")] = 0.015,
-    porosity_cutoff: Annotated[float, quantity("fraction", help="Less is tight rock.")] = 0.05,
-    shale: Annotated[str | None, option("A shale volume or gamma-ray curve.")] = None,
+    shift: Annotated[float | None, _depth("Add this to the survey's depths; no matching.")] = None,
+    max_shift: Annotated[float, _depth("The largest shift to seek.")] = 3.0,
+    rock: Annotated[Path | None, option("Another log with the curves below.", panel=_ROCK)] = None,
+    porosity: Annotated[
+        str | None, option("A porosity or density curve, a value as 25%, or none.", panel=_ROCK)
+    ] = None,
+    porosity_cutoff: Annotated[float, _share("Less is tight rock.", _ROCK)] = 0.05,
+    shale: Annotated[
+        str | None, option("A shale volume or gamma-ray curve, or none.", panel=_ROCK)
+    ] = None,
     shale_cutoff: Annotated[
-        float | None, quantity("fraction", help="More is shale: 40% unless given, or API units.")
+        float | None, _share("More is shale: 40% unless given, or API units.", _ROCK)
     ] = None,
-    rw: Annotated[float | None, option("Water resistivity, ohm-m; else the water leg's.")] = None,
-    rw_sigma: Annotated[float, quantity("fraction", help="Of Rw, relative to it.")] = 0.1,
-    a: Annotated[float, option("Tortuosity factor.", "--archie-a")] = 1.0,
-    m: Annotated[float, option("Cementation exponent.", "--archie-m")] = 2.0,
-    n: Annotated[float, option("Saturation exponent.", "--archie-n")] = 2.0,
+    gamma_ray: Annotated[
+        str | None, option("The gamma-ray curve, if not found by name, or none.", panel=_ROCK)
+    ] = None,
+    rw: Annotated[float | None, _archie("Water resistivity, ohm-m; else the water leg's.")] = None,
+    rw_sigma: Annotated[float, _share("Of Rw, relative to it.", _SATURATION)] = 0.1,
+    porosity_sigma: Annotated[float, _share("Of the porosity.", _SATURATION)] = 0.015,
+    a: Annotated[float, _archie("Tortuosity factor.", "--archie-a")] = 1.0,
+    m: Annotated[float, _archie("Cementation exponent.", "--archie-m")] = 2.0,
+    n: Annotated[float, _archie("Saturation exponent.", "--archie-n")] = 2.0,
     feet: Feet = False,
     depth_unit: DepthUnit = None,
+    depth_column: DepthColumn = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find how far the water has risen, and where oil remains."""
     from dsp.petro import Archie
+    from service.export.survey import ENDINGS
     from service.formats.depth_scale import DepthScale
     from service.interpret import Job, RockChoice, run_job, summary, write_findings
     from service.interpret.words import statements
 
-    check_outputs([survey, open_hole, earlier, rock], out or [])
-    job = Job(
+    check_outputs([survey, open_hole, earlier, rock], out or [], ENDINGS)
+    asked = Job(
         survey=survey,
         open_hole=open_hole,
         earlier=earlier,
@@ -62,8 +98,15 @@ def interpret(
         curve=curve,
         survey_curve=survey_curve,
         depth_unit=depth_unit,
+        depth_column=depth_column,
+        job_number=job,
+        pass_number=pass_number,
+        repeat_pass=repeat_pass,
+        earlier_job=earlier_job,
+        earlier_pass=earlier_pass,
         top_m=-math.inf if top is None else top,
         bottom_m=math.inf if bottom is None else bottom,
+        original_contacts_m=tuple(original_contact or ()),
         shift_m=shift,
         max_shift_m=max_shift,
         tolerance=tolerance,
@@ -72,12 +115,13 @@ def interpret(
             porosity_cutoff=porosity_cutoff,
             shale=shale,
             shale_cutoff=shale_cutoff,
+            gamma_ray=gamma_ray,
         ),
         archie=Archie(
             water_ohmm=rw, a=a, m=m, n=n, water_sigma=rw_sigma, porosity_sigma=porosity_sigma
         ),
     )
-    findings = run_job(job)
+    findings = run_job(asked)
     for note in findings.notes:
         say(note)
     for path in out or []:

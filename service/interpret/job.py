@@ -4,39 +4,21 @@ import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
-from dsp.flags import Flag
-from dsp.petro import (
-    Archie,
-    Interpretation,
-    Method,
-    Profile,
-    Tolerance,
-    interpret,
-    match_depths,
-    match_resolution,
-)
-from dsp.petro.scatter import with_scatter
+from dsp.arrays import Floats
+from dsp.petro import Archie, Interpretation, Method, Profile, Tolerance, interpret, match_depths
 from service.errors import InputError
-from service.export.loading import cased_curve, survey_from_log
 from service.export.sheet import Sheet
 from service.formats.depth_scale import DepthScale
-from service.formats.logs import Log, read_log, resistivity_of
+from service.interpret.cautions import cautions
+from service.interpret.inputs import Inputs, Reference, Source
 from service.interpret.rock import RockChoice, RockReader
-from service.station.results import Survey
-from service.store import is_store, read_survey
 
-SURVEY_TOLERANCE = Tolerance(level=0.05, depth_m=0.15)
-# Another tool, which may blur a bed boundary over a metre or two.
-OPEN_HOLE_TOLERANCE = Tolerance(level=0.12, depth_m=0.3)
 MAX_SHIFT_M = 50.0
 
 _METRES = DepthScale(feet=False)
 _BEYOND_M = 25.0
 _UNMATCHED_M = 0.3  # one sigma, of depths that no bed confirms
-_FINEST_M = 0.05
-_SHORT_WATER_LEG_M = 3.0
+_DOUBTFUL_SCALE = 0.2  # one sigma, where K is flagged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +39,13 @@ class Job:
     tolerance: float | None = None
     rock: RockChoice = field(default_factory=RockChoice)
     archie: Archie = field(default_factory=Archie)
+    original_contacts_m: tuple[float, ...] = ()
+    job_number: int | None = None
+    pass_number: int | None = None
+    repeat_pass: int | None = None
+    earlier_job: int | None = None
+    earlier_pass: int | None = None
+    depth_column: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("survey", "open_hole", "earlier", "rock_log"):
@@ -68,6 +57,19 @@ class Job:
             raise InputError(f"--max-shift must be above 0 and at most {MAX_SHIFT_M:g} m")
         if self.curve and not self.open_hole:
             raise InputError("--curve names a curve of the --open-hole log, but none was given")
+        if not all(map(math.isfinite, self.original_contacts_m)):
+            raise InputError("--original-contact must be a depth")
+
+    @property
+    def sources(self) -> tuple[Source, Source | None]:
+        """The survey and the earlier one, which may be another job or pass of the same store."""
+        now = Source(
+            self.survey, self.survey_curve, self.job_number, self.pass_number, self.repeat_pass
+        )
+        if self.earlier is None and self.earlier_job is None and self.earlier_pass is None:
+            return now, None
+        number = self.earlier_job or (None if self.earlier else self.job_number)
+        return now, Source(self.earlier or self.survey, None, number, self.earlier_pass)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,143 +84,79 @@ class Findings:
     """Added to the survey's depths; ``None`` if they could not be matched."""
     simulated: bool
     notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class _Reference:
-    name: str
-    profile: Profile
-    tolerance: Tolerance
-
-
-class _Inputs:
-    """Reads a job's files, keeping the logs for their rock curves and the notes for the user."""
-
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        self.notes: list[str] = []
-        self.simulated = False
-        paths = [p for p in (job.rock_log, job.open_hole, job.earlier, job.survey) if p]
-        self.logs: dict[Path, Log] = {
-            path: read_log(path, job.depth_unit) for path in paths if not is_store(path)
-        }
-
-    def survey(self, path: Path, curve: str | None = None) -> Survey:
-        if path in self.logs:
-            survey, notes = survey_from_log(self.logs[path], curve)
-            self.notes += notes
-        else:
-            survey = read_survey(path)
-        self.simulated |= survey.simulated
-        return survey
-
-    def profile(self, survey: Survey, path: Path) -> Profile:
-        sheet = Sheet(survey)
-        if not sheet.levels:
-            raise InputError(f"{path} has no station with a depth; see `casedhole merge-depth`")
-        moved = np.array([Flag.MOVED in level.result.flags for level in sheet.levels])
-        unplaced = sum(station.depth_m is None for station in survey.stations)
-        for count, reason in ((moved.sum(), "the tool moved"), (unplaced, "they have no depth")):
-            if count:
-                self.notes.append(f"{path.name}: stations left out because {reason}: {count}")
-        profile = sheet.profile.blanked(moved)
-        if (np.isnan(profile.sigma_ohmm) & ~np.isnan(profile.resistivity_ohmm)).any():
-            self.notes.append(f"{path.name}: missing sigmas were estimated from its scatter")
-        return with_scatter(profile)
-
-    def reference(
-        self, path: Path, curve: str | None, now: Profile, spacing_m: float
-    ) -> _Reference:
-        """An earlier survey as it is, or an open-hole log at the tool's resolution."""
-        log = self.logs.get(path)
-        cased = cased_curve(log) if log else None
-        if log is None or (cased and (curve is None or log.curve(curve) is cased)):
-            return _Reference(path.name, self.profile(self.survey(path), path), SURVEY_TOLERANCE)
-        found = resistivity_of(log, curve)
-        self.notes.append(found.description)
-        self.simulated |= log.header.get("SIMU", "").upper() == "YES"
-        reach_m = _BEYOND_M + self.job.max_shift_m
-        step_m = max(spacing_m / 5, _FINEST_M)
-        top_m = max(now.depth_m[0] - reach_m, found.depth_m[0])
-        bottom_m = min(now.depth_m[-1] + reach_m, found.depth_m[-1])
-        if bottom_m <= top_m:
-            raise InputError(
-                f"{path} has {found.curve} from {_METRES.span(*found.depth_m[[0, -1]])}, "
-                f"but the survey runs from {_METRES.span(*now.depth_m[[0, -1]])}"
-            )
-        at_m = step_m * np.arange(math.floor(top_m / step_m), math.ceil(bottom_m / step_m) + 1)
-        ohmm = match_resolution(found.depth_m, found.resistivity_ohmm, at_m, spacing_m)
-        name = f"{path.name}, {found.curve}"
-        return _Reference(name, Profile.exact(at_m, ohmm), OPEN_HOLE_TOLERANCE)
+    flagged: Profile | None = None
+    """What the stations read that were left out."""
+    repeat: Profile | None = None
+    """A pass that is shown over the survey, and has no part in the answer."""
+    gamma_ray_api: Floats | None = None
 
 
 def run_job(job: Job) -> Findings:
     """Interpret a survey. Depths in the answer are those of the open-hole or earlier log."""
-    inputs = _Inputs(job)
-    survey = inputs.survey(job.survey, job.survey_curve)
-    now = inputs.profile(survey, job.survey).shifted(job.shift_m or 0.0)
-    reference = _reference(inputs, now, survey.spacing_m)
+    source, earlier = job.sources
+    paths = [p for p in (job.rock_log, job.open_hole, job.earlier, job.survey) if p]
+    inputs = Inputs(paths, job.depth_unit, job.depth_column)
+    sheet, survey = inputs.survey(source, apart_from=earlier)
+    now, spacing_m = survey.profile.shifted(job.shift_m or 0.0), sheet.survey.spacing_m
+    reference = _reference(job, inputs, now, spacing_m)
     shift_m, tolerance = job.shift_m, Tolerance()
     if reference:
         tolerance = reference.tolerance
         if job.tolerance is not None:
             tolerance = replace(tolerance, level=job.tolerance)
+        elif inputs.scale_in_doubt:
+            tolerance = replace(tolerance, level=_DOUBTFUL_SCALE)
         if shift_m is None and (match := match_depths(now, reference.profile, job.max_shift_m)):
-            shift_m, now = match.shift_m, now.shifted(match.shift_m)
+            shift_m = match.shift_m
             tolerance = replace(tolerance, depth_m=math.hypot(tolerance.depth_m, match.sigma_m))
         elif shift_m is None:
             tolerance = replace(tolerance, depth_m=math.hypot(tolerance.depth_m, _UNMATCHED_M))
-    whole, now = now, now.within(job.top_m, job.bottom_m)
+
+    def placed(profile: Profile) -> Profile:
+        return profile.shifted(shift_m or 0.0).within(job.top_m, job.bottom_m)
+
+    now = placed(survey.profile)
     if not len(now.depth_m):
         raise InputError(
             f"no station lies between --top and --bottom: the survey runs from "
-            f"{_METRES.span(*whole.depth_m[[0, -1]])}"
+            f"{_METRES.span(*survey.profile.depth_m[[0, -1]] + (shift_m or 0.0))}"
         )
-    reader = RockReader(list(inputs.logs.values()), now.depth_m, survey.spacing_m)
-    rock = reader.read(job.rock, needs_porosity=job.archie.water_ohmm is not None)
-    method = Method(spacing_m=survey.spacing_m, tolerance=tolerance, archie=job.archie)
+    reader = RockReader(list(inputs.logs.values()), now.depth_m, spacing_m)
+    saturation = job.rock.asks_porosity or job.archie.water_ohmm is not None
+    rock = reader.read(job.rock, needs_porosity=saturation)
+    method = Method(
+        spacing_m=spacing_m,
+        tolerance=tolerance,
+        archie=job.archie,
+        original_contacts_m=tuple(job.original_contacts_m),
+        saturation=saturation,
+    )
     answer = interpret(now, reference.profile if reference else None, rock, method)
-    notes = [*inputs.notes, *reader.notes, *_cautions(answer, job, shift_m)]
+    unmatched_m = job.max_shift_m if reference and shift_m is None else None
+    notes = [*inputs.notes, *reader.notes, *cautions(answer, job.archie, unmatched_m)]
     return Findings(
         answer=answer,
-        sheet=Sheet(survey),
+        sheet=sheet,
         reference=reference.name if reference else None,
         shift_m=shift_m,
         simulated=inputs.simulated,
         notes=tuple(dict.fromkeys(notes)),
+        flagged=placed(survey.flagged),
+        repeat=placed(sheet.repeat.profile) if sheet.repeat else None,
+        gamma_ray_api=reader.gamma_ray_api,
     )
 
 
-def _reference(inputs: _Inputs, now: Profile, spacing_m: float) -> _Reference | None:
+def _reference(job: Job, inputs: Inputs, now: Profile, spacing_m: float) -> Reference | None:
     """The earlier survey if there is one, on the open-hole log's depths if there is one too."""
-    job = inputs.job
-    oldest = inputs.reference(job.open_hole, job.curve, now, spacing_m) if job.open_hole else None
-    if job.earlier is None:
+    reach_m, source, oldest = _BEYOND_M + job.max_shift_m, job.sources[1], None
+    if job.open_hole:
+        oldest = inputs.reference(Source(job.open_hole, job.curve), now, spacing_m, reach_m)
+    if source is None:
         return oldest
-    earlier = inputs.reference(job.earlier, None, now, spacing_m)
+    earlier = inputs.reference(source, now, spacing_m, reach_m)
     match = oldest and match_depths(earlier.profile, oldest.profile, job.max_shift_m)
     if match and match.shift_m and job.shift_m is None:
         inputs.notes.append(f"{earlier.name} was shifted {match.shift_m:+.2f} m to the open hole")
         return replace(earlier, profile=earlier.profile.shifted(match.shift_m))
     return earlier
-
-
-def _cautions(answer: Interpretation, job: Job, shift_m: float | None) -> list[str]:
-    notes, depth_m = [], answer.now.depth_m
-    if answer.then and shift_m is None:
-        notes.append(
-            "depths were not matched: no bed outside the oil column fixes a shift within "
-            f"{job.max_shift_m:g} m, so a depth error would pass for a move of the contact"
-        )
-    if not answer.archie and (answer.zones.bypassed or len(answer.zones.remaining) > 1):
-        notes.append("without porosity, a tight bed cannot be told from one that holds oil")
-    if answer.archie and job.archie.water_ohmm is None:
-        notes.append(f"Rw of {answer.archie.water_ohmm:.3g} ohm-m was taken from the water leg")
-    if contact := answer.movement.then or answer.movement.now:
-        under = (depth_m > contact.depth_m) & (depth_m < contact.depth_m + _SHORT_WATER_LEG_M)
-        if 2 * (~answer.rock.reservoir[under]).sum() > under.sum():
-            notes.append("shale or tight rock lies under the contact: it is only oil-down-to")
-    contact = answer.movement.now
-    if contact and contact.depth_m > depth_m[-1] - _SHORT_WATER_LEG_M:
-        notes.append("the survey ends just under the contact, which may therefore lie deeper")
-    return notes

@@ -7,11 +7,14 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.petro import Interpretation
+from dsp.petro.averages import zone_depletion, zone_saturation
 from dsp.petro.intervals import Interval
-from dsp.petro.movement import Change
+from dsp.petro.movement import Change, Movement
+from dsp.petro.story import Column
 from service.errors import InputError
+from service.export.las import CURVES, well_fields
 from service.export.sheet import SIMULATED
-from service.export.survey import CURVES, ENDINGS, well_fields
+from service.export.survey import ENDINGS
 from service.formats.depth_scale import DepthScale
 from service.formats.las import Curve, Parameter, write_las
 from service.formats.table import write_csv
@@ -19,12 +22,13 @@ from service.interpret.job import Findings
 from service.interpret.words import statements
 
 ZONES = ("swept", "depleted", "bypassed", "remaining")
+_SUFFIXES = {"OHMM": "_ohmm", "S/M": "_s_per_m"}
 
 
 def summary(findings: Findings) -> dict[str, Any]:
     """The answer as ``--json`` prints it."""
     answer = findings.answer
-    moved = answer.movement
+    moved, main = answer.movement, answer.main
     return {
         "well": findings.sheet.survey.well,
         "simulated": findings.simulated,
@@ -32,6 +36,23 @@ def summary(findings: Findings) -> dict[str, Any]:
         "top_m": answer.now.depth_m[0],
         "bottom_m": answer.now.depth_m[-1],
         "depth_shift_m": findings.shift_m,
+        **_movement(moved),
+        "changed": bool(answer.zones.swept or answer.zones.depleted or moved.change == Change.FELL)
+        if answer.then
+        else None,
+        **{zone: [_zone(answer, part) for part in getattr(answer.zones, zone)] for zone in ZONES},
+        "rw_ohmm": answer.archie and answer.archie.water_ohmm,
+        "notes": findings.notes,
+        "confident": main is None or main.confident,
+        "doubts": main.doubts if main else (),
+        "columns": [_column(column, column is main) for column in answer.columns],
+        "job": findings.sheet.survey.job,
+    }
+
+
+def _movement(moved: Movement) -> dict[str, Any]:
+    first = moved.then or moved.now
+    return {
         "contact_then_m": moved.then and moved.then.depth_m,
         "contact_then_sigma_m": moved.then and moved.then.sigma_m,
         "contact_now_m": moved.now and moved.now.depth_m,
@@ -39,12 +60,20 @@ def summary(findings: Findings) -> dict[str, Any]:
         "contact_change": moved.change,
         "contact_rise_m": moved.rise_m,
         "contact_rise_sigma_m": moved.sigma_m,
-        "changed": bool(answer.zones.swept or answer.zones.depleted or moved.change == Change.FELL)
-        if answer.then
-        else None,
-        **{zone: [_zone(answer, part) for part in getattr(answer.zones, zone)] for zone in ZONES},
-        "rw_ohmm": answer.archie and answer.archie.water_ohmm,
-        "notes": findings.notes,
+        "contact_least_rise_m": moved.least_rise_m,
+        "water_leg": first and not first.down_to,
+    }
+
+
+def _column(column: Column, is_main: bool) -> dict[str, Any]:
+    return {
+        "top_m": column.top_m,
+        "bottom_m": column.bottom_m,
+        "main": is_main,
+        **_movement(column.movement),
+        "rw_ohmm": column.water_ohmm,
+        "confident": column.confident,
+        "doubts": column.doubts,
     }
 
 
@@ -52,12 +81,12 @@ def _zone(answer: Interpretation, part: Interval) -> dict[str, float | None]:
     row: dict[str, float | None] = {"top_m": part.top_m, "bottom_m": part.bottom_m}
     row["thickness_m"] = part.thickness_m
     inside = part.holds(answer.now.depth_m)
-    for key, estimate in (
-        ("depletion", answer.depletion),
-        ("sw_then", answer.saturation_then),
-        ("sw_now", answer.saturation_now),
+    for key, typical in (
+        ("depletion", zone_depletion(answer, inside)),
+        ("sw_then", zone_saturation(answer, answer.then, inside)),
+        ("sw_now", zone_saturation(answer, answer.now, inside)),
     ):
-        row[key], row[f"{key}_sigma"] = estimate.typical(inside) if estimate else (None, None)
+        row[key], row[f"{key}_sigma"] = typical
     return row
 
 
@@ -71,7 +100,7 @@ def write_findings(findings: Findings, path: Path | str, *, feet: bool = False) 
     if ending == ".csv":
         columns = {f"depth_{scale.unit}": depth_m * scale.per_m}
         for curve in _curves(findings.answer):
-            columns[curve.mnemonic.lower() + "_ohmm" * (curve.unit == "OHMM")] = curve.values
+            columns[curve.mnemonic.lower() + _SUFFIXES.get(curve.unit, "")] = curve.values
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         write_csv(path, (row | {"simulated": findings.simulated} for row in rows))
     elif ending == ".las":
@@ -119,7 +148,16 @@ def _curves(answer: Interpretation) -> list[Curve]:
                 Curve(f"{name}_MAX", "V/V", f"Upper bound of {name}", sw.most),
             ]
     legend = "1 swept, 2 depleted, 3 bypassed, 4 remaining oil, 5 shale or tight, 0 other"
-    return [*curves, Curve("ZONE", "", legend, _zone_codes(answer))]
+    numbers = np.zeros(len(now.depth_m))
+    for number, column in enumerate(answer.columns, 1):
+        numbers[Interval(column.top_m, column.bottom_m).holds(now.depth_m)] = number
+    return [
+        *curves,
+        Curve("ZONE", "", legend, _zone_codes(answer)),
+        Curve("COLUMN", "", "Number of the hydrocarbon column, or 0", numbers),
+        Curve(*CURVES["conductivity_s_per_m"], now.conductivity),
+        Curve(*CURVES["conductivity_sigma_s_per_m"], now.conductivity_sigma),
+    ]
 
 
 def _zone_codes(answer: Interpretation) -> Floats:

@@ -1,5 +1,6 @@
 """The one-page report of an interpretation."""
 
+import math
 import textwrap
 from pathlib import Path
 
@@ -15,12 +16,13 @@ from service.formats.depth_scale import DepthScale
 from service.interpret.job import Findings
 from service.interpret.words import statements
 from service.plots import tracks
-from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY
+from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 
 _A4_IN = (8.27, 11.69)
 _MARGIN_IN = 0.35  # printers cannot reach the edge
 _LINE_IN = 0.175
 _LINE_LETTERS = 98
+_HEADLINE_LETTERS = 66
 _MOST_NOTE_LINES = 8
 
 
@@ -30,9 +32,11 @@ def draw_report(findings: Findings, path: Path, scale: DepthScale) -> None:
     said = statements(findings, scale)
     headline = said.pop("Result")
     notes = [line for note in findings.notes for line in textwrap.wrap(note, _LINE_LETTERS)]
+    if len(notes) > _MOST_NOTE_LINES:  # the cautions come last, and matter most
+        notes = ["…", *notes[1 - _MOST_NOTE_LINES :]]
     rows = [
         *said.items(),
-        *(("" if i else "Notes", x) for i, x in enumerate(notes[:_MOST_NOTE_LINES])),
+        *(("" if i else "Notes", x) for i, x in enumerate(notes)),
     ]
     words_in = _LINE_IN * (len(rows) + 2.6)
     with tracks.page_at(path, *_A4_IN) as figure:
@@ -40,18 +44,39 @@ def draw_report(findings: Findings, path: Path, scale: DepthScale) -> None:
         heading, words, body = tracks.panels(figure, 0.85, words_in, body_in, margin_in=_MARGIN_IN)
         fields = _fields(findings, scale)
         tracks.draw_heading(heading, "Cased-hole interpretation", fields, findings.simulated)
-        _draw_words(words, headline, rows)
-        widths = [3.0, *[1.5] * (bool(answer.depletion) + bool(answer.saturation_now)), 0.5]
-        rock, *middle, zones = tracks.add_tracks(body, widths, answer.now.depth_m, scale)
-        _draw_resistivities(rock, answer, scale)
-        depth = answer.now.depth_m * scale.per_m
-        if answer.depletion:
-            _draw_depletion(middle[0], depth, answer.depletion)
-        if answer.saturation_now:
-            _draw_saturations(middle[-1], depth, answer.saturation_then, answer.saturation_now)
-        _draw_zones(zones, findings, scale)
-        _draw_contacts([rock, *middle, zones], answer, scale)
-        tracks.draw_legend(body, zones, *middle, rock)
+        _draw_words(words, headline, rows, answer.main is None or not answer.main.doubts)
+        _draw_tracks(body, findings, scale)
+
+
+def _draw_tracks(body: SubFigure, findings: Findings, scale: DepthScale) -> None:
+    """In the usual order of a log: gamma ray, resistivity, porosity, then the results."""
+    answer, rock, api = findings.answer, findings.answer.rock, findings.gamma_ray_api
+    depth = answer.now.depth_m * scale.per_m
+    wanted = {
+        "clay": 1.15 * (api is not None or rock.shale_volume is not None),
+        "resistivity": 3.0,
+        "porosity": 1.15 * rock.knows_porosity,
+        "depletion": 1.4 * bool(answer.depletion),
+        "saturation": 1.4 * bool(answer.saturation_now),
+        "zones": 0.5,
+    }
+    widths = {name: width for name, width in wanted.items() if width}
+    drawn = tracks.add_tracks(body, [*widths.values()], answer.now.depth_m, scale)
+    track = dict(zip(widths, drawn, strict=True))
+    if api is not None:
+        _draw_rock(track["clay"], depth, api, "Gamma ray (API)", 50.0, 150.0)
+    elif rock.shale_volume is not None:
+        _draw_rock(track["clay"], depth, rock.shale_volume, "Shale volume", 0.5, 1.0)
+    _draw_resistivities(track["resistivity"], findings, scale)
+    if rock.knows_porosity:
+        _draw_rock(track["porosity"], depth, rock.porosity, "Porosity", 0.2, 0.6)
+    if answer.depletion:
+        _draw_depletion(track["depletion"], depth, answer.depletion)
+    if answer.saturation_now:
+        _draw_saturations(track["saturation"], depth, answer.saturation_then, answer.saturation_now)
+    _draw_zones(track["zones"], findings, scale)
+    _draw_columns(drawn, answer, scale)
+    tracks.draw_legend(body, *reversed(drawn))
 
 
 def _fields(findings: Findings, scale: DepthScale) -> dict[str, str]:
@@ -65,9 +90,12 @@ def _fields(findings: Findings, scale: DepthScale) -> dict[str, str]:
     }
 
 
-def _draw_words(panel: SubFigure, headline: str, rows: list[tuple[str, str]]) -> None:
+def _draw_words(panel: SubFigure, headline: str, rows: list[tuple[str, str]], sure: bool) -> None:
     line = 1 / (len(rows) + 2.6)
-    panel.text(0.012, 1 - 1.4 * line, headline, size=13, weight="bold", color=BLUE)
+    large = min(13.0, 13.0 * _HEADLINE_LETTERS / len(headline))
+    panel.text(
+        0.012, 1 - 1.4 * line, headline, size=large, weight="bold", color=BLUE if sure else RED
+    )
     for row, (topic, text) in enumerate(rows):
         height, colour = 1 - (row + 2.8) * line, INK if topic not in ("", "Notes") else tracks.MUTED
         panel.text(0.012, height, topic, size=8.5, color=tracks.MUTED)
@@ -75,7 +103,16 @@ def _draw_words(panel: SubFigure, headline: str, rows: list[tuple[str, str]]) ->
         panel.text(0.15, height, tracks.shortened(text, 160), size=size, color=colour)
 
 
-def _draw_resistivities(track: Axes, answer: Interpretation, scale: DepthScale) -> None:
+def _draw_rock(
+    track: Axes, depth: Floats, values: Floats, label: str, tick: float, most: float
+) -> None:
+    end = min(tick * max(math.ceil(np.nanquantile(values, 0.98) / tick), 1), most)
+    track.set(xlim=(0, 1.08 * end), xticks=np.arange(0, 1.01 * end, tick), xlabel=label)
+    track.plot(values, depth, color=INK, linewidth=0.8)
+
+
+def _draw_resistivities(track: Axes, findings: Findings, scale: DepthScale) -> None:
+    answer = findings.answer
     now, then = answer.now, answer.then
     tracks.logarithmic(track, "Resistivity (Ω·m)", *(p.least_ohmm for p in (now, then) if p))
     if then:
@@ -86,6 +123,13 @@ def _draw_resistivities(track: Axes, answer: Interpretation, scale: DepthScale) 
         between = (now.depth_m * scale.per_m, now.least_ohmm, then.least_ohmm)
         track.fill_betweenx(*between, where=lost.tolist(), color=SKY, alpha=0.18, linewidth=0)
     tracks.draw_profile(track, now, scale, BLUE, "Now")
+    if (repeat := findings.repeat) and len(repeat.depth_m):
+        tracks.draw_profile(track, repeat, scale, ORANGE, "Repeat pass")
+    if (flagged := findings.flagged) and len(flagged.depth_m):
+        low, high = track.get_xlim()
+        ohmm = np.clip(np.nan_to_num(flagged.least_ohmm), 1.1 * low, high / 1.1)
+        depth = flagged.depth_m * scale.per_m
+        track.plot(ohmm, depth, "x", color=RED, markersize=3.5, label="Flagged, not used")
 
 
 def _draw_estimate(track: Axes, depth: Floats, estimate: Estimate, colour: str) -> None:
@@ -127,11 +171,19 @@ def _draw_zones(track: Axes, findings: Findings, scale: DepthScale) -> None:
     track.set_xlim(0, 1)
 
 
-def _draw_contacts(across: list[Axes], answer: Interpretation, scale: DepthScale) -> None:
-    moved = answer.movement
-    for label, contact, colour in (("then", moved.then, GREY), ("now", moved.now, BLUE)):
-        if contact is None:
-            continue
-        depth = contact.depth_m * scale.per_m
-        for track in across:
-            track.axhline(depth, color=colour, ls="--", lw=1, label=f"Contact {label}")
+def _draw_columns(across: list[Axes], answer: Interpretation, scale: DepthScale) -> None:
+    """Each column's contacts across all the tracks, and its number beside the last."""
+    for number, column in enumerate(answer.columns, 1):
+        moved = column.movement
+        for when, contact, colour in (("then", moved.then, GREY), ("now", moved.now, BLUE)):
+            if contact is None or (contact.down_to and not (moved.rise_m or moved.least_rise_m)):
+                continue
+            style, label = (":", "Contact in doubt") if column.doubts else ("--", f"Contact {when}")
+            for track in across:
+                track.axhline(
+                    contact.depth_m * scale.per_m, color=colour, ls=style, lw=1, label=label
+                )
+        if len(answer.columns) > 1:
+            ends = np.array([column.top_m, column.bottom_m]) * scale.per_m
+            across[-1].plot([0.93, 0.93], ends, color=INK, linewidth=2, solid_capstyle="butt")
+            across[-1].text(0.45, ends.mean(), str(number), ha="center", va="center", clip_on=True)
