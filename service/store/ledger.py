@@ -77,9 +77,7 @@ class LedgerReader(Reader):
         if not made.number or made.kind not in OF_A_STATION or made.station is None:
             return None
         result = self.result(made.station)
-        place = Place(result.job or 0, result.pass_number or 0)
-        matters = made.kind == "depth" or self.rests_on_survey(place)
-        return place if matters and result.job else None
+        return Place(result.job, result.pass_number) if result.job and result.pass_number else None
 
     def newest_result(self) -> StationResult | None:
         """The last that is whole, at its corrected depth."""

@@ -20,6 +20,7 @@ from service.systemd import Notifier
 from tests.service.daemon.process import until
 
 PLAN = {"depths_m": [2000, 2000.5]}
+FIVE_M = (2000, 2000.5, 2001, 2001.5, 2002)  # the fewest that can be checked
 A = {"plan": PLAN, "well": {"name": "A-1", "uwi": "1"}}
 
 
@@ -34,7 +35,7 @@ def jobs_of(instrument):
         {"well": {"name": "A-1", "uwi": "2"}},
         {"tool": {"spacing_m": 0.6}},
         {"tool": {"source_offset_m": 3}},
-        {"casing": {"size": 7, "weight": 26}},
+        {"casing": {"wall_m": 0.009}},
     ],
 )
 def test_another_well_or_tool_starts_a_job_and_relabels_nothing(instrument, caplog, change):
@@ -72,12 +73,14 @@ def test_a_renamed_well_is_the_same_job_under_either_name(instrument):
 
 
 def test_a_new_pass_runs_the_plan_again_and_each_pass_is_checked(instrument):
-    upward = {"top_m": 2000, "bottom_m": 2001.2, "direction": "up"}
+    upward = {"top_m": 2000, "bottom_m": 2002.2, "direction": "up"}
     instrument.start(plan=upward).finished()
     instrument.logbook.start_pass()
     instrument.finished()
-    assert instrument.log() == [(n, m) for n in (1, 2) for m in (2001.2, 2000.7, 2000.2)]
-    assert len(read_survey(instrument.store, 1, 2).stations) == 3
+    assert instrument.log() == [
+        (n, m) for n in (1, 2) for m in (2002.2, 2001.7, 2001.2, 2000.7, 2000.2)
+    ]
+    assert len(read_survey(instrument.store, 1, 2).stations) == 5
     assert {s.k_method for s in read_survey(instrument.store).stations} == {"survey"}
     with pytest.raises(InputError, match="no pass 3: it has 1, 2"):
         read_survey(instrument.store, 1, 3)
@@ -86,7 +89,7 @@ def test_a_new_pass_runs_the_plan_again_and_each_pass_is_checked(instrument):
 def test_a_job_started_by_command_outlives_restarts_until_the_config_names_another(instrument):
     well = {"name": "A-1"}
     instrument.start(well=well).measure(10)
-    instrument.logbook.start_job({"name": "B-2"}, {"size": "7", "weight": "26"})
+    instrument.logbook.start_job({"name": "B-2"}, {"outer_radius_m": "3.5in"})
     instrument.measure(20)
     instrument.start(well=well).measure(30)
     assert instrument.replay.asked[0][1].casing.outer_radius_m == pytest.approx(0.0889)
@@ -117,7 +120,7 @@ def test_a_check_that_a_shutdown_cut_short_is_made_after_the_restart(instrument,
             time.sleep(0.002)
 
     instrument.start()
-    for depth_m in (2000, 2000.5, 2001):
+    for depth_m in FIVE_M:
         instrument.measure(depth_m)
     feeds = []
     with monkeypatch.context() as patch:
@@ -164,10 +167,10 @@ def test_a_job_keeps_the_k_of_its_last_reprocess_or_change_of_config(instrument)
 
 def test_a_station_added_to_a_checked_pass_gets_the_same_kind_of_k(instrument):
     instrument.start()
-    for depth_m in (2000, 2000.5, 2001):
+    for depth_m in FIVE_M:
         instrument.measure(depth_m)
     reprocess(instrument.store)
-    assert instrument.measure(2001.5).k_method == "survey"
+    assert instrument.measure(2002.5).k_method == "survey"
     assert not reprocess(instrument.store).changed
 
 

@@ -10,6 +10,7 @@ import pytest
 from service.config.model import Config
 from service.daemon.store_writer import StoreWriter
 from service.errors import InputError
+from service.reprocess import finish
 from service.store import Reader, Writer, assign_depths, read_survey, salvage, schema, verify
 from service.store.connection import DamagedStoreError, connect
 
@@ -50,6 +51,7 @@ def test_reprocess_works_from_the_words_and_so_mends_a_result(store, cli):
 
 
 def test_another_k_factor_is_stored_remembered_and_can_be_undone(store, cli):
+    cli("reprocess", store, "--k-method", "self")
     before = read_survey(store).stations
     cli("reprocess", store, "--k-factor", 1, "--dry-run")
     assert read_survey(store).stations == before
@@ -58,12 +60,13 @@ def test_another_k_factor_is_stored_remembered_and_can_be_undone(store, cli):
         assert (new.k_method, new.k_factor) == ("fixed", 1)
         assert new.resistivity_ohmm == pytest.approx(old.resistivity_ohmm * old.k_factor)
     assert "0 changed" in cli("reprocess", store).err
-    cli("reprocess", store, "--k-method", "survey")
+    cli("reprocess", store, "--k-method", "self")
     assert read_survey(store).stations == before
 
 
 def test_merged_depths_survive_reprocessing(store, cli):
     assign_depths(store, {1: (1500.0, False), 2: (None, True)})
+    finish(store)  # as merge-depth does
     assert "0 changed" in cli("reprocess", store).err
     cli("reprocess", store, "--k-factor", 1)
     first, second, third, *_ = read_survey(store).stations
