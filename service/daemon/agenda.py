@@ -161,11 +161,14 @@ def agenda_for(
     return None
 
 
-def stations_left(config: Config) -> int:
-    """How many stations ``run`` would measure unasked. The store, if there is one, is only read."""
+def stations_left(config: Config) -> int | None:
+    """How many stations ``run`` would measure unasked; ``None`` if its store cannot be read."""
     stored: list[Entry] = []
-    if config.store.is_file() and config.store.stat().st_size:
-        with LedgerReader(config.store) as store:
-            stored = store.entries(*take_up(config, store).place)
+    try:
+        if (config.plan or config.memory) and config.store.exists() and config.store.stat().st_size:
+            with LedgerReader(config.store) as store:
+                stored = store.entries(*take_up(config, store).place)
+    except (InputError, OSError):  # it may be the service's alone, or be waiting for a salvage
+        return None
     agenda = agenda_for(config, stored)
     return agenda.left if agenda else 0

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from service.config.measurement import MeasurementSettings
 from service.config.model import Config
+from service.config.physics import CheckedConfig
 from service.errors import InputError
 from service.store import corrections
 from service.store.ledger import LedgerReader
@@ -36,7 +37,7 @@ class Start:
 def revised(config: Config, **blocks: Any) -> Config:
     """The config with other blocks, checked as a file would be."""
     try:
-        return type(config).model_validate(dict(config) | blocks)
+        return CheckedConfig.model_validate(dict(config) | blocks)
     except ValidationError as error:
         problem = error.errors()[0]
         cause = problem.get("ctx", {}).get("error")
@@ -95,7 +96,7 @@ def _with_last_limits(run: Run, written: Config, config: Config) -> Config:
         return {key: station.get(key) for key in LIMITS}
 
     station = written.station.model_dump()
-    if limits(run.configured["station"]) == limits(station):
+    if limits(run.configured["station"]) == limits(station) != limits(run.settings["station"]):
         with suppress(InputError):  # they no longer fit the rest of the config
             return revised(config, station=station | limits(run.settings["station"]))
     return config

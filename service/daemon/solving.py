@@ -1,6 +1,5 @@
 """One K for a whole job, so that no change of settings can pass for a change of rock."""
 
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,11 +12,10 @@ from service.errors import InputError
 from service.kfactor import verdict
 from service.reprocess import finish, reprocess, settings_of
 from service.store import read_survey
+from service.store.connection import StoreError
 from service.store.ledger import LedgerReader
 from service.store.rows import DamagedError
 from service.store.runs import Place
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,14 +50,15 @@ def terms_for(store: LedgerReader, run: int, place: Place) -> Terms:
     return Terms(settings, by, mixed, store.rests_on_survey(place))
 
 
-def unify(path: Path, job: int, k_factor: KFactorSettings, advance: Callable[[], None]) -> None:
-    """Give all of a job's results this K."""
+def unify(path: Path, job: int, k_factor: KFactorSettings, advance: Callable[[], None]) -> str:
+    """Give all of a job's results this K, and return how that went."""
     try:
         changed = reprocess(path, k_factor, job=job, advance=advance).changed
+    except StoreError:
+        raise
     except (DataError, InputError) as error:
-        log.warning("job %d: its earlier results keep another K: %s", job, error)
-    else:
-        log.info("job %d: %d results recomputed by K method %s", job, len(changed), k_factor.method)
+        return f"job {job}: its earlier results keep another K: {error}"
+    return f"job {job}: {len(changed)} results recomputed, so that all have one K"
 
 
 def check_pass(path: Path, place: Place, advance: Callable[[], None] = lambda: None) -> str:
@@ -67,6 +66,8 @@ def check_pass(path: Path, place: Place, advance: Callable[[], None] = lambda: N
     try:
         finish(path, place.job, place.pass_number, advance=advance)
         found = verdict(read_survey(path, *place).stations)
+    except StoreError:
+        raise
     except (DataError, InputError) as error:
         found = f"its results keep their live K: {error}"
     return f"job {place.job}, pass {place.pass_number}: {found}"

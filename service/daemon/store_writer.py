@@ -42,8 +42,10 @@ class StoreWriter:
         self._written = config
         # The crosstalk changes with these, so a zero test made under others does not apply.
         wiring = config.board.wiring
-        setup = [config.backend, config.drive.current_a, len(wiring.bridges)]
-        self._setup = json.dumps(setup + ["shorted"] * (wiring.short_pin is not None))
+        setup: list[object] = [config.backend, config.drive.current_a, len(wiring.bridges)]
+        if wiring.short_pin is not None:  # it then includes the pick-up from the casing
+            setup += ["shorted", config.amplifier.ground, config.station.algorithm]
+        self._setup = json.dumps(setup)
         self._solver: tuple[Terms, Solver] | None = None
         self._open()
         start = take_up(config, self.store)
@@ -151,8 +153,9 @@ class StoreWriter:
         voltages = detection.voltages
         solved = self._solver_for(terms).solve(entry.depth_m, voltages) if voltages else None
         result = with_solution(assemble(entry, recording, detection), solved)
-        if terms.surveyed and result.k_method == "self" and not terms.settings.k_factor.keep_self:
-            # Its neighbours have a better K. The check that follows gives it theirs.
+        stand_in = result.k_method == "self" and not terms.settings.k_factor.keep_self
+        if solved and (terms.mixed or (terms.surveyed and stand_in)):
+            # Its neighbours have another K, until the review that follows gives them all one.
             result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))
         self.store.add_measured(
             entry,

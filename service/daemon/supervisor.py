@@ -19,7 +19,7 @@ from service.daemon.agenda import LONGEST_WAIT_S, Agenda
 from service.daemon.aside import AbandonedError, run_aside
 from service.daemon.command_queue import CommandQueue, Order
 from service.daemon.logbook import DaemonLogbook
-from service.daemon.solving import check_pass, unify
+from service.daemon.review import Reviewer
 from service.daemon.store_writer import StoreWriter
 from service.errors import InputError, ServiceError
 from service.station.entry import Entry
@@ -58,11 +58,11 @@ class Supervisor:
         self._queue = command_queue
         self._writer = store_writer
         self._book = DaemonLogbook(store_writer, command_queue, lambda: acquisition.now_s)
+        self._reviewer = Reviewer(store_writer, self._book, self._storing, self._aside)
         self._notifier = Notifier()
         self._zero_test_owed = bool(config.station.zero_test_s) and store_writer.zero_test is None
         self._losses = 0
         self._announced = ""
-        self._reviewed: tuple[Place, bool] | None = None
         self._said_finished: Place | None = None
         self.skipped = 0
         """Stations of the plan or the schedule that could not be begun."""
@@ -79,7 +79,7 @@ class Supervisor:
             log.info("ready, on the %s", "simulator" if self._config.simulated else "board")
             while not self._queue.closing:
                 try:
-                    self._review()
+                    self._reviewer.catch_up()
                     if self._is_finished() and self._config.when_done == "exit":
                         break
                     self._step(listener)
@@ -174,7 +174,7 @@ class Supervisor:
         if not self._queue.in_hand(order):
             return
         started_s = self._acquisition.now_s
-        reply = self._ask(SelfTest(), State.TESTING)
+        reply = self._ask(SelfTest(self._writer.config.casing), State.TESTING)
         # As though the current had been on throughout.
         self._book.rested_s = started_s + (reply.now_s - started_s) / self._config.safety.max_duty
         if reply.error or self._acquisition.vitals.stop:
@@ -214,7 +214,8 @@ class Supervisor:
         writer, number = self._writer, self._writer.store.next_station()
         station = writer.config.station
         precision = None if station.precision_v else station.precision
-        return Measure(number, order.depth_m, precision, station.max_drive_s), writer.run
+        casing = writer.config.casing
+        return Measure(number, order.depth_m, precision, station.max_drive_s, casing), writer.run
 
     def _entry(self, request: Measure, run: int, agenda: Agenda | None, started_s: float) -> Entry:
         started_unix_s, doubtful = self._book.wall_clock.label(started_s)
@@ -239,14 +240,8 @@ class Supervisor:
         with self._book.lock:
             if agenda:
                 agenda.advance()
-        terms, place = self._storing(writer.terms), writer.place
         with suppress(AbandonedError):  # it is stored, so it is still reported
-            if terms.mixed:
-                self._aside(partial(unify, writer.store.path, place.job, terms.settings.k_factor))
-            if agenda and not agenda.left:  # so that a log shown as finished has been checked
-                self._review()
-            elif terms.surveyed:
-                self._aside(partial(check_pass, writer.store.path, place))
+            self._reviewer.after_station()
         self._storing(self._book.changed)
         with self._book.lock, suppress(InputError):
             result = writer.store.result(entry.id)
@@ -255,24 +250,8 @@ class Supervisor:
         self._queue.end(Outcome(result=result))
         return result
 
-    def _review(self) -> None:
-        """Check each pass that has been closed, finished or corrected. A restart forgets none."""
-        book, store = self._book, self._writer.store
-        with book.lock:
-            standing = in_hand, finished = self._writer.place, book.finished
-            corrected, book.corrected = book.corrected, set()
-        ended: dict[Place, int] = {}
-        if standing != self._reviewed:
-            unchecked = self._storing(lambda: self._writer.store.unchecked())
-            ended = {at: last for at, last in unchecked.items() if at != in_hand or finished}
-        for place in sorted(ended.keys() | corrected):
-            self._queue.state = State.STORING
-            log.info("%s", self._aside(partial(check_pass, store.path, place)))
-        if ended:
-            self._storing(lambda: self._writer.store.note_checked(max(ended.values())))
-        self._reviewed = standing
-
     def _aside(self, work: Callable[[Callable[[], None]], T]) -> T:
+        self._queue.state = State.STORING
         return run_aside(work, self._between_stations, self._acquisition.wake)
 
     def _between_stations(self) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
+from zipfile import BadZipFile
 
 from dsp.flags import Flag, ordered
 from service.config.header import DETAILS
@@ -85,11 +86,11 @@ class Reader:
     def station(self, number: int) -> tuple[Entry, Recording]:
         """One station's raw record."""
         row = rows.get(self._connection, "stations", number)
-        return self._lone_entry(row), Recording.from_bytes(row["words"])
+        return self._lone_entry(row), _recording(row)
 
     def zero_test(self, number: int) -> Recording:
         """One zero test's raw record."""
-        return Recording.from_bytes(rows.get(self._connection, "zero_tests", number)["words"])
+        return _recording(rows.get(self._connection, "zero_tests", number))
 
     def latest_zero_test(self, setup: str) -> int | None:
         """The newest whole zero test made with this set-up."""
@@ -254,6 +255,13 @@ class Reader:
         )
         offset_s = clocks.offset_s(known, started)
         return Entry(**values, **run.place._asdict(), clock_offset_s=offset_s)
+
+
+def _recording(row: rows.Row) -> Recording:
+    try:
+        return Recording.from_bytes(row["words"])
+    except (EOFError, ValueError, KeyError, TypeError, BadZipFile) as error:
+        raise rows.DamagedError("its words are not a recording") from error
 
 
 def _fit_sqlite(*numbers: int | None) -> bool:

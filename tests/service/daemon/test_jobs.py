@@ -15,7 +15,7 @@ from service.daemon.aside import AbandonedError, run_aside
 from service.errors import InputError
 from service.reprocess import reprocess
 from service.store import Correction, Reader, read_survey
-from service.store.ledger import LedgerReader
+from service.store.ledger import Ledger, LedgerReader
 from service.systemd import Notifier
 from tests.service.daemon.process import until
 
@@ -34,7 +34,6 @@ def jobs_of(instrument):
         {"well": {"name": "B-2"}},
         {"well": {"name": "A-1", "uwi": "2"}},
         {"tool": {"spacing_m": 0.6}},
-        {"tool": {"source_offset_m": 3}},
         {"casing": {"wall_m": 0.009}},
     ],
 )
@@ -131,6 +130,19 @@ def test_a_check_that_a_shutdown_cut_short_is_made_after_the_restart(instrument,
         instrument.end()
     assert read_survey(instrument.store).stations[0].k_method == "self"
     instrument.start().until(lambda status: status.last.k_method == "survey")
+
+
+def test_a_check_that_fails_or_keeps_killing_the_daemon_stops_no_measuring(
+    instrument, monkeypatch, caplog
+):
+    monkeypatch.setattr(solving, "finish", lambda *_, **__: 1 / 0)
+    instrument.start(plan=PLAN).finished()
+    instrument.end()
+    assert caplog.text.count("could not be checked") == 1
+    with Ledger(instrument.store) as store:
+        store.keep_notes({"tries": "3", "checked": "0"})
+    assert instrument.start(plan=PLAN).finished().stations == 2
+    assert (caplog.text.count("could not be checked"), "never ended" in caplog.text) == (1, True)
 
 
 def test_work_that_is_given_up_ends():
@@ -257,6 +269,13 @@ def test_a_new_pass_and_a_new_job_need_no_daemon(instrument, cli):
     instrument.start(**A).finished()
     survey = read_survey(instrument.store)
     assert (survey.job, survey.well, survey.details) == (2, "B-2", {"county": "Kern"})
+
+
+def test_a_store_that_cannot_be_read_leaves_the_count_unknown(instrument):
+    config = instrument.configure(plan=PLAN)
+    assert stations_left(config) == 2
+    instrument.store.write_text("rubbish")
+    assert stations_left(config) is None
 
 
 def test_a_plan_below_the_shoe_is_named(instrument):

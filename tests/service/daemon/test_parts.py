@@ -84,6 +84,15 @@ def test_a_wall_clock_that_steps_back_is_flagged_and_not_followed(monkeypatch):
     assert (second_s, doubtful) == (pytest.approx(first_s + 60, abs=5), True)
 
 
+@pytest.mark.parametrize("step_s", [-0.05, 0.05])
+def test_a_small_correction_by_time_synchronisation_is_followed_without_a_flag(monkeypatch, step_s):
+    monkeypatch.setattr(time, "monotonic", lambda: 100.0)
+    monkeypatch.setattr(time, "time", lambda: 1.8e9)
+    clock = WallClock(True, 1.8e9)
+    monkeypatch.setattr(time, "time", lambda: 1.8e9 + step_s)
+    assert clock.label(100.0) == (pytest.approx(1.8e9 + step_s, abs=1e-3), False)
+
+
 def test_a_clock_behind_the_store_after_a_power_cut_is_flagged():
     assert WallClock(True, time.time() + 600).label(time.monotonic())[1]
 

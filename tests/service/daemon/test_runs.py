@@ -25,13 +25,14 @@ def test_kills_at_random_moments_lose_no_reported_station(daemon):
         report = verify(plan.store)
         assert report.stations >= len(reported)
         assert not report.problems
+        live = {s.station: s.resistivity_ohmm for s in read_survey(plan.store).stations}
+        assert all(live[row["station"]] == row["resistivity_ohmm"] for row in reported)
     reported += plan.start().finish()
     assert plan.process.returncode == 0
     stored = {station.station: station for station in read_survey(plan.store).stations}
     assert [station.depth_m for station in stored.values()] == list(np.arange(2000, 2020, 0.5))
-    assert all(
-        stored[row["station"]].resistivity_ohmm == row["resistivity_ohmm"] for row in reported
-    )
+    # The finished log has the survey's K in place of the live one.
+    assert all(stored[row["station"]].difference_v == row["difference_v"] for row in reported)
 
 
 def test_a_memory_job_killed_halfway_completes_its_schedule(daemon):

@@ -1,0 +1,88 @@
+"""Checking each pass that has been closed, finished or corrected. A restart forgets none."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol, TypeVar
+
+from service.daemon.aside import AbandonedError
+from service.daemon.logbook import DaemonLogbook
+from service.daemon.solving import check_pass, unify
+from service.daemon.store_writer import StoreWriter
+from service.store.connection import StoreError
+from service.store.runs import Place
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+MAX_TRIES = 3  # a check that kills the daemon, as a lack of memory would, must not do so for ever
+_TRIES = "tries"  # the note of how many checks in a row have begun and not ended
+
+
+class Storing(Protocol):
+    """Calls the function with the logbook's lock held, again and again until the disk allows."""
+
+    def __call__(self, use: Callable[[], T], /) -> T: ...
+
+
+class Reviewer:
+    """The supervisor calls it between stations. ``aside`` runs work while the watchdog is fed."""
+
+    def __init__(
+        self,
+        writer: StoreWriter,
+        book: DaemonLogbook,
+        storing: Storing,
+        aside: Callable[[Callable[[Callable[[], None]], str]], str],
+    ) -> None:
+        self._writer, self._book, self._storing, self._aside = writer, book, storing, aside
+        self._reviewed: tuple[Place, bool] | None = None
+
+    def after_station(self) -> None:
+        """Bring the job's results into line with each other."""
+        terms, place = self._storing(self._writer.terms), self._writer.place
+        if terms.mixed:
+            k_factor = terms.settings.k_factor
+            self._run(partial(unify, self._writer.store.path, place.job, k_factor))
+        if terms.surveyed and not self._book.finished:
+            self._run(partial(check_pass, self._writer.store.path, place), logging.DEBUG)
+        self.catch_up()  # at once, so that a log that is shown as finished has been checked
+
+    def catch_up(self) -> None:
+        """Make every check that is owed."""
+        book, writer = self._book, self._writer
+        with book.lock:
+            standing = in_hand, finished = writer.place, book.finished
+            corrected, book.corrected = book.corrected, set()
+        ended: dict[Place, int] = {}
+        if standing != self._reviewed:
+            unchecked = self._storing(lambda: writer.store.unchecked())
+            ended = {at: last for at, last in unchecked.items() if at != in_hand or finished}
+        self._reviewed = standing
+        places = sorted(ended.keys() | corrected)
+        made = [self._run(partial(check_pass, writer.store.path, place)) for place in places]
+        if ended and all(made):
+            self._storing(lambda: writer.store.note_checked(max(ended.values())))
+
+    def _run(self, work: Callable[[Callable[[], None]], str], level: int = logging.INFO) -> bool:
+        """Returns false if it is worth trying again after a restart."""
+        tries = int(self._storing(lambda: self._writer.store.notes()).get(_TRIES, 0))
+        self._note_tries(tries + 1)
+        try:
+            if tries < MAX_TRIES:
+                log.log(level, "%s", self._aside(work))
+            else:
+                log.warning("%d checks of the log never ended: `casedhole reprocess` it", tries)
+        except AbandonedError:
+            raise
+        except StoreError as error:
+            log.warning("the log could not be checked: %s", error)
+            return False
+        except Exception:  # the results stand as they were, and measuring must go on
+            log.exception("the log could not be checked")
+        finally:
+            self._note_tries(0)
+        return True
+
+    def _note_tries(self, tries: int) -> None:
+        self._storing(lambda: self._writer.store.keep_notes({_TRIES: str(tries)}))
