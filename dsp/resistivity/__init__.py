@@ -1,7 +1,8 @@
 """From stage voltages to the rock's resistivity. See docs/resistivity.md."""
 
 from dsp.resistivity.kfactor import KFactor, apply_k, self_k
-from dsp.resistivity.transverse import Reading, Setup, leak_sigma, read_station
+from dsp.resistivity.reading import Reading, Setup
+from dsp.resistivity.transverse import leak_sigma, read_station
 from dsp.resistivity.voltages import Algorithm, Resistivity, StageVoltages
 
 __all__ = [

@@ -50,8 +50,8 @@ def check_potential(measured: Trace, modelled: Trace, reach: float) -> Check:
     found = [gains.ratio(slice(block[0], block[-1] + 1)) for block in blocks]
     ratios = [ratio for ratio, block in zip(found, blocks, strict=True) for _ in block] + found[-1:]
 
-    mismatch = np.zeros(count, bool)
-    for part, ratio in list(_failures(gains, ratios, len(blocks[0]))):
+    mismatch = np.array([not ratio.agrees() for ratio in ratios])
+    for part, ratio in _failures(gains, list(ratios), len(blocks[0])):
         top_m, bottom_m = depths_m[[part.start, part.stop]]
         spoilt = slice(*np.searchsorted(depths_m, (top_m - _SPOILT_M, bottom_m + _SPOILT_M)))
         mismatch[spoilt] = True

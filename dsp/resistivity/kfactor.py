@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 from dsp.earth import NumericalModel, Tool, Well
 from dsp.flags import Flag, ordered
+from dsp.resistivity.reading import Reading, Setup
 from dsp.resistivity.surroundings import lopsided_k
-from dsp.resistivity.transverse import Reading, Setup, read_station
+from dsp.resistivity.transverse import read_station
 from dsp.resistivity.voltages import Algorithm, Resistivity, StageVoltages
 
 EVEN_SPLIT = (0.3, 0.75)  # outside these downward shares, no uniform earth stands in for the well
 _DESCRIPTION_MISFIT = 1.25  # in the pipe's potential, which is worth 3 % of K
+_CONDUCTIVE = 6.0
 _LEAST_K = 0.1
 _SLIGHT_SHEATH = 0.05
 
@@ -68,6 +70,14 @@ def self_k(reading: Reading) -> KFactor | None:
     even = EVEN_SPLIT[0] < reading.downward < EVEN_SPLIT[1]
     doubtful = not even or Flag.NEAR_SHOE in reading.result.flags
     return KFactor(reading.earth.k_factor + lopsided_k(reading.downward), "self", doubtful)
+
+
+def in_conductive_bed(reading: Reading) -> bool:
+    """Whether the rock at the taps is so much more conductive than that at large as to lower K."""
+    if not (reading.earth and (transverse_ohmm := reading.result.transverse_ohmm)):
+        return False
+    earth = reading.earth
+    return _CONDUCTIVE * transverse_ohmm < earth.k_factor * earth.resistivity_ohmm
 
 
 def behind_cement(k: KFactor, reading: Reading, setup: Setup, depth_m: float | None) -> KFactor:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from dsp.arrays import Bools, Floats
 from dsp.earth import Collar, Well
 from dsp.earth.well import LEAST_COLLAR_RATIO, MAX_DEPTH_M
-from dsp.resistivity.transverse import THREAD_RATIO, Reading, Setup, read_station
+from dsp.resistivity.reading import Reading, Setup
+from dsp.resistivity.transverse import THREAD_RATIO, read_station
 from dsp.resistivity.voltages import StageVoltages
 
 Station = tuple[float | None, StageVoltages]

@@ -9,8 +9,9 @@ from typing import Self
 from dsp.errors import DataError
 from dsp.resistivity.check import Check, check_potential
 from dsp.resistivity.pipe import LEAST_STATIONS, Station
+from dsp.resistivity.reading import Reading, Setup
 from dsp.resistivity.trace import Trace
-from dsp.resistivity.transverse import Reading, Setup, read_station
+from dsp.resistivity.transverse import read_station
 from dsp.resistivity.voltages import Algorithm
 
 

@@ -13,9 +13,10 @@ from dsp.resistivity.kfactor import EVEN_SPLIT, KFactor, self_k
 from dsp.resistivity.layers import Annulus, Layers, fit_layers
 from dsp.resistivity.pipe import GAP_M, Pipe, Station
 from dsp.resistivity.ratio import ABOVE, Ratio
+from dsp.resistivity.reading import Reading, Setup
 from dsp.resistivity.run import Run
 from dsp.resistivity.trace import Trace
-from dsp.resistivity.transverse import FIRM_SIGMAS, Reading, Setup
+from dsp.resistivity.transverse import FIRM_SIGMAS
 
 _BELOW_OUTER_M = 2.0  # this close to an outer shoe, K hangs on that string's unknown details
 _BELOW_UNSEEN_OUTER_M = 10.0  # the same, if no station inside it has measured the annulus

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Floats, Ints
 from dsp.earth import NumericalModel
-from dsp.resistivity.transverse import Shares
+from dsp.resistivity.reading import Shares
 from dsp.resistivity.voltages import Algorithm
 
 

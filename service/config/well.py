@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 DEEPEST_M = 15_000.0
 MAX_LISTED = 20_000
+_ELECTRODE_KEYS = {"return_distance_m", "reference_distance_m"}
+_CEMENT_KEYS = {"cement_resistivity_ohmm", "hole_diameter_m", "cement_top_m"}
 
 
 def require_below(top_m: float | None, bottom_m: float | None) -> None:
@@ -145,7 +147,7 @@ class WellDescription(SiteSettings):
     def _consistent(self) -> Self:
         if self.beds and self.log:
             raise SettingError("log", "give the rock as beds or as a log, not both")
-        for key in ("return_distance_m", "reference_distance_m"):
+        for key in sorted(_ELECTRODE_KEYS):
             if getattr(self, key) is not None and not self.surface:
                 raise SettingError(key, "needs `surface: true`")
         if self.cement and self.cement_resistivity_ohmm:
@@ -168,14 +170,20 @@ class WellDescription(SiteSettings):
 
     def at_site(self, site: SiteSettings) -> Self:
         """This well, with the electrodes, cement and outer string of ``site`` where it has none."""
-        own, known = self.site(), site.site()
-        groups: list[tuple[str, ...]] = [("outer_shoe_depth_m", "outer_diameter_m")]
-        if self.surface:
-            groups.append(("return_distance_m", "reference_distance_m"))
-        if not self.cement:
-            groups.append(("cement_resistivity_ohmm", "hole_diameter_m", "cement_top_m"))
-        taken = [key for keys in groups if own.keys().isdisjoint(keys) for key in keys]
-        return self.model_copy(update={key: known[key] for key in taken if key in known})
+        left_out = {"shoe_depth_m"} | (set() if self.surface else _ELECTRODE_KEYS)
+        if self.cement or self.cement_resistivity_ohmm:
+            left_out |= _CEMENT_KEYS
+        known = {key: value for key, value in site.site().items() if key not in left_out}
+        return self.model_copy(update=known | self.site())
+
+    def told(self, site: SiteSettings) -> Self:
+        """This well, with all that ``site`` knows in place of its own."""
+        known = site.site()
+        if site.cement_resistivity_ohmm:
+            known = dict.fromkeys(("cement", *_CEMENT_KEYS)) | known
+        if not _ELECTRODE_KEYS.isdisjoint(known):
+            known["surface"] = True
+        return self.model_copy(update=known)
 
     def to_well(self) -> Well:
         """The well for the models. This reads the log, if there is one."""

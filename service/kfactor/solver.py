@@ -1,6 +1,7 @@
 """One tool in one well: which K each station gets, and what the check of its log adds."""
 
 import math
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -16,6 +17,7 @@ from dsp.resistivity.kfactor import (
     apply_k,
     behind_cement,
     described_k,
+    in_conductive_bed,
     modelled_reading,
     seen_ohmm,
     self_k,
@@ -28,6 +30,7 @@ from service.config.kfactor import KFactorSettings, TieSettings
 from service.config.site import SiteSettings
 
 _SHOE_M = 5.0  # this close, even a model that knows the shoe needs the rock beneath it
+_BED_REACH_M = 50.0
 _ELECTRODE_ERROR = 0.04
 _SELF_ERROR = 0.08  # beside the survey's K
 _TIE_POWERS = (0.6, 1.8)  # of the potential ratio, that the errors which a tie removes go as
@@ -78,18 +81,14 @@ class Solver:
     ) -> None:
         self._settings, self._casing_known = settings, casing_known
         site = site or SiteSettings()
+        site = site.model_copy(update={"shoe_depth_m": shoe_depth_m or site.shoe_depth_m})
         setup = setup_for(tool, casing, site, surface)
-        setup = replace(
-            setup,
-            shoe_depth_m=shoe_depth_m or setup.shoe_depth_m,
-            correct_bypass=settings.correct_bypass,
-        )
+        setup = replace(setup, correct_bypass=settings.correct_bypass)
         self._model = None
         if settings.well:
-            well = settings.well.at_site(site).to_well()
+            well = settings.well.told(site).to_well()
             self._model = NumericalModel(well, tool)
-            shoe_depth_m = setup.shoe_depth_m or well.shoe_depth_m
-            setup = replace(setup, shoe_depth_m=shoe_depth_m, outer=setup.outer or well.outer)
+            setup = replace(setup, shoe_depth_m=well.shoe_depth_m, outer=well.outer)
         elif setup.described:
             setup.well()  # refuses one that cannot be, before any station is read
         self._setup = setup
@@ -137,6 +136,8 @@ class Solver:
             else:
                 done[place] = _alone(reading, self._k(stations[place], reading), found)
         results = [done[place] for place in range(len(stations))]
+        if method == "survey":
+            results = _beside_conductive_beds(depths_m, results)
         if self._settings.tie:
             results = self._tied(self._settings.tie, depths_m, results)
         return list(map(self._result, depths_m, results))
@@ -241,6 +242,25 @@ class Solver:
             return replace(station, k=k, mismatch=station.mismatch and not explained)
 
         return list(map(tied, depths_m, stations))
+
+
+def _beside_conductive_beds(
+    depths_m: Sequence[float | None], stations: list[Surveyed]
+) -> list[Surveyed]:
+    """Doubt the stations too sparse to survey, where one of them shows why they needed it."""
+    alone = {
+        place: (depth_m, station.k)
+        for place, (depth_m, station) in enumerate(zip(depths_m, stations, strict=True))
+        if depth_m is not None and station.k and station.k.method == "self"
+    }
+    beds_m = sorted(
+        z for place, (z, _) in alone.items() if in_conductive_bed(stations[place].reading)
+    )
+    stations = list(stations)
+    for place, (depth_m, k) in alone.items():
+        if bisect(beds_m, depth_m - _BED_REACH_M) < bisect(beds_m, depth_m + _BED_REACH_M):
+            stations[place] = replace(stations[place], k=replace(k, doubtful=True))
+    return stations
 
 
 def _explains(scale: float, ratio: float) -> bool:

@@ -74,6 +74,8 @@ def verdict(results: Sequence[Checked]) -> str:
     solved = [result for result in results if result.k_method]
     unchecked = sum(result.potential_ratio is None for result in solved)
     if (found := log_ratio(results)) is None:
+        if results and all(Flag.OUTER_STRING in result.flags for result in results):
+            return "Every station lies inside the outer string, which hides the rock."
         live = any(result.k_method == "self" for result in solved)
         return (
             f"{'K is live, from each station alone, and the' if live else 'The'} potential has not "

@@ -17,6 +17,7 @@ from dsp.earth import (
     Invasion,
     LineModel,
     NumericalModel,
+    OuterString,
     Tool,
     Well,
     beds_from_log,
@@ -146,3 +147,35 @@ def test_a_log_may_run_upward_and_hold_nulls_and_gaps():
     assert read == pytest.approx([2, 2, 2, 2, 3.2, 8, 8], rel=0.02)
     with pytest.raises(DataError, match="fewer than two"):
         beds_from_log([1, 2], [np.nan, 5])
+
+
+@pytest.mark.parametrize(("return_m", "reference_m"), [(None, 400), (300, 500), (400, 400)])
+def test_a_reference_stands_in_the_fields_of_the_pipe_and_of_the_return(return_m, reference_m):
+    # From afar, 20 m of pipe is a point source. The two electrodes are on opposite sides of it.
+    well = Well(beds=(Bed(0, 100),), shoe_depth_m=20, return_distance_m=return_m)
+    far, near = (
+        NumericalModel(replace(well, reference_distance_m=distance_m), TOOL).response(10)
+        for distance_m in (None, reference_m)
+    )
+    per_m = 1 / reference_m - (1 / (reference_m + return_m) if return_m else 0)
+    lowered_ohm = far.upper_source.potential_ohm - near.upper_source.potential_ohm
+    assert lowered_ohm == pytest.approx(100 / (2 * math.pi) * per_m, rel=0.025)
+    assert near.upper_source.upper_ohm == pytest.approx(far.upper_source.upper_ohm, rel=0.002)
+
+
+def test_a_return_on_the_wellhead_draws_the_current_up_the_steel():
+    # In rock this resistive nothing leaks, so the wellhead reads the whole pipe's drop.
+    well = Well(beds=(Bed(0, 1e5),), shoe_depth_m=300, return_distance_m=0)
+    taps = NumericalModel(well, TOOL).response(200).lower_source
+    assert taps.upper_ohm == pytest.approx(-0.5 / well.casing.conductance_s_m, rel=1e-3)
+
+
+def test_an_outer_string_that_touches_the_pipe_adds_its_steel_and_its_radius():
+    outer = Casing(0.14, 0.01, 3e6)
+    well = Well(surface=False, outer=OuterString(1e5, outer, annulus_ohmm=0.001))
+    steel = 1 + Casing().conductance_s_m / outer.conductance_s_m
+    exact = cylinder_response(10, replace(outer, conductivity_s_per_m=3e6 * steel), TOOL)
+    found = NumericalModel(well, TOOL).response(2000).upper_source.potential_ohm
+    assert found == pytest.approx(exact.upper_source.potential_ohm, rel=0.005)
+    with pytest.raises(DataError, match="numerical model"):
+        LineModel(well, TOOL)
