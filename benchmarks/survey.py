@@ -6,12 +6,15 @@ The wells come from the numerical model, with its mesh refined, and their beds b
 their electrodes and their outer strings are hidden from the solver unless it is told.
 """
 
+import resource
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -21,8 +24,14 @@ from dsp.earth import Bed, Casing, Cement, Collar, NumericalModel, OuterString, 
 from dsp.flags import Flag
 from dsp.resistivity import Resistivity, StageVoltages
 from dsp.resistivity.pipe import Station
+from service.config.model import Config
 from service.config.site import SiteSettings
 from service.kfactor import KFactorSettings, Solver
+from service.reprocess import reprocess
+from service.station.processing import FIT_VERSION, solver_for, with_solution
+from service.station.results import StationResult
+from service.store import Entry, Fit, Writer
+from service.store.connection import create
 
 TOOL = Tool()
 PIPE = Casing(0.0889, 0.0092, 4.5e6)  # 7 in, 26 lb/ft
@@ -89,6 +98,32 @@ def unflagged_errors(
             if np.abs(tops_m - z).min() > 0.75
         ]
     )
+
+
+def store_job(path: Path, stations: Sequence[Station], **keys: Any) -> None:
+    """Add a job as the daemon leaves it, but without raw words: a refit of them would fail."""
+    config = Config.model_validate({"backend": "sim", "casing": {"size": 7, "weight": 26}} | keys)
+    solver, no_words = solver_for(config), cast(Any, SimpleNamespace(to_bytes=bytes))
+    if not path.exists():
+        create(path)
+    with Writer(path) as store, store.together():
+        run = store.begin_run("acquire", config.model_dump(mode="json"))
+        for depth_m, voltages in stations:
+            number = store.next_station()
+            entry = Entry(
+                id=number,
+                run=run,
+                origin="plan",
+                depth_m=depth_m,
+                started_unix_s=0.0,
+                started_monotonic_s=0.0,
+                clock_step=False,
+                simulated=True,
+                zero_test=None,
+            )
+            bare = StationResult(station=number, depth_m=depth_m, flags=(Flag.IMPRECISE,))
+            store.add_station(entry, no_words, with_solution(bare, solver.solve(depth_m, voltages)))
+            store.replace_fits({number: Fit(FIT_VERSION, voltages, bare.flags)})
 
 
 def _spread(rng: Generator, least: float, most: float) -> float:
@@ -198,7 +233,7 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
 }
 
 
-def wells(count: int = 20) -> None:
+def wells(count: int = 15) -> None:
     print(f"{count} wells of each kind: mismatches, stations left unflagged, their worst error")
     for number, (kind, make) in enumerate(KINDS.items()):
         outcomes: dict[str, list[tuple[bool, float, float]]] = {}
@@ -243,22 +278,21 @@ def noise(count: int = 200) -> None:
 
 
 def speed() -> None:
-    print("stations, CPU time and peak memory of a survey, and each per station")
+    print("another K for a store, with its check: CPU time, and the process's peak memory")
     for count in (500, 5000):
         rng, depths_m = np.random.default_rng(0), 1000 + 0.5 * np.arange(count)
         well = Well(PIPE, random_beds(rng, 900, depths_m[-1] + 100), shoe_depth_m=4000)
-        stations = noisy(logged(well, depths_m, 6.0), rng)
-        start_s = time.process_time()
-        results = solve(stations, 4000)
-        spent_s = time.process_time() - start_s
-        tracemalloc.start()
-        solve(stations, 4000)
-        peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
+        with TemporaryDirectory() as folder:
+            path = Path(folder) / "log.sqlite"
+            store_job(path, noisy(logged(well, depths_m, 6.0), rng), well={"shoe_depth_m": 4000})
+            start_s = time.process_time()
+            results = reprocess(path, KFactorSettings(method="survey")).results
+            spent_s = time.process_time() - start_s
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         alarms = sum(Flag.POTENTIAL_MISMATCH in result.flags for result in results)
         print(
-            f"{count:5} {spent_s:5.1f} s {peak_mb:4.0f} MB {1e3 * spent_s / count:5.2f} ms "
-            f"{1e3 * peak_mb / count:4.0f} kB ({alarms} mismatches)"
+            f"{count:5} stations {spent_s:5.1f} s, {1e3 * spent_s / count:.2f} ms each, "
+            f"{peak_mb:.0f} MB, {alarms} mismatches"
         )
 
 

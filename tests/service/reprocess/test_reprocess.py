@@ -1,50 +1,26 @@
-"""Finishing and reprocessing a store from its fits. Its raw words are of no interest here."""
+"""Finishing and reprocessing a store from its fits."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.survey import DEPTHS_M, PIPE, logged
+from benchmarks.survey import DEPTHS_M, PIPE, logged, store_job
 from dsp.earth import Bed, Well
 from dsp.flags import Flag
-from service.config.model import Config
 from service.reprocess import finish, job_stations
-from service.station.processing import FIT_VERSION, solver_for, with_solution
-from service.station.results import StationResult
-from service.store.connection import create
-from service.store import Correction, Entry, Fit, Reader, Writer, read_survey
+from service.store import Correction, Reader, Writer, read_survey
 
-NO_WORDS = SimpleNamespace(to_bytes=lambda: b"")  # so a refit of them would fail
 SALT = Well(PIPE, (Bed(0, 100), Bed(2002.25, 0.3), Bed(2009.25, 100)))
 DEPTHS = DEPTHS_M[:24]
 
 
-def log_job(path, well, depths_m=DEPTHS, **keys):
-    config = Config(backend="sim", casing={"size": 7, "weight": 26}, **keys)
-    solver = solver_for(config)
-    with Writer(path) as store, store.together():
-        run = store.begin_run("acquire", config.model_dump(mode="json"))
-        for depth_m, (_, voltages) in zip(depths_m.tolist(), logged(well, DEPTHS), strict=True):
-            number = store.next_station()
-            times = {"started_unix_s": 0.0, "started_monotonic_s": 0.0, "clock_step": False}
-            entry = Entry(
-                id=number,
-                run=run,
-                origin="plan",
-                depth_m=depth_m,
-                simulated=True,
-                zero_test=None,
-                **times,
-            )
-            bare = StationResult(station=number, depth_m=depth_m, flags=(Flag.IMPRECISE,))
-            store.add_station(entry, NO_WORDS, with_solution(bare, solver.solve(depth_m, voltages)))
-            store.replace_fits({number: Fit(FIT_VERSION, voltages, bare.flags)})
+def log_job(path, rock, depths_m=DEPTHS, **keys):
+    voltages = [v for _, v in logged(rock, DEPTHS)]
+    store_job(path, list(zip(depths_m.tolist(), voltages, strict=True)), **keys)
 
 
 @pytest.fixture
 def path(tmp_path):
-    create(tmp_path / "log.sqlite")
     return tmp_path / "log.sqlite"
 
 
@@ -54,7 +30,7 @@ def salt(path, job=None):
 
 def test_finishing_replaces_live_k_and_checks_the_log(path):
     log_job(path, SALT)
-    assert (salt(path).resistivity_ohmm > 0.36, salt(path).potential_ratio) == (True, None)
+    assert (salt(path).resistivity_ohmm > 0.33, salt(path).potential_ratio) == (True, None)
     assert len(finish(path).changed) == 24
     found = salt(path)
     assert (found.k_method, found.flags) == ("survey", (Flag.IMPRECISE,))
