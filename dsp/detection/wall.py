@@ -22,6 +22,7 @@ _LEAST_SIGNAL_V = 3e-6  # below this, the leak and the pick-up shape the edge to
 _FLAT_WALL = 0.04  # how far a real pipe's lag may be from the series'
 _EDGE_TIME_WORDS = 0.01  # how well an edge's time is known
 _OVERLOADED = 0.35  # how far off a time constant may be, if it comes from an overshoot
+_LEAST_ROOM = 0.05  # of the range: the clamps lie a little beyond it
 _MOST_DOUBT = 0.25  # of a time constant that is worth reporting
 
 
@@ -107,13 +108,15 @@ def _best_tau(misfit: Floats, taus: Floats) -> float:
 def _steep_tau(stack: Stack, pattern: Pattern, amplitudes_v: Floats) -> tuple[float, float] | None:
     """A segment's time constant from the steep words of one pattern's edge, and its doubt."""
     outside_v, inside_v = _fed_v(pattern, amplitudes_v)
+    if max(abs(outside_v), abs(inside_v)) < _LEAST_SIGNAL_V:
+        return None
     place = np.arange(stack.age.size)
     used = np.isfinite(stack.volts)
     if inside_v:  # the overshoot overloads the amplifier, and the first words feel that most
         used &= (place >= WINDOW_WORDS - 1) & (place < 3 * WINDOW_WORDS)
     else:
         used &= place <= max(WINDOW_WORDS, int(np.argmax(stack.volts / outside_v > -0.1)) + 1)
-    if max(abs(outside_v), abs(inside_v)) < _LEAST_SIGNAL_V or np.count_nonzero(used) < 3:
+    if np.count_nonzero(used) < 3:
         return None
     age, seen_v = stack.age[used], stack.volts[used] + amplitudes_v[pattern]
 
@@ -131,7 +134,27 @@ def _steep_tau(stack: Stack, pattern: Pattern, amplitudes_v: Floats) -> tuple[fl
     return tau, min(math.hypot(_OVERLOADED if inside_v else _FLAT_WALL, timing / lag), 1.0)
 
 
-def _segment(stacks: dict[Pattern, Stack], amplitudes_v: Floats, room_v: float) -> Segment | None:
+@dataclass(frozen=True)
+class _Edges:
+    """What one channel's edges look like."""
+
+    stacks: dict[Pattern, Stack]
+    amplitudes_v: Floats
+    room_v: float
+    """Between its plateaus and clipping."""
+
+
+def _edges_of(timeline: Timeline, volts: Floats, trimmed: Bools, limit_v: float) -> _Edges:
+    levels = Levels(timeline, volts, trimmed)
+    alone = timeline.swings[:, Pattern.COMPENSATION] == 0  # with a second bridge, every other edge
+    every = ((p, levels.stack(p, alone | (p is Pattern.COMPENSATION))) for p in Pattern)
+    stacks = {pattern: stack for pattern, stack in every if stack}
+    room_v = max(limit_v - levels.peak_v, _LEAST_ROOM * limit_v) if stacks else limit_v
+    return _Edges(stacks, levels.amplitudes_v, room_v)
+
+
+def _segment(edges: _Edges) -> Segment | None:
+    stacks, amplitudes_v = edges.stacks, edges.amplitudes_v
     order = (Pattern.MEASUREMENT, Pattern.SUM_OF_FIELDS, Pattern.COMPENSATION)
     found = (_steep_tau(stacks[p], p, amplitudes_v) for p in order if p in stacks)
     if (steep := next(filter(None, found), None)) is None:
@@ -141,7 +164,7 @@ def _segment(stacks: dict[Pattern, Stack], amplitudes_v: Floats, room_v: float) 
         outside_v, inside_v = _fed_v(pattern, amplitudes_v)
         size_v = 2 * (inside_v - outside_v)
         if abs(size_v) > _LEAST_SIGNAL_V:
-            overloads = math.log(2 * abs(size_v) / room_v) if inside_v else 0.0
+            overloads = math.log(2 * abs(size_v) / edges.room_v) if inside_v else 0.0
             tails[pattern] = fit_tail(stack, size_v, steep, overloads)
     if steep[1] > _MOST_DOUBT and tails:
         surest = min(tails.values(), key=lambda tail: tail.doubt)
@@ -149,11 +172,15 @@ def _segment(stacks: dict[Pattern, Stack], amplitudes_v: Floats, room_v: float) 
     return Segment(*steep, amplitudes_v, tails)
 
 
-def _less_slow(stack: Stack, slow: SlowTail, amplitude_v: float) -> tuple[Stack, float]:
-    """The stack of the part of the step that comes promptly, and that part's amplitude."""
-    late = slow.size * (step(stack.age) - decay(stack.age, slow.tau))
-    prompt_v = amplitude_v * (1 + float(late[-1] - stack.from_end(late)[-1]))
-    return replace(stack, volts=stack.volts + amplitude_v * stack.from_end(late)), prompt_v
+def _without(slow: SlowTail, edges: _Edges, segment: Segment) -> Segment:
+    """The segment fitted again, to the part of the measurement's step that comes promptly."""
+    plain = Pattern.MEASUREMENT
+    stack, prompt_v = edges.stacks[plain], edges.amplitudes_v.copy()
+    late_v = prompt_v[plain] * slow.size * (step(stack.age) - decay(stack.age, slow.tau))
+    prompt = replace(stack, volts=stack.volts + stack.from_end(late_v))
+    prompt_v[plain] += late_v[-1] - stack.from_end(late_v)[-1]
+    again = _segment(_Edges(edges.stacks | {plain: prompt}, prompt_v, edges.room_v))
+    return replace(again or segment, amplitudes_v=edges.amplitudes_v)
 
 
 def fit_wall(timeline: Timeline, taps_v: Floats, trimmed: Bools, limit_v: float) -> Wall | None:
@@ -163,32 +190,14 @@ def fit_wall(timeline: Timeline, taps_v: Floats, trimmed: Bools, limit_v: float)
     cannot be used. ``trimmed`` marks the edges after which an offset was moved, and words clip
     at ``limit_v``.
     """
-    alone = timeline.swings[:, Pattern.COMPENSATION] == 0
-    channels, segments = [], []
-    for volts in taps_v.T:
-        levels = Levels(timeline, volts, trimmed)
-        every = ((p, levels.stack(p, alone | (p is Pattern.COMPENSATION))) for p in Pattern)
-        if not (stacks := {pattern: stack for pattern, stack in every if stack}):
-            return None
-        room_v = max(limit_v - levels.peak_v, 0.05 * limit_v)
-        if (segment := _segment(stacks, levels.amplitudes_v, room_v)) is None:
-            return None
-        channels.append((stacks, room_v))
-        segments.append(segment)
-
-    plain = Pattern.MEASUREMENT
-    slow = None
-    if all(plain in segment.tails for segment in segments):
-        shown = [
-            (stacks[plain], float(segment.amplitudes_v[plain]), segment.tau)
-            for (stacks, _), segment in zip(channels, segments, strict=True)
-        ]
-        slow = fit_slow_tail(shown)
-    for index, (stacks, room_v) in enumerate(channels if slow else ()):
-        assert slow
-        amplitudes_v = segments[index].amplitudes_v
-        prompt_v = amplitudes_v.copy()
-        stacks[plain], prompt_v[plain] = _less_slow(stacks[plain], slow, amplitudes_v[plain])
-        if again := _segment(stacks, prompt_v, room_v):
-            segments[index] = replace(again, amplitudes_v=amplitudes_v)
-    return Wall((segments[0], segments[1]), slow)
+    channels = [_edges_of(timeline, volts, trimmed, limit_v) for volts in taps_v.T]
+    upper, lower = map(_segment, channels)
+    if upper is None or lower is None:
+        return None
+    plain, both = Pattern.MEASUREMENT, list(zip(channels, (upper, lower), strict=True))
+    if plain not in upper.tails or plain not in lower.tails:
+        return Wall((upper, lower), None)
+    slow = fit_slow_tail([(e.stacks[plain], e.amplitudes_v[plain], s.tau) for e, s in both])
+    if slow:
+        upper, lower = (_without(slow, edges, segment) for edges, segment in both)
+    return Wall((upper, lower), slow)

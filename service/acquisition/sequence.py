@@ -144,17 +144,20 @@ class Station:
 
     def _open(self, cycles: Cycles) -> Cycles:
         """Check the paths, and suit the drive to the wall that their edges show."""
-        for _ in range(2):
-            self._opening.check(cycles, self._record_check)
-            if (wall := self._opening.measure_wall(self.recorder)) is None:
-                break
-            had_settled = wall.unsettled_words < cycles.half_words
-            cycles = self._suit(cycles, wall)
-            if had_settled or cycles.half_words < wall.unsettled_words:
-                break
-            if self._config.station.max_drive_s < cycles.duration_s(timing.LEAST_PERIODS + 4):
-                break
-        return cycles
+        wall = self._checked_wall(cycles)
+        if wall is None:
+            return cycles
+        suited = self._suit(cycles, wall)
+        # If the checks' own plateaus never settled, the amplitudes that they found are wrong.
+        wrong = cycles.half_words <= wall.unsettled_words < suited.half_words
+        spare_s = self._config.station.max_drive_s - self._drive_loop.drive_s
+        if wrong and spare_s > suited.duration_s(timing.LEAST_PERIODS):
+            return self._suit(suited, self._checked_wall(suited) or wall)
+        return suited
+
+    def _checked_wall(self, cycles: Cycles) -> Wall | None:
+        self._opening.check(cycles, self._record_check)
+        return self._opening.measure_wall(self.recorder)
 
     def _suit(self, cycles: Cycles, wall: Wall) -> Cycles:
         """The quietest drive for this wall. If time allows none, the drive stays as it is."""
