@@ -43,6 +43,8 @@ def blocked_log(
     starts = np.searchsorted(tops_m, [tops_m[0], *(boundary.depth_m for boundary in boundaries)])
     thickness_m = np.diff(tops_m)
     ohmm = np.add.reduceat(thickness_m, starts) / np.add.reduceat(thickness_m / values_ohmm, starts)
+    # The ends are averages of other depths, whose layering need not go on beyond the log.
+    above, below = (Bed(bed.top_m, bed.resistivity_ohmm) for bed in (above, below))
     return (above, *map(Bed, tops_m[starts].tolist(), ohmm.tolist()), below), tuple(boundaries)
 
 

@@ -16,7 +16,7 @@ from dsp.inversion.results import FittedBed, IntervalFit
 from dsp.inversion.sheath import sheath_fits_better
 
 # Unknown beds just beyond the log move K, and often the potential's ratio with it.
-_K_SIGMA, _K_SIGMA_DESCRIBED = 0.02, 0.01
+_K_SIGMA = 0.02
 _K_PER_RATIO = 1.4
 _K_SIGMA_MISMATCH, _K_PER_MISMATCH = 0.04, 0.5  # a larger ratio is mostly the potential's own
 
@@ -60,11 +60,10 @@ def fitted_beds(
     sheath = interval.earth.sheath_share(layers)
     values = interval.earth.conductivity_s_per_m(layers)
     off = 0.0 if interval.hints.potential_explained else abs(math.log(layers.ratio))
-    k_sigma = _K_SIGMA if len(interval.earth.well.beds) == 1 else _K_SIGMA_DESCRIBED
     relative = math.hypot(
-        k_sigma, min(_K_PER_RATIO * off, _K_SIGMA_MISMATCH + _K_PER_MISMATCH * off)
+        _K_SIGMA, min(_K_PER_RATIO * off, _K_SIGMA_MISMATCH + _K_PER_MISMATCH * off)
     )
-    own = np.hypot(solution.sigma_s_per_m, k_sigma * sheath * layers.apparent_s_per_m)
+    own = np.hypot(solution.sigma_s_per_m, _K_SIGMA * sheath * layers.apparent_s_per_m)
     sigmas = own / (1 - sheath.clip(0.0, MOST_SHEATH)) ** 2
     misfits = Misfits(interval, fit)
     ends_m = np.r_[-np.inf, layers.edges_m, np.inf]

@@ -11,6 +11,7 @@ from service.kfactor import verdict
 from service.modelling.inversion.job import Inverted
 
 _MOST_LISTED = 5
+_LEAST_NOISE_V = 5e-11
 
 
 def statements(inverted: Inverted, scale: DepthScale) -> list[str]:
@@ -63,7 +64,7 @@ def _of_interval(fit: IntervalFit, inverted: Inverted, scale: DepthScale) -> Ite
     found = [f"{errors.mismatch * 1e6:.0f} ppm between the stages' currents"]
     if inverted.hints.depth_sigma_m is None:
         found.append(f"{errors.depth_m * 100:.1f} cm in depth")
-    if errors.noise_v:
+    if errors.noise_v >= _LEAST_NOISE_V:
         more = " beyond the stations' sigmas" * inverted.stated_sigmas
         found.append(f"{errors.noise_v * 1e9:.1f} nV of noise{more}")
     yield f"Errors estimated from the misfit: {', '.join(found)}."

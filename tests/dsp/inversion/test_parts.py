@@ -64,6 +64,7 @@ def test_a_log_has_one_boundary_for_each_change(blur_m, noise):
     assert [b.depth_m for b in boundaries] == pytest.approx(tops_m[:3], abs=0.01)
     assert [b.sigma_m for b in boundaries] == pytest.approx([blur_m] * 3, abs=0.05)
     assert beds[1].resistivity_ohmm == pytest.approx(2, rel=0.05)
+    assert all(bed.vertical_resistivity_ohmm is None for bed in beds)
 
 
 def test_a_shift_needs_most_boundaries_to_agree():
