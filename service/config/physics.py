@@ -25,7 +25,8 @@ def signal_v(config: Config) -> float:
     """The largest signal that a segment of nominal pipe carries."""
     one_v = compensation_v(config.casing.to_casing(), config.tool.to_tool(), config.drive.current_a)
     both = config.board.wiring.second_bridge and config.station.algorithm == "compensated"
-    return one_v * (1 + MEASUREMENT_SHARE * bool(both))
+    share = MEASUREMENT_SHARE * config.drive.measuring_current_a / config.drive.current_a
+    return one_v * (1 + share if both else max(1.0, share))
 
 
 def spare_range(config: Config) -> float:
@@ -55,6 +56,12 @@ def warnings(config: Config) -> list[str]:
         found.append(
             f"drive.supply_v: {drive.measuring_current_a:g} A through this cable needs "
             f"{needed_v:.3g} V, so {drive.supply_v:g} V will starve the current"
+        )
+    shorted = config.board.wiring.short_pin is not None and config.station.zero_test_s
+    if config.amplifier.ground == "reference" and not shorted:
+        found.append(
+            "amplifier.ground: without a shorting relay and a zero test, every station will be "
+            "flagged pick_up"
         )
     on_line = config.simulated and config.simulator.model == "line"
     if on_line and config.k_factor.method not in ("fixed", "tie"):

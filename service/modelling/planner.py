@@ -81,7 +81,7 @@ def overview(instrument: Instrument, job: Job) -> dict[str, Any]:
 def at_the_site(
     instrument: Instrument, job: Job, rocks_ohmm: Sequence[float]
 ) -> tuple[dict[str, Any], list[str]]:
-    """The supply and the surface electrodes, as figures, and what else the site means for the job."""
+    """The supply and the surface electrodes, as figures; and what else the site implies."""
     tool, casing, notes = instrument.tool, instrument.casing, []
     current_a, supply_v = instrument.return_current_a or instrument.current_a, None
     if (cable_ohm := job.cable_resistance_ohm) is not None:

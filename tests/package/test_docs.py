@@ -72,3 +72,15 @@ def test_every_config_key_is_named():
 @pytest.mark.parametrize("package", ["dsp", "hal", "hal.linux", "hal.sim", "service"])
 def test_every_public_name_is_named(package):
     assert set(exported_by(package)) - WORDS == set()
+
+
+def test_the_map_names_real_files_and_what_is_in_them():
+    text = " ".join(PAGES[PROJECT / "docs/architecture.md"].split())
+    paths = re.findall(r"`((?:dsp|hal|service|tests)/[\w/.]*)`", text)
+    assert [path for path in paths if not (PROJECT / path).exists()] == []
+    named = re.findall(r"`([\w.]+)` (?:in|from) `([\w/]+\.py)`", text)
+    assert len(named) > 20
+    for name, path in named:
+        for part in name.split("."):
+            defined = rf"(def|class) {part}\b|^{part}\b"
+            assert re.search(defined, (PROJECT / path).read_text(), re.MULTILINE), (name, path)
