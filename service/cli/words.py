@@ -90,6 +90,9 @@ def summary(status: Row) -> Row:
         state += f" at {status['depth_m']:.3f} m, {status['progress']:.0%} done"
     problems = "; ".join(f"{part}: {why}" for part, why in status["problems"].items())
     left = f", {status['stations_left']} to go" if status["stations_left"] else ""
+    last = status["last"] and reading(status["last"])
+    if last and status["last"]["job"] not in (None, status["job"]):
+        last += f", in job {status['last']['job']}"
     only_if_known = {
         "memory mode": {True: "ARMED", False: "disarmed", None: None}[status["armed"]],
         "next": what_next(status),
@@ -105,7 +108,7 @@ def summary(status: Row) -> Row:
         "well": status["well"] or None,
         "job": f"{status['job']}, pass {status['pass_number']}",
         "stations": f"{status['stations']} stored{left}",
-        "last": reading(status["last"]) if status["last"] else None,
+        "last": last,
         **{name: text for name, text in only_if_known.items() if text},
         "uptime": span(status["uptime_s"]),
         **{name: address or "down" for name, address in status["links"].items()},

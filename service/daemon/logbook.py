@@ -24,7 +24,7 @@ from service.station.jobs import Correction, Job
 from service.station.results import StationResult, Survey
 from service.store import Reader, clocks, corrections
 from service.store.connection import StoreError
-from service.store.ledger import DISARMED, Request
+from service.store.ledger import Request
 from service.store.runs import Place
 from service.store.writer import ScheduleMark, boot_id
 
@@ -51,7 +51,6 @@ class DaemonLogbook:
         self._revision = 0
         self._survey_at = lru_cache(maxsize=4)(self._read_survey)
         notes = writer.store.notes()
-        self._disarmed = bool(notes.get(DISARMED))
         results = (result for result, _ in writer.store.results().values())
         ended_unix_s = max((r.started_unix_s + r.duration_s for r in results), default=0.0)
         self.wall_clock = WallClock(writer.config.real_time, ended_unix_s)
@@ -121,12 +120,9 @@ class DaemonLogbook:
             self._queue.interrupt(even_a_plan=True)
             self._disarm()  # so that a cut before the end leaves it safe
             self._writer.start_pass()
-            now_s, store = self._now_s(), self._writer.store
-            with store.together():
-                # Another delay is the usual one, begun so much earlier or later.
-                store.mark_schedule(ScheduleMark(usual_s - delay_s, now_s, boot_id(), boot_id()))
-                store.keep_notes({DISARMED: ""})
-            self._disarmed = False
+            now_s = self._now_s()
+            # Another delay is the usual one, begun so much earlier or later.
+            self._writer.store.arm(ScheduleMark(usual_s - delay_s, now_s, boot_id(), boot_id()))
             self._load_agenda()
             if self.agenda:
                 self.agenda.wait(now_s)
@@ -137,6 +133,7 @@ class DaemonLogbook:
         memory_of(self._writer.config)
         self._queue.stop()
         with self._changing():
+            self._queue.stop()  # in case it was resumed while this waited for the lock
             self._disarm()
         log.info("disarmed")
 
@@ -166,7 +163,7 @@ class DaemonLogbook:
         """``None`` unless in memory mode."""
         if (memory := self._writer.config.memory) is None:
             return None
-        return not self._disarmed and (self._delay_begun or not memory.wait_for_arm)
+        return not memory.wait_for_arm if self._arming is None else self._arming
 
     @property
     def finished(self) -> bool:
@@ -244,12 +241,11 @@ class DaemonLogbook:
         self.agenda: Agenda | None = agenda_for(
             self._writer.config, store.entries(*self._writer.place), mark
         )
-        self._delay_begun = mark is not None
+        self._arming = store.arming()
 
     def _disarm(self) -> None:
-        if not self._disarmed:
-            self._writer.store.keep_notes({DISARMED: "yes"})
-            self._disarmed = True
+        self._arming = False  # first, so that it holds even if the disk refuses
+        self._writer.store.disarm()
 
     def _moment(self, board_s: float) -> clocks.Moment:
         return clocks.Moment(

@@ -11,7 +11,7 @@ from service.daemon.opening import locked
 from service.daemon.solving import check_pass
 from service.daemon.store_writer import StoreWriter
 from service.station.jobs import Correction
-from service.store.ledger import DISARMED, Ledger
+from service.store.ledger import Ledger
 from service.store.runs import Place
 
 
@@ -44,7 +44,7 @@ def disarm(config: Config) -> None:
     """Have the daemon wait to be armed when it starts."""
     memory_of(config)
     with _writer(config) as writer:
-        writer.store.keep_notes({DISARMED: "yes"})
+        writer.store.disarm()
 
 
 @contextmanager

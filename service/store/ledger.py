@@ -17,9 +17,9 @@ from service.store.fits import Fit
 from service.store.migration import CHECKED
 from service.store.reader import Reader
 from service.store.runs import Place, Run, Settings
-from service.store.writer import Writer
+from service.store.writer import ScheduleMark, Writer
 
-DISARMED = "disarmed"  # the note that is not empty while memory mode is
+_ARMING = "arming"  # the name of a note
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,10 @@ class LedgerReader(Reader):
             for r in found
         ]
 
+    def arming(self) -> bool | None:
+        """Whether memory mode was armed or disarmed by command; ``None`` if it was neither."""
+        return {"armed": True, "disarmed": False}.get(self.notes().get(_ARMING, ""))
+
     def notes(self) -> dict[str, str]:
         """Every whole note, by name."""
         with explaining(self.path):
@@ -156,9 +160,22 @@ class Ledger(LedgerReader, Writer):
             self.replace_results(pair for pair in results if pair[0].clock_offset_s is None)
 
     def clear_schedule(self) -> None:
-        """Forget how far memory mode had come."""
+        """Forget how far memory mode had come, and that it was armed. Disarming still holds."""
         with self.together():
             self._connection.execute("DELETE FROM schedule")
+            if self.arming():
+                self.keep_notes({_ARMING: ""})
+
+    def arm(self, mark: ScheduleMark) -> None:
+        """Start memory mode's delay."""
+        with self.together():
+            self.mark_schedule(mark)
+            self.keep_notes({_ARMING: "armed"})
+
+    def disarm(self) -> None:
+        """Until it is next armed."""
+        if self.arming() is not False:
+            self.keep_notes({_ARMING: "disarmed"})
 
     def keep_requests(self, requests: Iterable[Request]) -> None:
         """Store these, each in place of any with its ticket."""

@@ -44,6 +44,15 @@ def test_an_older_config_starts_armed_and_arming_gives_it_its_whole_delay_again(
     assert starts_s(instrument) == pytest.approx([1000, 1350, 1450])
 
 
+def test_a_delay_that_ran_unasked_does_not_count_as_arming_nor_does_an_earlier_pass(instrument):
+    instrument.start(memory=MEMORY, until_s=600).until(lambda status: status.next_station_in_s)
+    assert instrument.start(memory=ON_ARM).commands.status().armed is False
+    instrument.logbook.arm()
+    instrument.finished()
+    instrument.logbook.start_pass()
+    assert instrument.commands.status().armed is False
+
+
 def test_armed_and_disarmed_both_outlast_a_restart(instrument, cli):
     instrument.start(memory=ON_ARM, until_s=600).logbook.arm()
     instrument.until(lambda status: status.next_station_in_s == pytest.approx(400))
