@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-PANEL = "Columns (a name in the header or a number from 1; add a missing unit as CH1:mV)"
+PANEL = "Columns (by name or number; add a missing unit as in CH1:mV)"
 
 
 def column_option(what: str, *names: str) -> Any:

@@ -60,8 +60,8 @@ def merge_depth(
 ) -> None:
     """Give a memory-mode store its depths, from a surface time-depth file."""
     from service.export import merge_depth as merging
-    from service.export.depth_record import RecordChoice, read_depth_record
-    from service.export.record_clock import ClockChoice
+    from service.export.surface.clock import ClockChoice
+    from service.export.surface.record import RecordChoice, read_depth_record
     from service.store import assign_depths, read_survey
 
     rigging = merging.Rigging(clock_offset_s=clock_offset, zero_point_m=zero_point, still_m=still)
@@ -81,6 +81,14 @@ def merge_depth(
     print_rows(merging.depth_rows(depths), as_json)
     for line in merging.outcome(survey, depths, replace=replace, dry_run=dry_run):
         say(line)
+    if not dry_run:
+        from service.kfactor import verdict
+        from service.reprocess import finish
+
+        # Only with depths can the stations be checked against each other.
+        checked = finish(store, survey.job).results
+        if kept := [result for result in checked if result.station not in survey.discarded]:
+            say(verdict(kept))
 
 
 def register(app: typer.Typer) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from service.errors import InputError
-from service.formats.preamble import Preamble
+from service.formats.tables.preamble import Preamble
 from service.formats.unit_names import is_blank, is_unit, name_key, split_name
 
 

@@ -10,9 +10,9 @@ from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.cells import is_number
 from service.formats.columns import Column, Found
-from service.formats.instruments import join_segments
 from service.formats.stamps import stated_order, time_kind
 from service.formats.table import Table, TableText
+from service.formats.tables.instruments import join_segments
 from service.formats.times import parse_times
 from service.formats.unit_names import name_key
 

@@ -20,12 +20,12 @@ from service.errors import InputError
 from service.formats.atomic import replacing
 from service.formats.cells import is_number, unit_of
 from service.formats.columns import Column, Found, Header, readings, without_unit
-from service.formats.instruments import instrument_layout, without_assignments
 from service.formats.jsonlines import to_plain
-from service.formats.layout import find_layout, first_cells, numbered_layout
-from service.formats.locate import locate
-from service.formats.preamble import Preamble
-from service.formats.rows import Request, Rows, read_rows
+from service.formats.tables.instruments import instrument_layout, without_assignments
+from service.formats.tables.layout import find_layout, first_cells, numbered_layout
+from service.formats.tables.locate import locate
+from service.formats.tables.preamble import Preamble
+from service.formats.tables.rows import Request, Rows, read_rows
 from service.formats.text import read_text
 from service.formats.unit_names import is_unit, scale
 

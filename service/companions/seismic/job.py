@@ -109,7 +109,7 @@ def _remarks(analysis: Analysis, rows: list[dict[str, Any]], unit_note: str) -> 
     if count := sum("implausible" in row["flags"] for row in rows):
         remarks.append(
             f"{count} of {len(rows)} picks have a velocity that no rock has: check the unit of the "
-            "offsets (--feet or --metres) and the sample interval"
+            "offsets (--feet or --metres), and whether moveout is corrected (--moveout done)"
         )
     return remarks
 
@@ -131,7 +131,8 @@ def process(
             raise InputError(
                 f"no reflection in {path} stands out from the noise between "
                 f"{analysis.velocities[0]:.0f} and {analysis.velocities[-1]:.0f} m/s; see "
-                f"{out / 'scan.png'}, and check the offsets and the range of velocities"
+                f"{out / 'scan.png'}, and check the offsets and the range of velocities; "
+                "if it is already corrected for moveout, give --moveout done"
                 + "".join(f". Note: {note}" for note in (*line.notes, unit_note) if note)
             )
         level = {0: [Pick(0.0, NO_MOVEOUT_M_PER_S)]}

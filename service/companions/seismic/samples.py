@@ -1,5 +1,7 @@
 """SEG-Y's sample formats, and telling when a file's label is not the truth."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,14 +29,13 @@ WIDTHS = {IBM: 4, _SIGNED_TRIPLE: 3, _UNSIGNED_TRIPLE: 3} | {
 }
 """Bytes in a sample, by the code in bytes 3225-3226."""
 
-_BLOCK = 16
-_ENOUGH_WORDS = 500
+_ENOUGH, _MANY = 150, 2000  # different words
 
 
 def decode(data: Bytes, code: int, order: str) -> Floats:
     """Rows of bytes as rows of samples. ``order`` is ``>`` or ``<``."""
     if code == IBM:
-        return _from_ibm(data.view(order + "u4"))[0]
+        return _from_ibm(data.view(order + "u4"))
     if code in _KINDS:
         with np.errstate(invalid="ignore"):  # a damaged sample may be a signalling NaN
             return np.asarray(data.view(order + _KINDS[code]), dtype=float)
@@ -43,48 +44,32 @@ def decode(data: Bytes, code: int, order: str) -> Floats:
     return values - 2**24 * (values >= 2**23) if code == _SIGNED_TRIPLE else values
 
 
-def _from_ibm(words: NDArray[np.uint32]) -> tuple[Floats, Floats]:
-    """Values, and the worth of each one's last bit. Leading zeros in the fraction are allowed."""
+def _from_ibm(words: NDArray[np.uint32]) -> Floats:
+    """Leading zeros in the fraction are allowed."""
     step = np.ldexp(1.0, 4 * ((words >> 24 & 127).astype(np.int32) - 64) - 24)
-    return np.where(words >> 31, -step, step) * (words & 0xFFFFFF), step
+    return np.asarray(np.where(words >> 31, -step, step) * (words & 0xFFFFFF))
 
 
 def true_format(data: Bytes, code: int, order: str) -> int:
     """The format that some traces show themselves to have, which is ``code`` if they do not.
 
-    A normalised IBM number never starts with a zero digit, while one IEEE number in twelve seems
-    to. So such digits mean either IEEE or unnormalised IBM, and their absence means IBM.
+    The evidence is the hexadecimal digit that opens an IBM fraction. In normalised IBM it is never
+    0, and in any IBM higher digits are rarer. In IEEE that digit holds the exponent's last bit:
+    a 0 is common, and an 8 spans twice the values that a 7 does.
     """
     if code not in (IBM, IEEE):
         return code
-    words = data.view(order + "u4")
-    distinct = np.unique(words[words << 1 != 0])
-    if len(distinct) < _BLOCK:
-        return code
+    words = data.view(order + "u4").ravel()
+    words = words[words << 1 != 0]
+    distinct = np.unique(words)
     tops = distinct >> 24
-    if np.isin(tops, (0, 255)).mean() > 0.9 and (tops == 255).any():
+    if (tops == 255).any() and np.isin(tops, (0, 255)).mean() > 0.9:
         return INT32
-    unnormalised = np.mean(distinct & 0xF00000 == 0)
+    # A model repeats a few values many times; a converter's counts have no others to offer.
+    digits = np.bincount((distinct if len(distinct) > _MANY else words) >> 20 & 15, minlength=16)
     if code == IEEE:
-        varied = len(distinct) >= _ENOUGH_WORDS and len(np.unique(tops & 127)) >= 3
-        return IBM if varied and not unnormalised else code
-    if not 0.01 < unnormalised < 0.3:
-        return code
-    with np.errstate(invalid="ignore"):
-        ieee = data.view(order + "f4")
-        as_ieee = _likelihood(ieee.astype(float), np.spacing(np.abs(ieee)).astype(float))
-    return IEEE if as_ieee > _likelihood(*_from_ibm(words)) else code
-
-
-def _likelihood(values: Floats, steps: Floats) -> float:
-    """The mean log chance of each word, if a sample is about as large as its neighbours.
-
-    Read as IBM, IEEE numbers have their range of sizes squared, which a wave never has.
-    """
-    count = values.size // _BLOCK * _BLOCK
-    sizes, steps = (np.abs(x).ravel()[:count].reshape(-1, _BLOCK) for x in (values, steps))
-    usual = np.broadcast_to(sizes.mean(axis=1, keepdims=True), sizes.shape)
-    live = sizes > 0
-    return (
-        float(np.mean(np.log(steps[live] / usual[live]))) if np.isfinite(sizes).all() else -np.inf
-    )
+        varied = len(distinct) >= _ENOUGH and len(np.unique(tops & 127)) > 1
+        return IBM if varied and not digits[0] else code
+    below, above = int(digits[5:8].sum()), int(digits[8:11].sum())
+    jumps = above - below > max(0.08 * below, 2 * math.sqrt(above + below))
+    return IEEE if jumps and 0.02 < digits[0] / digits.sum() < 0.5 else code

@@ -18,9 +18,9 @@ from dsp.sonic.record import FEWEST_SAMPLES
 from service.errors import InputError
 from service.formats.cells import Marks, is_number, parse_number
 from service.formats.columns import Column, Found, with_choices
-from service.formats.layout import SPACES, is_comment, split
 from service.formats.logfiles.names import DEPTH
 from service.formats.table import Table, TableText
+from service.formats.tables.layout import SPACES, is_comment, split
 from service.formats.unit_names import scale, split_name
 
 Grid = tuple[Floats, Floats, Floats, str]

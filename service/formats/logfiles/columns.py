@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dsp.arrays import Floats
-from service.formats.preamble import Preamble
+from service.formats.tables.preamble import Preamble
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.columns import Column, Found, Header, readings, without_unit
-from service.formats.locate import locate
 from service.formats.logfiles import names
 from service.formats.logfiles.columns import RawCurve, RawLog
 from service.formats.logfiles.nulls import without_nulls
+from service.formats.tables.locate import locate
 from service.formats.unit_names import is_blank, scale
 
 DEPTH = Column("depth_m", names.DEPTH, required=False, tolerance=0.02, option="--depth-column")

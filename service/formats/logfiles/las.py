@@ -9,7 +9,7 @@ from lasio.reader import read_header_line
 from service.errors import InputError
 from service.formats.logfiles.columns import RawCurve, RawLog
 from service.formats.logfiles.las_rows import Lines, RowReader
-from service.formats.preamble import Preamble
+from service.formats.tables.preamble import Preamble
 
 MAX_HEADER_LINES = 100_000
 

@@ -15,8 +15,8 @@ import numpy as np
 from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.cells import Marks, is_number, parse_column
-from service.formats.layout import SPACES, split
 from service.formats.stamps import is_time, join_stamps, time_kind
+from service.formats.tables.layout import SPACES, split
 from service.formats.unit_names import is_unit, scale
 
 Lines = list[tuple[int, str]]

@@ -158,11 +158,14 @@ class _Search:
         if column.chosen or column.name not in self.found:
             return
         what = split_name(column.name)[0]
+        exact = header.names[self.found[column.name].position].casefold() == column.name
+        # Beside the documented name, casing_current_a is plainly something else; current_2 is not.
+        alike = re.compile(rf"{what}[\W_]*\d" if exact else rf"(.*[\W_])?{what}([\W_\d]|$)")
         rivals = [
             header.label(i)
             for i in self._free()
             if not column.all_keys.isdisjoint(header.readings[i])
-            or what in re.split(r"[\W_\d]+", header.names[i].casefold())
+            or alike.match(header.names[i].casefold())
         ]
         if rivals:
             self.notes.append(

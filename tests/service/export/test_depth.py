@@ -1,16 +1,21 @@
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
+from benchmarks.survey import DEPTHS_M, PIPE, logged, store_job
+from dsp.earth import Bed, Well
 from dsp.flags import Flag
 from dsp.petro.motion import depth_during
-from service.export.depth_record import RecordChoice, read_depth_record
 from service.export.merge_depth import Rigging, clock_remarks, station_depths
-from service.export.record_clock import ClockChoice
 from service.export.repeats import combine_repeats
+from service.export.surface.clock import ClockChoice
+from service.export.surface.record import RecordChoice, read_depth_record
 from service.station.results import StationResult, Survey
 from service.store import read_survey
+from service.store.clocks import Setting
+from service.store.ledger import Ledger
 
 START_S = datetime(2024, 2, 13, 10, tzinfo=UTC).timestamp()
 # The winch stands at 100, then 101, and creeps to 103 during the third station.
@@ -118,6 +123,34 @@ def test_each_station_takes_the_clock_offset_that_it_recorded(tmp_path):
     assert [z for z, _ in station_depths(survey, surface, told).values()] == [100, 100, None]
     assert "+100.0 s to +3110.0 s; 1 stations have none" in clock_remarks(survey, recorded)[0]
     assert "takes the place" in clock_remarks(survey, told)[0]
+
+
+def test_a_memory_job_is_merged_by_its_recorded_offset_and_then_checked(cli, tmp_path):
+    path, depths_m = tmp_path / "log.sqlite", DEPTHS_M[:8]
+    stations = [(None, voltages) for _, voltages in logged(Well(PIPE, (Bed(0, 10),)), depths_m)]
+    for name in "AB":
+        store_job(path, stations, well={"name": name})
+    with Ledger(path) as store:
+        store.replace_results(
+            (replace(result, started_unix_s=100.0 * ((number - 1) % 8)), run)
+            for number, (result, run) in store.results().items()
+        )
+        tool = {"tool_unix_s": 0.0, "monotonic_s": None, "boot_id": "", "lasting": True}
+        store.set_clock(Setting(job=2, next_station=9, surface_unix_s=START_S, **tool))
+    rows = [f"{START_S + 100 * n + t},{z}" for n, z in enumerate(depths_m) for t in (-20, 20)]
+    (winch := tmp_path / "winch.csv").write_text("\n".join(["time_s,depth_m", *rows]))
+
+    ran = cli("merge-depth", path, winch)
+    assert "using the clock offset recorded" in ran.err
+    assert "so they agree" in ran.err
+    merged = read_survey(path, 2).stations
+    assert [station.depth_m for station in merged] == depths_m.tolist()
+    assert [station.potential_ratio for station in merged] == pytest.approx([1] * 8, abs=0.02)
+    assert {(s.depth_m, s.potential_ratio) for s in read_survey(path, 1).stations} == {(None, None)}
+
+    assert "covers none" in cli("merge-depth", path, winch, "--job", 1).err
+    cli("merge-depth", path, winch, "--job", 1, "--clock-offset", START_S)
+    assert [station.depth_m for station in read_survey(path, 1).stations] == depths_m.tolist()
 
 
 def test_an_encoders_jitter_is_no_move_but_a_late_start_is():

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from service.errors import InputError
-from service.export.depth_record import RecordChoice, read_depth_record
-from service.export.record_clock import ClockChoice
+from service.export.surface.clock import ClockChoice
+from service.export.surface.record import RecordChoice, read_depth_record
 
 FIRST_S = 1_707_833_100  # 2024-02-13 14:05 UTC
 MOMENTS = [datetime.fromtimestamp(FIRST_S + 30 * row, UTC) for row in range(3)]

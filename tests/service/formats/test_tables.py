@@ -161,6 +161,7 @@ def test_a_unit_is_honoured_wherever_it_is_stated(text):
         ("Voltage range: 10 mV\ntime_s,voltage,x", 2, "voltage is in V"),
         ("Vertical Units,V\ntime_s,Voltage (mV),x", 0.002, "taken in mV, though a line above"),
         ("time_s,voltage_v,voltage_mv", 2, "taken from voltage_v, not voltage_mv"),
+        ("time_s,voltage_v,voltage2_v", 2, "not voltage2_v"),
         ("time_s,Voltage (V),Supply voltage (V)", 2, "not Supply voltage (V)"),
         ("time_s,Voltage (V),voltage_min", 2, "not voltage_min"),
     ],
@@ -183,6 +184,10 @@ def test_what_is_assumed_or_passed_over_is_said(header, volts, note):
 def test_two_columns_that_could_be_meant_are_named(header):
     with pytest.raises(InputError, match=r"column \d.*column \d.*could both be.*--column"):
         parse_table(f"{header}\n1,2,3\n", "t.csv", COLUMNS)
+
+
+def test_the_documented_name_needs_no_note():
+    assert parse_table("time_s,voltage_v,supply_voltage_v\n1,2,3\n", "t.csv", COLUMNS).notes == []
 
 
 def test_two_columns_that_agree_are_as_good_as_one():

@@ -62,6 +62,15 @@ def test_the_table_the_export_and_json_agree(cli, tmp_path):
     assert f" {row['conductance_s']:.2f}(" in cli("em", path, *PLACE).out
 
 
+def test_an_oscilloscopes_file_with_its_columns_named(cli, tmp_path):
+    rows = [line.partition(",")[2] for line in write(tmp_path / "a.csv").read_text().splitlines()]
+    (tmp_path / "a.csv").write_text("\n".join(["CH1(V),CH2(V)", *rows[1:]]))
+    options = ("--column", "current=CH1:A", "--sample-rate", "22.05kHz", "--json")
+    ran = cli("em", tmp_path / "a.csv", *PLACE, *options)
+    assert ran.rows[0]["conductance_s"] == pytest.approx(9.0, rel=0.02)
+    assert "the voltage is taken from CH2(V)" in ran.err
+
+
 def test_channels_are_named_as_typed(cli, tmp_path):
     path = write(tmp_path / "Known ore.csv")
     channels = ["--channel", "Horizontal:2, 9", "--channel", "sphere:40@100ft", "--measured", path]
@@ -87,6 +96,7 @@ def test_channels_are_named_as_typed(cli, tmp_path):
         (["--drop", "17.7"], "nearly horizontal"),
         (["--out", "a.xls"], "must end in .csv"),
         (["--out", "a.csv"], "would overwrite"),
+        (["--plot", "a.jpg"], "must end in .png"),
     ],
 )
 def test_a_bad_option_is_refused_with_its_cause(cli, tmp_path, monkeypatch, options, cause):

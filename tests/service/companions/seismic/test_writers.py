@@ -55,8 +55,11 @@ def ibm(trace, exponent):
 
 @pytest.mark.parametrize(
     "exponent",
-    [lambda e: e + 1, lambda e: 0 * e + 1, lambda e: np.maximum(e, 0), lambda e: np.maximum(e, -1)],
-    ids=["shifted", "fixed", "floored high", "floored low"],
+    [
+        *(lambda e: e + 1, lambda e: 0 * e + 1, lambda e: e + (np.arange(len(e)) % 10 == 0)),
+        *(lambda e: np.maximum(e, 0), lambda e: np.maximum(e, -1)),
+    ],
+    ids=["shifted", "fixed", "one in ten", "floored high", "floored low"],
 )
 @pytest.mark.parametrize("traces", [TRACES, CLEAN], ids=["noisy", "clean"])
 def test_unnormalised_ibm_numbers(tmp_path, exponent, traces):
@@ -68,13 +71,24 @@ def test_unnormalised_ibm_numbers(tmp_path, exponent, traces):
 
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize(("code", "label"), [(5, 1), (1, 5)])
-@pytest.mark.parametrize("traces", [TRACES, 1e-6 * NOISE, (3e3 * TRACES).round(), CLEAN])
+@pytest.mark.parametrize("traces", [TRACES, 1e-6 * NOISE, (50 * NOISE).round(), CLEAN])
 def test_a_wrong_label_on_the_samples_is_seen_through(tmp_path, order, code, label, traces):
     words = {"order": order, "code": code, "binary": {3225: label}, "offset": OFFSETS}
     line, gather = read(path := write(tmp_path / "a.sgy", traces, 0.004, **words))
     np.testing.assert_allclose(gather.traces, traces, atol=1e-5 * traces.max())
     assert "--sample-format" in line.notes[0]
     assert read(path, {1: "ibm", 5: "ieee"}[label])[1].traces.std() != pytest.approx(traces.std())
+
+
+def test_real_traces_with_a_wrong_label(tmp_path, shared_data):
+    for name in ("f3.sgy", "shallow_shot_96ch.sgy"):
+        with open_traces(shared_data / "segy" / name) as file:
+            traces = file.traces(np.arange(96))
+            assert file.notes == []
+        for code, label in ((5, 1), (1, 5)):
+            path = write(tmp_path / "a.sgy", traces, 0.004, code=code, binary={3225: label})
+            with open_traces(path) as file:
+                np.testing.assert_allclose(file.traces(np.arange(96)), traces, 1e-5, 1e-20)
 
 
 def test_integers_labelled_as_floats_and_no_label_at_all(tmp_path):

@@ -85,6 +85,21 @@ def test_other_columns_are_passed_over(tmp_path):
     assert_whole(read(tmp_path, table(header, rows)))
 
 
+def test_columns_can_be_named_and_what_is_assumed_is_said(tmp_path):
+    named = ["depth=z", "time=when:us", "amplitude=3"]
+    found = read(tmp_path, long(["z", "when", "what"]), columns=named)
+    assert_whole(found)
+    assert "assumed that z is in m" in found.notes[0]
+    assert "a step of 4 us is assumed" in read(tmp_path, LAYOUTS["bare microseconds"]).notes[0]
+
+
+def test_units_and_an_interval_above_the_table(tmp_path):
+    numbered = wide("Depth", lambda t: f"s{t // 4}")
+    found = read(tmp_path, f"Depth unit: ft\nSample interval: 4 us\n{numbered}")
+    assert found.depth_m == pytest.approx(np.multiply(DEPTHS, 0.3048))
+    assert (found.record.interval_s, found.notes) == (pytest.approx(4e-6), ())
+
+
 def test_feet(tmp_path):
     found = read_waveforms(write(tmp_path / "a.waf", DEPTHS, TRACES, unit="ft"))
     assert found.depth_m == pytest.approx(np.multiply(DEPTHS, 0.3048))
