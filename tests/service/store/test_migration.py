@@ -1,9 +1,10 @@
-"""Stores written by release 1.0. Never regenerate them: they stand for what users have.
+"""Stores written by each release. Never regenerate them: they stand for what users have.
 
-The second holds, in this order: three stations of well A-1; a start under a misspelt name that
-measured nothing; a fourth of A-1, and `reprocess --k-factor 2`; one of B-2; one of B-2 in memory
-mode with a longer tool, whose depth was merged; and a start in well C-3 that measured nothing.
-The .jsonl file is what that release read from it.
+version-1-wells.sqlite holds, in order: three stations of well A-1; a start under a misspelt name
+that measured nothing; a fourth of A-1, and `reprocess --k-factor 2`; one of B-2; one of B-2 in
+memory mode with a longer tool, whose depth was merged; and a start in well C-3 that measured
+nothing. The .jsonl file is what that release read from it. Only the folder in the stored settings
+has been taken out of these files, with their own release's code.
 """
 
 import json
@@ -20,6 +21,7 @@ import pytest
 from service.errors import InputError
 from service.store import Correction, Reader, Writer, read_survey, salvage, schema, verify
 from service.store.connection import open_raw
+from service.store.ledger import LedgerReader
 from tests.service.store.test_store import sql
 
 HERE = Path(__file__).parent
@@ -169,3 +171,21 @@ def test_a_store_that_has_lost_its_first_page_is_salvaged_with_its_jobs(old, upg
     assert salvage(old, new := old.with_name("new.sqlite")) == 6
     assert (jobs_of(new), stations_of(new)) == expected
     assert verify(new).problems == ()
+
+
+def test_a_store_of_the_second_release_opens_whole(tmp_path, cli):
+    path = shutil.copyfile(HERE / "version-2.sqlite", tmp_path / "log.sqlite")
+    assert (verify(path).stations, verify(path).problems) == (3, ())
+    assert jobs_of(path) == [(1, "Second release", 1), (2, "B-2", 1)]
+    first = read_survey(path, 1)
+    assert (first.discarded, first.remarks, first.details) == ((1,), ("Pump on",), {"uwi": "1"})
+    (corrected,), (timed,) = first.stations, read_survey(path).stations
+    assert (corrected.depth_m, corrected.resistivity_ohmm) == (2000.5, 1.0039240527755875)
+    assert timed.clock_offset_s == 600
+    with LedgerReader(path) as store:
+        assert [request.request_id for request in store.requests(9)] == ["first", "second"]
+        assert (store.arming(), len(store.fits())) == (False, 3)
+    again = {
+        row["station"]: row["resistivity_ohmm"] for row in cli("reprocess", path, "--json").rows
+    }
+    assert again[3] == pytest.approx(timed.resistivity_ohmm, rel=0.03)
