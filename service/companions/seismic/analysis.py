@@ -21,6 +21,7 @@ _TRIAL_GATHERS = 3
 _ENOUGH_FOLD = 20
 _FAINT = 1.5  # the merit of two barely sure picks
 _SHORT_SPREAD_M = 300.0
+_SHOT_S = 0.05  # until then, the shot's own pulse is often on every trace at once
 
 
 @dataclass(frozen=True)
@@ -125,9 +126,7 @@ class Analysis:
             self._line.statics_s = statics_s
             for band_hz in bands_hz:
                 events = [self._events(index, band_hz)[1:] for index in self._trials]
-                curved = sum(
-                    _merit([p for p in picks if "flat" not in p.flags]) for picks, _ in events
-                )
+                curved = sum(_merit(picks) for picks, _ in events)
                 level = sum(_merit(flat) for _, flat in events)
                 done = self._moveout == "done" or (self._moveout == "auto" and level > curved)
                 score = (level if done else curved) * (0.97 if rank else 1.0)
@@ -135,21 +134,21 @@ class Analysis:
         return max(trials, key=lambda trial: trial[0])
 
     def _events(self, index: int, band_hz: float) -> tuple[Scan | None, list[Pick], list[Pick]]:
-        """A gather's scan, its picks, and its flat events. A pick on one of those is flagged."""
+        """A gather's scan, its picks, and its flat events."""
         gather = balance(self._line.gather_to_scan(index, self._fold), band_hz)
         if not gather.traces.any():
             return None, [], []
         scan = scan_velocities(gather, self.velocities, self._stretch)
-        flat = flat_events(scan)
-
-        def marked(pick: Pick) -> Pick:
-            near = (e for e in flat if abs(e.time_s - pick.time_s) < 1.5 * scan.period_s)
-            beaten = any(event.significance > pick.significance for event in near)
-            return replace(pick, flags=(*pick.flags, "flat")) if beaten else pick
-
-        return scan, list(map(marked, pick_velocities(scan))), flat
+        return scan, pick_velocities(scan), flat_events(scan)
 
     def pick(self, index: int) -> tuple[Scan | None, list[Pick]]:
         """A gather's scan and picks. One that is already corrected has no velocities to pick."""
-        scan, picks, _ = self._events(index, self.band_hz)
-        return scan, [] if self.flat else picks
+        scan, picks, flat = self._events(index, self.band_hz)
+        if scan is None or self.flat:
+            return scan, []
+        # Under a flat reflection, a curved one may be only what a correction has left.
+        first_s = min((e.time_s for e in flat if e.time_s > _SHOT_S), default=math.inf)
+        return scan, [
+            replace(p, flags=(*p.flags, "flat")) if p.time_s > first_s - 1.5 * scan.period_s else p
+            for p in picks
+        ]

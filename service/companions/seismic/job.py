@@ -88,6 +88,7 @@ def _draw_scan(out: Path, line: Line, analysis: Analysis, picks: dict[int, list[
     if scan is None:
         raise InputError(f"the traces of CDP {line.cdps[index]} are dead, and no other has a pick")
     title = f"CDP {line.cdps[index]}, balanced about {analysis.band_hz:.0f} Hz"
+    title += ", already corrected for moveout" * analysis.flat
     plot_scan(out / "scan.png", scan, found, title)
 
 
@@ -105,6 +106,11 @@ def _remarks(analysis: Analysis, rows: list[dict[str, Any]], unit_note: str) -> 
         remarks.append(
             "the gathers are already corrected for moveout, so they are stacked as they are and no "
             "velocity is picked; if they are not, check the offsets and give --moveout needed"
+        )
+    if any("flat" in row["flags"] for row in rows):
+        remarks.append(
+            "some events have no moveout, so the gathers may be already corrected for moveout; if "
+            "they are, give --moveout done"
         )
     if count := sum("implausible" in row["flags"] for row in rows):
         remarks.append(

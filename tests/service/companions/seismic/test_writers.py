@@ -219,10 +219,13 @@ def test_a_corrected_gather_is_stacked_as_it_is(seismic, tmp_path, left_m_per_s)
     assert forced.code == 2 or all(row["flags"] for row in forced.rows)
 
 
-def test_one_flat_burst_does_not_make_a_gather_corrected(seismic, tmp_path):
-    burst = hyperbolas(OFFSETS, TIMES, [(0.2, 1e9)])
-    ran = seismic(write(tmp_path / "a.su", TRACES + burst, 0.004, offset=OFFSETS))
-    assert_events([row for row in ran.rows if not row["flags"]])
+def test_one_flat_event_flags_only_the_picks_under_it(seismic, tmp_path):
+    flat = hyperbolas(OFFSETS, TIMES, [(0.02, 1e9), (0.75, 1e9)])
+    deeper = hyperbolas(OFFSETS, TIMES, [(0.35, 1800), (1.05, 2600)])
+    ran = seismic(write(tmp_path / "a.su", TRACES + deeper + flat, 0.004, offset=OFFSETS))
+    assert [row["time_s"] for row in ran.rows] == pytest.approx([0.35, 0.5, 0.9, 1.05], abs=0.012)
+    assert [row["flags"] for row in ran.rows] == [[], [], ["flat"], ["flat"]]
+    assert "--moveout done" in ran.err
 
 
 def test_the_shared_files(seismic, shared_data):
