@@ -92,7 +92,7 @@ class Trimmer:
         It stays centred unless its trim has room to go as far the other way.
         """
         before = self._pots[channel].position or 0
-        centre = before - self._aside[channel]
+        centre = _on_track(before - self._aside[channel])  # a re-trim may have reached the end
         wanted = round(codes / self.step_codes[channel])
         self._aside[channel] = wanted * (
             centre - wanted in POSITIONS and centre + wanted in POSITIONS

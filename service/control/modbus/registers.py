@@ -58,6 +58,8 @@ CHECKS = (  # of the self-test; any that is not listed counts as `other`
     "bridge_reversal",
     "contacts",
     "timing",
+    "current",
+    "pick_up",
 )
 
 HOLDINGS: Table = {

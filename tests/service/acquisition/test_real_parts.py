@@ -7,6 +7,8 @@ import pytest
 import yaml
 
 from hal.sim import tool as sim_tool
+from service.acquisition.frontend import FrontEnd
+from service.acquisition.trim import Trimmer
 from service.errors import InputError
 from tests.service.acquisition.bench import LINEAR, TWO_BRIDGES, Bench, merged, uniform
 
@@ -165,6 +167,19 @@ def test_the_trim_never_drives_an_amplifier_further_than_its_offset_does(seed):
     assert not bench.measure().flags
     for words_v in seen_v:
         assert max(words_v) <= max(1.001 * words_v[0], 0.8)
+
+
+@pytest.mark.parametrize(("side", "end"), [(1, 0), (-1, 255)])
+def test_a_trim_that_reaches_its_end_while_it_stands_aside_stays_on_its_track(side, end):
+    bench = quiet()
+    board = bench.rig.board
+    trimmer = Trimmer(board, FrontEnd(board, bench.config, bench.interlock))
+    trimmer.park()
+    trimmer.step_codes = [1000.0, 1000.0]
+    assert trimmer.step_aside(0, side * 12_000) == side * 12_000
+    trimmer.correct(0, side * 200_000)
+    assert trimmer.step_aside(0, -side * 12_000) == 0
+    assert (board.trims[0].position, trimmer.aside(0), trimmer.at_end) == (end, 0, True)
 
 
 def test_a_trim_wired_the_other_way_is_learnt(monkeypatch, ideal):
