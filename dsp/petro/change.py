@@ -21,6 +21,8 @@ LEAST_RATIO = 1.4
 _HINT_SIGMAS = 2.0
 _RUNS_A_STATION = 10  # that noise has a chance to mark
 _THIN_M = 1.25
+_BESIDE_M = 0.15
+_SLIP_M = 1.05
 _FIRM_SIGMAS = 8.0
 _NEXT_BED_M = 3.0
 
@@ -88,6 +90,38 @@ def more_conductive(first: Profile, second: Profile, foreseen: Bools | None = No
     marked = np.zeros(len(read), dtype=bool)
     marked[read] = kept
     return marked
+
+
+def confirmed(changed: Bools, now: Profile, then: Profile, spacing_m: float) -> Bools:
+    """Without the thin changes that no station of ``then`` itself bears out.
+
+    Between its stations, an earlier survey may simply have missed a thin bed.
+    """
+    then = then.select(~np.isnan(then.conductivity))
+    later = resample(now, then.depth_m, spacing_m)
+    leaks = np.sort([later.conductivity, then.conductivity], axis=0)
+    noise = np.hypot(later.conductivity_sigma, then.conductivity_sigma)
+    differ_m = then.depth_m[(leaks[1] > LEAST_RATIO * leaks[0]) & (np.ptp(leaks, axis=0) > noise)]
+    read, kept = np.flatnonzero(~np.isnan(now.conductivity)), changed.copy()
+    for run in runs(changed[read]):
+        top_m, bottom_m = now.depth_m[read[run][[0, -1]]]
+        if bottom_m - top_m < 2 * _THIN_M:
+            first, last = np.searchsorted(differ_m, [top_m - _BESIDE_M, bottom_m + _BESIDE_M])
+            kept[read[run]] = last > first
+    return kept
+
+
+def only_edges(changed: Bools, first: Profile, second: Profile) -> bool:
+    """Whether every change is thin, and is what ``second`` reads close by: a depth error."""
+    depth_m, leak = first.depth_m, first.conductivity
+    for run in runs(changed):
+        top_m, bottom_m = depth_m[run][[0, -1]]
+        near = slice(*np.searchsorted(depth_m, [top_m - _SLIP_M, bottom_m + _SLIP_M]))
+        if bottom_m - top_m > _SLIP_M:
+            return False
+        if leak[run].max() > LEAST_RATIO * np.nanmax(second.conductivity[near]):
+            return False
+    return True
 
 
 def _shared(first: Profile, second: Profile, run: slice) -> float:

@@ -19,18 +19,19 @@ from dsp.petro.transition import Zone, fit_zone
 _STEP_M = 0.1
 _AHEAD_M, _BEHIND_M = 10.0, 20.0
 _ZONE_M = 15.0
-_WELL_BEHIND_M = 5.0
+_WELL_BEHIND_M = 8.0
+_EVEN = 0.08  # the scatter of a transition zone that has moved up through even rock
+_IN_EVEN_ROCK = -1.0  # the logarithm of the chance of that
 _ATTIC_M = 1.0  # less oil than this under the roof cannot be told from the roof itself
-_LEVELS = (0.2, 0.45, 0.7)  # quantiles of the changed rock, each tried as the flooded level
 _STRETCHES = np.array([0.45, 0.67, 1.0, 1.5])  # of the zone's height, in the rock that it rose into
 _STRETCH_PER_M, _MOST_STRETCH = 0.06, 0.5  # one sigma of their logarithm
 _DRIER = math.log(2.5)
-_IN_BARRIER = math.log(0.35)  # water is more often held up at a barrier than found within it
-_UNEVEN = {False: 0.25, True: 0.15}  # flooded rock's scatter in level; by whether porosity is known
+_IN_BARRIER = math.log(0.2)  # water is more often held up at a barrier than found within it
+_UNEVEN = {False: 0.2, True: 0.13}  # flooded rock's scatter in level; by whether porosity is known
 _MOST_UNEVEN = 0.4
 _EDGE_M = 0.25  # one sigma of the taps' response
 _ALIKE_M = 0.75  # rows closer than this share the rock's unevenness
-_FREEDOM = 3.0  # of Student's t, so that one odd bed cannot decide
+_FREEDOM = 5.0  # of Student's t, so that one odd bed cannot decide
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class _Rows:
     noise: Floats
     ceiling: Floats
     weight: Floats
-    uneven: float
+    uneven: Floats | float
 
     def likelihood(self, fronts_m: Floats, expected: Floats, doubt: Floats | float = 0) -> Floats:
         """The logarithm of it, for the levels that each trial front would give."""
@@ -63,7 +64,8 @@ def front_of(section: Section, flood: Flood, roof: int) -> Contact | None:
     top_m = depth_m[flood.top]
     near = section.between(top_m - _AHEAD_M, top_m + _BEHIND_M) & (index <= flood.foot)
     behind = near & section.fallen & (index >= flood.top)
-    level = float(np.quantile(section.now[behind], 0.35, method="lower"))
+    changed = section.now[behind]
+    level = float(np.quantile(changed[changed < np.quantile(changed, 0.35) + _DRIER], 0.35))
     while roof and np.isnan(section.now[roof - 1]) and not section.barrier[roof - 1]:
         if section.then[roof - 1] <= flood.oil or depth_m[roof - 1] < top_m - _AHEAD_M:
             break
@@ -75,11 +77,10 @@ def front_of(section: Section, flood: Flood, roof: int) -> Contact | None:
     roof_m = float(section.edges_m[roof, 0])
     last_m = min(top_m + _BEHIND_M, depth_m[flood.foot] + 2 * BLUR_M)
     fronts_m = np.arange(max(roof_m, top_m - _AHEAD_M), last_m, _STEP_M)
-    levels = np.quantile(section.now[behind & (section.now < level + _DRIER)], _LEVELS).tolist()
-    trials = [_as_piston(rows, fronts_m, flooded) for flooded in levels]
+    trials = [_as_piston(rows, fronts_m, level)]
     if flood.then and (zone := _old_zone(section, flood)) and zone.height_m > _EDGE_M:
-        trials += _as_lifted(rows, fronts_m, zone, levels, flood.then)
-        trials += _as_shifted(section, rows, fronts_m, levels, flood.then)
+        trials += _as_lifted(rows, fronts_m, zone, level, flood.then)
+        trials.append(_as_shifted(section, rows, fronts_m, level, flood.then))
     hidden = section.barrier | (index < flood.foot) & ~could_change & ~np.isnan(section.then)
     scores = np.array(trials) + _IN_BARRIER * np.interp(fronts_m, depth_m, 1.0 * hidden)
     chance = np.cumsum(np.exp(scores - scores.max()).sum(axis=0))
@@ -127,9 +128,7 @@ def _weight(section: Section) -> Floats:
     return np.minimum(section.thickness_m / _ALIKE_M, 1.0)
 
 
-def _as_lifted(
-    rows: _Rows, fronts_m: Floats, zone: Zone, levels: list[float], then: Pick
-) -> list[Floats]:
+def _as_lifted(rows: _Rows, fronts_m: Floats, zone: Zone, level: float, then: Pick) -> list[Floats]:
     """Each depth has the saturation that lay a lift deeper, or residual oil if that is drier.
 
     A bed may have stood off the curve because of its pores, or because of its own saturation.
@@ -147,20 +146,19 @@ def _as_lifted(
         by_saturation = water - 2 * np.log(own + (1 - own) * filled)
         by_pores = rows.then - 2 * np.log(lifted / was)
         by_pores += (by_saturation - by_pores) * np.clip(2 * lifted - 1, 0, 1)
-        for level in levels:
-            one, other = (np.minimum(x.clip(level), rows.then) for x in (by_pores, by_saturation))
-            trials.append(prior + rows.likelihood(fronts_m, (one + other) / 2, (one - other) / 2))
+        one, other = (np.minimum(x.clip(level), rows.then) for x in (by_pores, by_saturation))
+        trials.append(prior + rows.likelihood(fronts_m, (one + other) / 2, (one - other) / 2))
     return trials
 
 
 def _as_shifted(
-    section: Section, rows: _Rows, fronts_m: Floats, levels: list[float], then: Pick
-) -> list[Floats]:
+    section: Section, rows: _Rows, fronts_m: Floats, level: float, then: Pick
+) -> Floats:
     """In even rock the old log itself moves up, which fixes the lift better than any curve."""
     known = ~np.isnan(section.then) & ~section.barrier
     known[then.row + 1 :] &= section.depth_m[then.row + 1 :] < then.contact.depth_m + BLUR_M
     lifts_m = np.maximum(then.contact.depth_m - fronts_m, 0)
     old = section.depth_m[known], section.then[known]
     shifted = np.interp(rows.depth_m + lifts_m[:, None], *old)
-    even = replace(rows, uneven=_UNEVEN[True] / 2)
-    return [even.likelihood(fronts_m, shifted.clip(level)) for level in levels]
+    even = replace(rows, uneven=np.where(shifted > level, _EVEN, rows.uneven))
+    return _IN_EVEN_ROCK + even.likelihood(fronts_m, shifted.clip(level))

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.errors import DataError
-from dsp.petro.change import Tolerance, baseline, more_conductive
+from dsp.petro.change import Tolerance, baseline, confirmed, more_conductive, only_edges
 from dsp.petro.columns import LEAST_CONTRAST, transition_zones
 from dsp.petro.contact import WET
 from dsp.petro.movement import Change, Movement
@@ -126,12 +126,15 @@ def _section(
     before = baseline(then, padded.depth_m, method.spacing_m, method.tolerance)
     if np.isnan(before.conductivity + padded.conductivity).all():
         raise DataError("the two logs have no depth at which both have a resistivity")
-    changes = (
-        more_conductive(padded, before, transition_zones(before)),
-        more_conductive(before, padded),
-    )
+    zones = transition_zones(before)
+
+    def changed(first: Profile, second: Profile, foreseen: Bools) -> Bools:
+        rows = confirmed(more_conductive(first, second, foreseen), padded, then, method.spacing_m)
+        return rows & (bool((rows & foreseen).any()) or not only_edges(rows, first, second))
+
+    fallen, gained = changed(padded, before, zones), changed(before, padded, np.zeros_like(zones))
     padded_rock = rock.spread_over(padded.depth_m, stations)
-    section = section_of(padded, before, padded_rock, changes, method.archie, contacts_m)
+    section = section_of(padded, before, padded_rock, (fallen, gained), method.archie, contacts_m)
     return section, stations, before.select(stations)
 
 

@@ -22,6 +22,8 @@ CONFIDENT_SIGMA_M = 1.25
 _GIVEN_SIGMA_M = 0.3
 _BELOW_M = 50.0
 _PAY_M = 2.0
+_SALTIEST = math.log(8.0)  # by which injected water, or sand on firm shale, may outdo the "leg"
+_MOST_FALLEN = 0.9
 _USUAL_FLOOD = math.log(1.8)  # over the water's level: a quarter of the oil is left
 _SHOWS_SIGMAS = 4.0
 
@@ -228,7 +230,9 @@ def _leg_too_resistive(section: Section, pick: Pick, stated: bool) -> bool:
 
 def _levels_differ(section: Section, oil: Bools, flood: Flood) -> bool:
     """Whether the "flood" outdoes water, or rock that held no oil has changed with it."""
-    if flood.then and flood.level < min(flood.then.water, section.water[flood.foot]) - math.log(4):
+    if flood.then and flood.level < flood.then.water - _SALTIEST:
+        return True
+    if section.fallen[~np.isnan(section.then + section.now)].mean() > _MOST_FALLEN:
         return True
     change = (section.then - section.now)[~oil | section.sealing]
     change = change[~np.isnan(change)]

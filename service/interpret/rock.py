@@ -12,7 +12,7 @@ from dsp.petro import Rock
 from dsp.petro.resolution import tool_average
 from dsp.petro.rock import density_porosity, gamma_ray_lines, shale_volume
 from service.errors import InputError
-from service.formats.logfiles.names import POROSITY, SHALE_VOLUME
+from service.formats.logfiles.names import DENSITY, GAMMA_RAY, POROSITY, SHALE_VOLUME
 from service.formats.logs import Log, LogCurve, Tiers, listed, one_per_depth
 from service.formats.unit_names import is_blank, scale
 from service.formats.units import parse_quantity
@@ -26,8 +26,6 @@ _MOST_POROSITY = 0.6
 _T = TypeVar("_T")
 _AROUND_M = 60.0  # beyond the survey, in which to seek clean sand and shale
 _DENSITIES_G_PER_CM3 = (1.5, 3.2)
-GAMMA_RAY = [x.split() for x in ("GR GAMMA GAMMA_RAY GRC GR_EDTC ECGR", "CGR HCGR", "SGR HSGR")]
-DENSITY = [["RHOB", "RHOZ", "DEN", "ZDEN", "DENS", "DENSITY", "BULK_DENSITY", "RHO8", "ZDNC"]]
 
 
 @dataclass(frozen=True, kw_only=True)
