@@ -7,7 +7,7 @@ store: log.sqlite
 well:
   name: Bench
 
-casing:                       # the nominal pipe
+casing:                       # the nominal pipe; or name it, as {size: 7in, weight: 26lb/ft}
   outer_radius_m: 0.1
   wall_m: 0.01
   conductivity_s_per_m: 1.53e6

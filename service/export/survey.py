@@ -7,18 +7,17 @@ from typing import Any
 from dsp.arrays import Floats
 from dsp.flags import to_mask
 from service.errors import InputError
-from service.export.las import CURVES as CURVES
-from service.export.las import well_fields as well_fields
 from service.export.las import write_survey
 from service.export.repeats import Level
 from service.export.selection import Selection
 from service.export.sheet import Sheet
+from service.formats.atomic import PICTURES
 from service.formats.logs import Resistivity
 from service.formats.table import write_csv
 from service.formats.units import FOOT_M
 from service.station.results import Survey
 
-ENDINGS = (".las", ".csv", ".png", ".pdf", ".svg")
+ENDINGS = (".las", ".csv", *PICTURES)
 
 
 def export_survey(

@@ -9,12 +9,11 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from service.errors import InputError
-from service.formats.atomic import replacing
+from service.formats.atomic import PICTURES, replacing
 
 # The Okabe-Ito colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, INK, GREY = "#cc79a7", "#56b4e9", "#1c2630", "#8a949e"
-ENDINGS = (".png", ".pdf", ".svg")
 
 _STYLE = {
     "font.size": 9,
@@ -40,8 +39,8 @@ def plain(text: str) -> str:
 @contextmanager
 def figure_at(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
     """Yield a styled figure, and save it to ``path`` when the block ends without error."""
-    if path.suffix.lower() not in ENDINGS:
-        raise InputError(f"cannot draw {path}: its name must end in {', '.join(ENDINGS)}")
+    if path.suffix.lower() not in PICTURES:
+        raise InputError(f"cannot draw {path}: its name must end in {', '.join(PICTURES)}")
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type,unused-ignore]
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
         yield figure
