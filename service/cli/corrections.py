@@ -8,7 +8,7 @@ import typer
 
 from service.cli.options import JobOption, JsonFlag, StorePath, option, quantity
 from service.cli.output import print_json, print_rows, say
-from service.cli.words import date
+from service.cli.status_text import date
 from service.station.jobs import Correction
 
 Station = Annotated[int, typer.Option(min=1, help="Its number, as `export --singly` lists it.")]

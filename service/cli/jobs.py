@@ -10,7 +10,7 @@ from service.cli import koptions as k
 from service.cli.options import ConfigFile, JsonFlag, option, quantity
 from service.cli.output import print_json, say
 from service.cli.remote import daemon_of
-from service.cli.words import clock, limits, span, what_next
+from service.cli.status_text import clock, limits, span, what_next
 from service.errors import InputError
 
 _HEADER = "The log's header"

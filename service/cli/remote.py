@@ -9,7 +9,7 @@ import typer
 
 from service.cli.options import ConfigFile, JsonFlag, quantity
 from service.cli.output import print_fields, print_json, progress, say
-from service.cli.words import reading, summary, what_next
+from service.cli.status_text import reading, summary, what_next
 
 if TYPE_CHECKING:
     from service.control import Client
@@ -108,7 +108,7 @@ def resume(config: ConfigFile, as_json: JsonFlag = False) -> None:
         print_json(answer)
     else:
         say(f"resumed; stations left in the plan or schedule: {answer['stations_left']}")
-        if answer["armed"] is False:
+        if answer.get("armed") is False:
             say(f"but it is disarmed: {what_next(answer)}")
 
 

@@ -7,7 +7,7 @@ import typer
 
 from service.cli.options import JsonFlag, StorePath
 from service.cli.output import print_json, print_rows, say
-from service.cli.words import date
+from service.cli.status_text import date
 
 
 def jobs(store: StorePath, as_json: JsonFlag = False) -> None:

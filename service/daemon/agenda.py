@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from service.acquisition.messages import Wait
 from service.config.jobs import MemorySettings, PlanSettings
 from service.config.model import Config
-from service.daemon.continuity import take_up
+from service.daemon.resumption import take_up
 from service.errors import InputError
 from service.station.entry import Entry, Origin
 from service.store.ledger import LedgerReader

@@ -7,8 +7,8 @@ from typing import Any
 
 from service.config.model import Config
 from service.daemon.agenda import memory_of
-from service.daemon.opening import locked
-from service.daemon.solving import check_pass
+from service.daemon.job_k import check_pass
+from service.daemon.store_recovery import locked
 from service.daemon.store_writer import StoreWriter
 from service.station.jobs import Correction
 from service.store.ledger import Ledger

@@ -10,10 +10,10 @@ from dsp.flags import Flag, ordered
 from dsp.resistivity import StageVoltages
 from dsp.resistivity.stage_fit import Crosstalk
 from service.config.model import Config
-from service.daemon.continuity import revised, take_up, with_limits
-from service.daemon.opening import locked as locked
-from service.daemon.opening import open_store
-from service.daemon.solving import Terms, terms_for
+from service.daemon.job_k import Terms, terms_for
+from service.daemon.resumption import revised, take_up, with_limits
+from service.daemon.store_recovery import locked as locked
+from service.daemon.store_recovery import open_store
 from service.errors import InputError
 from service.kfactor import Solver
 from service.station.entry import Entry
@@ -155,7 +155,7 @@ class StoreWriter:
         result = with_solution(assemble(entry, recording, detection), solved)
         stand_in = result.k_method == "self" and not terms.settings.k_factor.keep_self
         if solved and (terms.mixed or (terms.surveyed and stand_in)):
-            # Its neighbours have another K, until the review that follows gives them all one.
+            # Its neighbours have another K, until the check that follows gives them all one.
             result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))
         self.store.add_measured(
             entry,

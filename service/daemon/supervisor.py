@@ -16,10 +16,10 @@ from service.config.model import Config
 from service.control.commands import Outcome, Problem, State
 from service.daemon import health
 from service.daemon.agenda import LONGEST_WAIT_S, Agenda
-from service.daemon.aside import AbandonedError, run_aside
+from service.daemon.background import AbandonedError, run_in_background
 from service.daemon.command_queue import CommandQueue, Order
 from service.daemon.logbook import DaemonLogbook
-from service.daemon.review import Reviewer
+from service.daemon.pass_checks import PassChecker
 from service.daemon.store_writer import StoreWriter
 from service.errors import InputError, ServiceError
 from service.station.entry import Entry
@@ -58,7 +58,7 @@ class Supervisor:
         self._queue = command_queue
         self._writer = store_writer
         self._book = DaemonLogbook(store_writer, command_queue, lambda: acquisition.now_s)
-        self._reviewer = Reviewer(store_writer, self._book, self._storing, self._aside)
+        self._checker = PassChecker(store_writer, self._book, self._storing, self._in_background)
         self._notifier = Notifier()
         self._zero_test_owed = bool(config.station.zero_test_s) and store_writer.zero_test is None
         self._losses = 0
@@ -79,7 +79,7 @@ class Supervisor:
             log.info("ready, on the %s", "simulator" if self._config.simulated else "board")
             while not self._queue.closing:
                 try:
-                    self._reviewer.catch_up()
+                    self._checker.catch_up()
                     if self._is_finished() and self._config.when_done == "exit":
                         break
                     self._step(listener)
@@ -241,7 +241,7 @@ class Supervisor:
             if agenda:
                 agenda.advance()
         with suppress(AbandonedError):  # it is stored, so it is still reported
-            self._reviewer.after_station()
+            self._checker.after_station()
         self._storing(self._book.changed)
         with self._book.lock, suppress(InputError):
             result = writer.store.result(entry.id)
@@ -250,9 +250,9 @@ class Supervisor:
         self._queue.end(Outcome(result=result))
         return result
 
-    def _aside(self, work: Callable[[Callable[[], None]], T]) -> T:
+    def _in_background(self, work: Callable[[Callable[[], None]], T]) -> T:
         self._queue.state = State.STORING
-        return run_aside(work, self._between_stations, self._acquisition.wake)
+        return run_in_background(work, self._between_stations, self._acquisition.wake)
 
     def _between_stations(self) -> None:
         if self._queue.closing:

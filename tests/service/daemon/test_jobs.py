@@ -9,9 +9,9 @@ import pytest
 
 from service.config.kfactor import KFactorSettings
 from service.control.commands import BusyError, Problem
-from service.daemon import solving
+from service.daemon import job_k
 from service.daemon.agenda import stations_left
-from service.daemon.aside import AbandonedError, run_aside
+from service.daemon.background import AbandonedError, run_in_background
 from service.errors import InputError
 from service.reprocess import reprocess
 from service.store import Correction, Reader, read_survey
@@ -123,7 +123,7 @@ def test_a_check_that_a_shutdown_cut_short_is_made_after_the_restart(instrument,
         instrument.measure(depth_m)
     feeds = []
     with monkeypatch.context() as patch:
-        patch.setattr(solving, "finish", endless)
+        patch.setattr(job_k, "finish", endless)
         patch.setattr(Notifier, "feed", lambda _: feeds.append(instrument.commands.state))
         instrument.logbook.start_pass()
         until(lambda: feeds.count("storing") > 1, "the watchdog to be fed during the check")
@@ -135,7 +135,7 @@ def test_a_check_that_a_shutdown_cut_short_is_made_after_the_restart(instrument,
 def test_a_check_that_fails_or_keeps_killing_the_daemon_stops_no_measuring(
     instrument, monkeypatch, caplog
 ):
-    monkeypatch.setattr(solving, "finish", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(job_k, "finish", lambda *_, **__: 1 / 0)
     instrument.start(plan=PLAN).finished()
     instrument.end()
     assert caplog.text.count("could not be checked") == 1
@@ -155,7 +155,7 @@ def test_work_that_is_given_up_ends():
         ended.set()
 
     with pytest.raises(ZeroDivisionError):
-        run_aside(work, lambda: 1 / 0, lambda: None)
+        run_in_background(work, lambda: 1 / 0, lambda: None)
     assert ended.wait(30)
 
 

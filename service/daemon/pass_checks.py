@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol, TypeVar
 
-from service.daemon.aside import AbandonedError
+from service.daemon.background import AbandonedError
+from service.daemon.job_k import check_pass, unify
 from service.daemon.logbook import DaemonLogbook
-from service.daemon.solving import check_pass, unify
 from service.daemon.store_writer import StoreWriter
 from service.store.connection import StoreError
 from service.store.runs import Place
@@ -25,17 +25,22 @@ class Storing(Protocol):
     def __call__(self, use: Callable[[], T], /) -> T: ...
 
 
-class Reviewer:
-    """The supervisor calls it between stations. ``aside`` runs work while the watchdog is fed."""
+class PassChecker:
+    """The supervisor calls it between stations. ``in_background`` keeps the watchdog fed."""
 
     def __init__(
         self,
         writer: StoreWriter,
         book: DaemonLogbook,
         storing: Storing,
-        aside: Callable[[Callable[[Callable[[], None]], str]], str],
+        in_background: Callable[[Callable[[Callable[[], None]], str]], str],
     ) -> None:
-        self._writer, self._book, self._storing, self._aside = writer, book, storing, aside
+        self._writer, self._book, self._storing, self._in_background = (
+            writer,
+            book,
+            storing,
+            in_background,
+        )
         self._reviewed: tuple[Place, bool] | None = None
 
     def after_station(self) -> None:
@@ -70,7 +75,7 @@ class Reviewer:
         self._note_tries(tries + 1)
         try:
             if tries < MAX_TRIES:
-                log.log(level, "%s", self._aside(work))
+                log.log(level, "%s", self._in_background(work))
             else:
                 log.warning("%d checks of the log never ended: `casedhole reprocess` it", tries)
         except AbandonedError:

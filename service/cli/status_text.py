@@ -1,6 +1,7 @@
 """The daemon's answers as a person reads them."""
 
 import math
+from collections import defaultdict
 from datetime import UTC, datetime
 from typing import Any
 
@@ -85,13 +86,14 @@ def _self_test(report: Row | None) -> str | None:
 
 def summary(status: Row) -> Row:
     """The status, one line for each thing that it has something to say of."""
+    status = defaultdict(lambda: None, status)  # a daemon from before an upgrade knows less
     state = status["state"]
     if status["depth_m"] is not None:
         state += f" at {status['depth_m']:.3f} m, {status['progress']:.0%} done"
     problems = "; ".join(f"{part}: {why}" for part, why in status["problems"].items())
     left = f", {status['stations_left']} to go" if status["stations_left"] else ""
     last = status["last"] and reading(status["last"])
-    if last and status["last"]["job"] not in (None, status["job"]):
+    if last and status["last"].get("job") not in (None, status["job"]):
         last += f", in job {status['last']['job']}"
     only_if_known = {
         "memory mode": {True: "ARMED", False: "disarmed", None: None}[status["armed"]],
@@ -106,7 +108,7 @@ def summary(status: Row) -> Row:
         "health": problems or "good",
         "back end": "simulator" if status["simulated"] else "board",
         "well": status["well"] or None,
-        "job": f"{status['job']}, pass {status['pass_number']}",
+        "job": status["job"] and f"{status['job']}, pass {status['pass_number']}",
         "stations": f"{status['stations']} stored{left}",
         "last": last,
         **{name: text for name, text in only_if_known.items() if text},

@@ -17,7 +17,7 @@ class AbandonedError(Exception):
     """The daemon was told to shut down while it waited."""
 
 
-def run_aside(
+def run_in_background(
     work: Callable[[Callable[[], None]], T], meanwhile: Callable[[], None], wake: Callable[[], None]
 ) -> T:
     """Call ``meanwhile`` until ``work`` is done. If that raises, the work is given up.
@@ -40,7 +40,7 @@ def run_aside(
             future.set_exception(error)
         wake()
 
-    threading.Thread(target=run, name="aside", daemon=True).start()
+    threading.Thread(target=run, name="background", daemon=True).start()
     try:
         while not future.done():
             if time.monotonic() > deadline_s:
