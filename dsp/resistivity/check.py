@@ -12,6 +12,7 @@ from dsp.resistivity.currents import Gains
 from dsp.resistivity.ratio import SIGMAS, Ratio
 from dsp.resistivity.trace import Trace
 
+_SHORT_TOLERANCE = 0.1  # of a part's ratio, which feels the nearest hidden beds more
 _UNEVEN = 0.06  # between a part's ratio and that of the stretch around it
 _UNEVEN_TOP = 0.04  # the same for the first gains, where an outer string would end
 _FALSE_ALARMS = 1e-3  # among all the parts of one log
@@ -51,7 +52,10 @@ def check_potential(measured: Trace, modelled: Trace, reach: float) -> Check:
     ratios = [ratio for ratio, block in zip(found, blocks, strict=True) for _ in block] + found[-1:]
 
     mismatch = np.array([not ratio.agrees() for ratio in ratios])
-    for part, ratio in _failures(gains, list(ratios), len(blocks[0])):
+    for part, ratio in [
+        *_failures(gains, ratios, len(blocks[0])),
+        *_outer_shoe(gains),
+    ]:
         top_m, bottom_m = depths_m[[part.start, part.stop]]
         spoilt = slice(*np.searchsorted(depths_m, (top_m - _SPOILT_M, bottom_m + _SPOILT_M)))
         mismatch[spoilt] = True
@@ -87,19 +91,28 @@ def _failures(gains: Gains, around: list[Ratio], longest: int) -> Iterator[tuple
         if part.stop - part.start == longest:
             fails = not ratio.agrees(sigmas)
         else:
-            fails = abs(ratio.value - usual.value) > math.hypot(_UNEVEN, sigmas * ratio.sigma)
+            noise = sigmas * ratio.sigma
+            fails = abs(ratio.value - usual.value) > math.hypot(_UNEVEN, noise)
+            fails |= abs(ratio.value - 1) > math.hypot(_SHORT_TOLERANCE, noise)
         if fails:
             yield part, ratio
-    if count >= _LEAST_GAINS:
-        # The last metres of an outer string raise only the first few gains, but each of them.
-        below = gains.ratio(slice(_SHORTEST_PART, 3 * _SHORTEST_PART))
-        first = [gains.ratio(slice(index, index + 1)) for index in (0, 1)]
-        if all(
-            one.value - below.value
-            > math.hypot(_UNEVEN_TOP, SIGMAS * one.sigma, SIGMAS * below.sigma)
-            for one in first
-        ):
-            yield slice(0, 2), first[0]
+
+
+def _outer_shoe(gains: Gains) -> Iterator[tuple[slice, Ratio]]:
+    """The top of a log, if it lies in the last metres of an outer string.
+
+    That raises only the first few gains, but unlike one bad station it raises each of them.
+    """
+    if gains.measured.size < _LEAST_GAINS:
+        return
+    below = gains.ratio(slice(_SHORTEST_PART, 3 * _SHORTEST_PART))
+    first = [gains.ratio(slice(index, index + 1)) for index in (0, 1)]
+    if all(
+        one.value - below.value
+        > math.hypot(_UNEVEN_TOP, SIGMAS * math.hypot(one.sigma, below.sigma))
+        for one in first
+    ):
+        yield slice(0, 2), first[0]
 
 
 def _trusted(ratio: Ratio) -> tuple[float, float]:

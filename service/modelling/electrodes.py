@@ -8,7 +8,7 @@ from service.config.site import SiteSettings
 from service.errors import InputError
 from service.kfactor import setup_for
 
-HARMLESS = 0.02  # the error that the least distance allows
+HARMLESS = 0.04  # the error that the least distance allows
 _TABLE_M = (50.0, 100.0, 200.0, 500.0, 1000.0)
 _FURTHER_M = (2000.0, 5000.0, 10_000.0, 20_000.0)
 
@@ -68,11 +68,12 @@ def electrode_advice(
 
     where = f"In {resistivity_ohmm:g} ohm-m at {depth_m:g} m"
     if least_m is None:
-        sentence = f"{where}, no electrode is far enough: give the distances of both"
+        sentence = f"{where}, no electrode is far enough to ignore, so give the distances of both"
     else:
         sentence = (
-            f"{where}, put the return and the reference on opposite sides, each {least_m:g} m or "
-            f"more from the well, to keep their error under {100 * HARMLESS:g} %"
+            f"{where}, put the return and the reference on opposite sides of the well, and either "
+            f"give their distances or keep each {least_m:g} m or more away, where they cost under "
+            f"{100 * HARMLESS:g} %"
         )
     error = None
     if well.electrodes_m != (None, None):

@@ -129,5 +129,5 @@ def test_the_advice_foresees_what_simpegs_near_electrodes_cost():
     advice = electrode_advice(TOOL, PIPE, site, 2015, 20)
     assert 0.45 < advice.error < 0.7  # SimPEG's well of 20 ohm-m with beds reads 60 % high
     worst = {cost.distance_m: cost.worst for cost in advice.costs}
-    assert worst[advice.least_distance_m] <= 0.02 < worst[500]
+    assert worst[advice.least_distance_m] <= 0.04 < worst[500]
     assert f"{advice.least_distance_m:g} m or more" in advice.sentence
