@@ -8,11 +8,12 @@ from hal.ad7714 import AD7714
 from hal.ad8400 import AD8400
 from hal.bridge import make_bridge
 from hal.errors import HardwareError
-from hal.ports import Lines, Ports
+from hal.ports import Lines, Ports, SleepingLines
 from hal.selector import CurrentPath, Selector
 from hal.wiring import Wiring
 
 HEARTBEAT_INTERVAL_S = 0.04
+TRIGGER_POLL_S = 0.01
 CONVERTER_NAMES = ("upper", "lower", "potential")
 
 
@@ -72,7 +73,13 @@ class Board:
 
     def wait_trigger(self, high: bool, deadline_s: float) -> bool:
         """Sleep until the trigger line is at a level, and return whether it is."""
-        return self._lines.wait_level(self.wiring.trigger_pin, high, deadline_s)
+        if isinstance(self._lines, SleepingLines):
+            return self._lines.wait_level(self.wiring.trigger_pin, high, deadline_s)
+        while self.is_triggered() != high:
+            if (now_s := self.clock.now_s()) >= deadline_s:
+                return False
+            self.clock.sleep_until(min(now_s + TRIGGER_POLL_S, deadline_s))
+        return True
 
     def short_inputs(self, shorted: bool) -> None:
         """Move the shorting relay, if there is one, and wait for it to stop bouncing."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,13 @@ class Lines(Protocol):
         back end has one, otherwise the time at which it was seen low.
         """
 
+
+@runtime_checkable
+class SleepingLines(Protocol):
+    """What ``Lines`` may also offer, to spare the battery."""
+
     def wait_level(self, pin: int, high: bool, deadline_s: float) -> bool:
-        """Sleep until a slow input is at a level, and return whether it is. Spares the battery."""
+        """Sleep until a slow input is at a level, and return whether it is."""
 
 
 class Clock(Protocol):

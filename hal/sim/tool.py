@@ -85,7 +85,9 @@ class SimTool:
         self.stuck_polarity = 0
         self.settling_s = [world.settling_time_s] * 2
         """The truth, for the upper and the lower segment."""
-        self._ohms: tuple[list[float], list[float]] | None = None
+        # Each channel's volts per ampere, in each of the current's two patterns.
+        self._to_surface_ohm: list[float] = []
+        self._in_wire_ohm: list[float] = []
         self._walls: list[tuple[float | Diffusion, float | Diffusion]] = []
 
     def set_down(self, depth_m: float, station: int, now_s: float) -> None:
@@ -111,14 +113,14 @@ class SimTool:
             np.array([1 + shift, 1 - shift, 1]) * (t.upper_ohm, t.lower_ohm, t.potential_ohm)
             for t in (response.upper_source, response.lower_source)
         )
-        self._ohms = upper.tolist(), (upper - lower).tolist()
+        self._to_surface_ohm, self._in_wire_ohm = upper.tolist(), (upper - lower).tolist()
         self.settling_s = self._draw_settling(depth_m)
         self._walls = [self._wall(tau_s) for tau_s in (*self.settling_s, sum(self.settling_s) / 2)]
         self.update_signal(now_s)
 
     def update_signal(self, now_s: float) -> None:
         """Let the taps follow the current, through the return loop and the casing's wall."""
-        if self._ohms is None:
+        if not self._walls:  # never set down
             return self.move(self.depth_m, now_s) if any(self.power.polarities) else None
         loop = self._settings.return_loop
         signs = [
@@ -126,11 +128,11 @@ class SimTool:
             for p in self.power.polarities
         ]
         flow = current_flow(self.power.path, signs, *self._currents_a)
-        potential_v = flow.to_surface_a * self._ohms[0][POTENTIAL]
+        potential_v = flow.to_surface_a * self._to_surface_ohm[POTENTIAL]
         for index, channel in enumerate(self.channels):
             touching = float(self.contact[index]) * (index == POTENTIAL or not self.power.shorted)
-            outer_v = touching * flow.to_surface_a * self._ohms[0][index]
-            inner_v = touching * flow.in_wire_a * self._ohms[1][index]
+            outer_v = touching * flow.to_surface_a * self._to_surface_ohm[index]
+            inner_v = touching * flow.in_wire_a * self._in_wire_ohm[index]
             if index != POTENTIAL:
                 outer_v += self._common_mode_v(index, potential_v)
                 crosstalk_v = sum(signs) * self._settings.chain.crosstalk_v[index]

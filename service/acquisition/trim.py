@@ -94,9 +94,8 @@ class Trimmer:
         before = self._pots[channel].position or 0
         centre = _on_track(before - self._aside[channel])  # a re-trim may have reached the end
         wanted = round(codes / self.step_codes[channel])
-        self._aside[channel] = wanted * (
-            centre - wanted in POSITIONS and centre + wanted in POSITIONS
-        )
+        has_room = centre - wanted in POSITIONS and centre + wanted in POSITIONS
+        self._aside[channel] = wanted if has_room else 0
         if (position := centre + self._aside[channel]) != before:
             self._move(channel, position)
         return (position - before) * self.step_codes[channel]

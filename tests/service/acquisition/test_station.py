@@ -7,6 +7,7 @@ import pytest
 
 from dsp.detection import REFERENCES
 from dsp.earth import skin_limit_hz
+from hal.sim import SimPorts
 from service.station.recording import Stage
 from tests.service.acquisition.bench import LINEAR, TWO_BRIDGES, Bench, uniform
 
@@ -177,3 +178,11 @@ def test_stopping_at_a_precision_is_quick_unbiased_and_honest(board, noise, most
     )
     assert abs(errors.mean()) < 3 / math.sqrt(len(stations))
     assert 0.65 < errors.std() < 1.35
+
+
+def test_the_trigger_is_polled_on_lines_that_cannot_sleep(monkeypatch):
+    monkeypatch.delattr(SimPorts, "wait_level")
+    monkeypatch.setattr("hal.board.SleepingLines", type("Never", (), {}))  # isinstance caches
+    board = Bench(simulator={"trigger_interval_s": 5}).rig.board
+    assert not board.wait_trigger(True, 3.0) and board.wait_trigger(True, 9.0)
+    assert board.clock.now_s() == pytest.approx(4.0, abs=0.011)
