@@ -8,13 +8,13 @@ from service.cli.output import print_rows, say
 
 def selftest(config: ConfigFile, as_json: JsonFlag = False) -> None:
     """Test the board, with the taps on a pipe. The current flows for a few seconds."""
-    from service.acquisition.selftest import run_selftest
     from service.config import load_config
+    from service.daemon.testing import run_or_request_selftest
     from service.systemd import configure_logging
 
     configure_logging()
     checked = load_config(config, physics=True)
-    findings = run_selftest(checked, config)
+    findings = run_or_request_selftest(checked, config)
     for_scripts = {"simulated": checked.simulated} if as_json else {}
     print_rows([finding.as_row() | for_scripts for finding in findings], as_json)
     if checked.simulated:
