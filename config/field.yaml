@@ -1,6 +1,6 @@
 # casedhole on a real board. Relative paths start from this file's folder.
 # Run `casedhole check` and then `casedhole selftest` on it before the tool goes in.
-# A commented key shows its default.
+# A commented key shows its default or an example.
 
 backend: board                # board, or sim to rehearse the job against the simulator
 store: log.sqlite
@@ -16,18 +16,23 @@ casing:                       # enter the real pipe: it sets the skin limit and 
   outer_radius_m: 0.1
   wall_m: 0.01
   conductivity_s_per_m: 1.53e6
-  relative_permeability: 100
+  relative_permeability: 100  # a first guess: each station measures the wall
 
 tool:
   spacing_m: 0.5              # between taps
   source_offset_m: 2          # from the middle tap to each current electrode
 
 drive:
-  current_a: 2                # what the regulator is set to; the instrument does not measure it
+  current_a: 2                # what the regulator is set to
   frequency_hz: auto
+  # cable_resistance_ohm: 100 # of the whole return loop; with supply_v, `check` tests the supply
+  # supply_v: 220
+  # return_current_a: 1       # if less than current_a reaches the return at surface
+  # shunt_ohm: 0.1            # if a shunt is fitted, so that the current is measured
 
 amplifier:
   gain: 10000
+  # ground: casing            # or reference: where the floating front end is grounded
 
 converter:
   word_rate_hz: 60            # match it to the local mains: 50 or 60
@@ -57,6 +62,7 @@ board:
     bridge: {drive: direct, pins: [17, 27], dead_time_s: 200e-6}   # or drive: flip_flop
     # second_bridge: {pins: [20, 21]}
     selector_pins: [12, 13]
+    # short_pin: 19           # if the inputs' shorting relay is fitted
     heartbeat_pin: 22
     trigger_pin: 26
     upper_converter: {drdy_pin: 23, spi: {bus: 0, device: 0, mode: 3, speed_hz: 500000}}
