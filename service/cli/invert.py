@@ -32,7 +32,8 @@ def invert(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A table of stage voltages, or a store.")],
     out: Annotated[
-        list[Path] | None, option("The beds (.las, .csv) or a plot (.png, .pdf). Repeatable.")
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="The beds (.las, .csv) or a plot (.png). Repeatable."),
     ] = None,
     plot: Annotated[Path | None, option("Draw to this PNG, PDF or SVG file.")] = None,
     open_hole: Annotated[
@@ -40,7 +41,8 @@ def invert(
     ] = None,
     curve: Annotated[str | None, option("Of that log; else its deep one.", panel=_BEDS)] = None,
     boundary: Annotated[
-        list[str] | None, option("A boundary's depth. Repeatable.", panel=_BEDS)
+        list[str] | None,
+        typer.Option(metavar="LENGTH", help="A known boundary. Repeatable.", rich_help_panel=_BEDS),
     ] = None,
     boundary_shift: Annotated[
         float | None, _of_beds("--boundary-shift", "Add this to them. Default: sought.")
