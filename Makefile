@@ -8,7 +8,7 @@ PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test quick lint benchmarks
+.PHONY: demo test quick vm-test lint benchmarks
 
 demo: .venv/.product
 	$(BIN)/casedhole demo --out demo
@@ -18,6 +18,10 @@ test: lint
 
 quick: .venv/.test
 	$(BIN)/pytest -q -m "not slow" $(PARALLEL)
+
+# Boots an emulated ARM board: see docs/linux.md.
+vm-test: .venv/.test
+	$(BIN)/pytest -v --exitfirst --capture no --durations 0 tests/vm
 
 lint: .venv/.test
 	$(BIN)/ruff check
