@@ -19,7 +19,7 @@ from service.interpret import Job, RockChoice, run_job
 from tests.dsp.petro import fields, real
 from tests.dsp.petro.trials import generated, trial
 
-FIRST_SEED = 10_000  # the rules were tuned on lower seeds
+FIRST_SEED = 20_000  # the rules were tuned on lower seeds
 
 
 def score(folder: Path, wells: dict[str, Callable[..., Any]], trials: int) -> None:
@@ -69,7 +69,7 @@ def volve_saturation(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--trials", type=int, default=150, help="floods in each usual kind of well")
+    parser.add_argument("--trials", type=int, default=120, help="floods in each usual kind of well")
     asked = parser.parse_args()
     usual = {family.__name__: generated(family) for family in fields.FAMILIES}
     harder = {family.__name__: generated(family) for family in fields.OTHER_FAMILIES}

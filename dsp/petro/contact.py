@@ -122,7 +122,7 @@ def _down_to(section: Section, levels: Floats, last: int) -> Pick:
     alike = int(unlike[0]) if len(unlike) else 0
     top_m, bottom_m = section.edges_m[last, 1], section.edges_m[row + alike, 0]
     water = float(section.water[last])
-    sigma_m = math.hypot(section.thickness_m[last], bottom_m - top_m) / 12**0.5
+    sigma_m = math.hypot(section.thickness_m[last], bottom_m - top_m, BLUR_M) / 12**0.5
     water_ohmm = math.exp(water - section.correction[last])
     return Pick(Contact(float(top_m + bottom_m) / 2, sigma_m, water_ohmm, True), row, water)
 

@@ -19,6 +19,7 @@ from dsp.petro.transition import Zone, fit_zone
 _STEP_M = 0.1
 _AHEAD_M, _BEHIND_M = 10.0, 20.0
 _ZONE_M = 15.0
+_OIL_M = 1.25
 _WELL_BEHIND_M = 8.0
 _EVEN = 0.08  # the scatter of a transition zone that has moved up through even rock
 _IN_EVEN_ROCK = -1.0  # the logarithm of the chance of that
@@ -71,12 +72,18 @@ def front_of(section: Section, flood: Flood, roof: int) -> Contact | None:
             break
         roof -= 1
     # Only rock that had oil to lose can show that the water has not reached it.
-    could_change = section.fallen | (section.then > min(flood.oil, level + _DRIER))
+    could_change = section.fallen | (section.then > flood.oil)
     ahead = near & (index >= roof) & (index < flood.top) & ~section.barrier & could_change
+    # Beyond unchanged oil, flooded rock is a streak of its own and says nothing of this front.
+    oil_m = np.cumsum((section.thickness_m * (ahead & ~section.fallen))[::-1])[::-1]
+    streak = ahead & section.fallen & (section.now < level + _DRIER) & (oil_m > _OIL_M)
+    if streak.any():
+        ahead &= depth_m > depth_m[streak][-1] + BLUR_M
     rows = _rows(section, (ahead | behind) & ~np.isnan(section.now + section.then), behind)
     roof_m = float(section.edges_m[roof, 0])
     last_m = min(top_m + _BEHIND_M, depth_m[flood.foot] + 2 * BLUR_M)
-    fronts_m = np.arange(max(roof_m, top_m - _AHEAD_M), last_m, _STEP_M)
+    first_m = depth_m[streak].max(initial=max(roof_m, top_m - _AHEAD_M))
+    fronts_m = np.arange(first_m, last_m, _STEP_M)
     trials = [_as_piston(rows, fronts_m, level)]
     if flood.then and (zone := _old_zone(section, flood)) and zone.height_m > _EDGE_M:
         trials += _as_lifted(rows, fronts_m, zone, level, flood.then)

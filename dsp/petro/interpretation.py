@@ -5,25 +5,25 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dsp.arrays import Bools, Floats, Ints
+from dsp.arrays import Bools, Floats
 from dsp.errors import DataError
 from dsp.petro.change import Tolerance, baseline, confirmed, more_conductive, only_edges
-from dsp.petro.columns import LEAST_CONTRAST, transition_zones
+from dsp.petro.columns import transition_zones
 from dsp.petro.contact import WET
 from dsp.petro.movement import Change, Movement
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import pooled, with_depths_between
 from dsp.petro.rock import Rock
 from dsp.petro.saturation import Archie, Estimate, depletion_indicator, saturation_from
-from dsp.petro.section import LEG_M, Section, section_of
+from dsp.petro.section import Section, section_of
 from dsp.petro.story import Column, find_columns, main_column
+from dsp.petro.water import owners, wet_by_archie, wet_by_level
 from dsp.petro.zones import Zones, find_zones
 
 PAY_SATURATION = 0.5
 """Rock with less water than this is pay. Without porosity: four times the water leg's ohm-m."""
 
 _BEYOND_M = 20.0
-_FARTHEST_WATER_M = 50.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,14 +74,12 @@ def interpret(
     )
     archie, wet_ohmm = None, None
     if method.saturation and not np.isnan(rock.porosity).all():
-        columns, archie, wet_ohmm = _with_water(
-            section, stations, columns, oil, rock, method.archie
-        )
+        archie = method.archie
+        columns, wet_ohmm = wet_by_archie(section, stations, columns, oil, rock, archie)
     main = main_column(section, oil, columns)
     if archie and main:
         archie = replace(archie, water_ohmm=main.water_ohmm)
-    owner = _owners(now.depth_m, columns)
-    wet = _wet_by_level(section, stations, columns, owner)
+    owner, wet = owners(now.depth_m, columns), wet_by_level(section, stations, columns)
     if wet_ohmm is not None:
         wet = np.where(np.isnan(wet_ohmm), wet, wet_ohmm)
     had_oil = oil[stations] | (before is not None and before.conductivity * wet < math.exp(-WET))
@@ -134,6 +132,8 @@ def _section(
 
     fallen, gained = changed(padded, before, zones), changed(before, padded, np.zeros_like(zones))
     padded_rock = rock.spread_over(padded.depth_m, stations)
+    if padded_rock.belied_by(fallen):
+        padded_rock = padded_rock.without_porosity()
     section = section_of(padded, before, padded_rock, (fallen, gained), method.archie, contacts_m)
     return section, stations, before.select(stations)
 
@@ -144,51 +144,3 @@ def _told(main: Column | None) -> Movement:
     if main.doubts and main.movement.change != Change.NONE:
         return Movement(Change.UNKNOWN, None, None)
     return main.movement
-
-
-def _owners(depth_m: Floats, columns: list[Column]) -> Ints:
-    """The index of the column that each depth lies in or under."""
-    return np.maximum(np.searchsorted([column.top_m for column in columns], depth_m) - 1, 0)
-
-
-def _wet_by_level(section: Section, stations: Bools, columns: list[Column], owner: Ints) -> Floats:
-    """What each station would read if it held only water, as far as the logs alone can tell."""
-    water = section.water[stations].copy()
-    for number, column in enumerate(columns):
-        contact = column.movement.then or column.movement.now
-        if contact and not contact.down_to and not column.doubts:
-            leg = section.between(contact.depth_m, contact.depth_m + LEG_M) & ~section.barrier
-            correction = np.median(section.correction[leg]) if leg.any() else 0.0
-            water[owner == number] = math.log(contact.water_ohmm) + correction
-    return np.asarray(np.exp(water - section.correction[stations]), dtype=float)
-
-
-def _with_water(
-    section: Section, stations: Bools, columns: list[Column], oil: Bools, rock: Rock, archie: Archie
-) -> tuple[list[Column], Archie, Floats]:
-    """Give each column an Rw: the operator's, or that of the nearest water leg under it."""
-    unit = replace(archie, water_ohmm=1.0).wet_ohmm(rock.porosity)
-    if archie.water_ohmm is not None:
-        columns = [replace(column, water_ohmm=archie.water_ohmm) for column in columns]
-        return columns, archie, archie.water_ohmm * unit
-    depth_m, levels = section.depth_m[stations], section.fullest[stations]
-    apparent = np.exp(levels - section.correction[stations]) / unit
-    wet = rock.reservoir & ~oil[stations] & (apparent > 0)
-    wet &= levels < section.water[stations] + LEAST_CONTRAST
-    found: dict[int, float] = {}
-    for number, column in enumerate(columns):
-        under_m = depth_m - column.bottom_m
-        leg = wet & (under_m > 0.5) & (under_m < _FARTHEST_WATER_M)
-        contact = column.movement.then or column.movement.now
-        if contact and contact.down_to and not section.knows_shale:
-            leg &= levels < section.water[stations] + WET
-        if leg.any():
-            first = np.cumsum(leg * section.thickness_m[stations]) <= LEG_M
-            first[np.argmax(leg)] = True
-            found[number] = float(np.median(apparent[leg & first]))
-    if not found:
-        raise DataError("the log shows no clean water leg to take Rw from, so Rw must be given")
-    each = [found[min(found, key=lambda n: abs(n - own))] for own in range(len(columns))]
-    columns = [replace(c, water_ohmm=rw) for c, rw in zip(columns, each, strict=True)]
-    wet_ohmm = np.array(each)[_owners(depth_m, columns)] * unit
-    return columns, replace(archie, water_ohmm=each[0]), wet_ohmm

@@ -1,10 +1,13 @@
 """What other logs say of the rock: where it could hold oil, and what it would read when wet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.arrays import Bools, Floats
+
+POOR = 0.55
+"""Rock with less than this share of the good rock's porosity may never have taken oil."""
 
 _QUARTZ_G_PER_CM3, _WATER_G_PER_CM3 = 2.65, 1.0
 _LEAST_SHALE_API = 30.0  # above clean sand
@@ -38,6 +41,18 @@ class Rock:
         """Whether it was measured. One value for the whole well tells no bed from another."""
         known = self.porosity[~np.isnan(self.porosity)]
         return len(known) > 0 and bool(np.ptp(known) > 0)
+
+    def belied_by(self, flooded: Bools) -> bool:
+        """Whether water has moved through what passes for the poor rock, as in a fractured one."""
+        porosity = self.porosity[flooded & ~np.isnan(self.porosity)]
+        if len(porosity) < 3:
+            return False
+        return bool(np.median(porosity) < POOR * np.nanquantile(self.porosity, 0.8))
+
+    def without_porosity(self) -> "Rock":
+        return replace(
+            Rock.unknown(len(self.shale)), shale=self.shale, shale_volume=self.shale_volume
+        )
 
     def spread_over(self, depth_m: Floats, stations: Bools) -> "Rock":
         """At more depths, of which ``stations`` are its own. Below the last, nothing is known."""

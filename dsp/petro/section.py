@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 from dsp.arrays import Bools, Floats, Ints
 from dsp.petro.intervals import cell_edges, runs
 from dsp.petro.profile import Profile
-from dsp.petro.rock import Rock
+from dsp.petro.rock import POOR, Rock
 from dsp.petro.saturation import Archie
 
 LEG_M = 6.0
@@ -23,7 +23,6 @@ LEG_M = 6.0
 
 _BED_M = 1.5  # the thinnest bed whose level is believed
 _NEIGHBOURS_M = 16.0
-_POOR = 0.55  # of the porosity of the good rock nearby
 _CLEAN = 0.25  # shale volume
 _SURE_CHANGE, _SURE_CHANGE_M = math.log(2.5), 2.0
 _WATER_ABOVE_M = 60.0
@@ -151,7 +150,7 @@ def _believed(depth_m: Floats, changed: Bools, reservoir: Bools, large: Bools) -
 def _poor(depth_m: Floats, rock: Rock) -> Bools:
     porosity = np.nan_to_num(sustained(depth_m, rock.porosity, rock.reservoir))
     good = maximum_filter1d(porosity, _rows_in(depth_m, _NEIGHBOURS_M))
-    return np.asarray(rock.porosity < _POOR * good, dtype=bool)
+    return np.asarray(rock.porosity < POOR * good, dtype=bool)
 
 
 def _correction(raw: Floats, rock: Rock, clean: Bools, archie: Archie) -> tuple[Floats, float]:
@@ -195,7 +194,10 @@ def _water(section: Section, rock: Rock, given: float, contacts_m: Sequence[floa
         water = np.clip(water, given - _SLACK, given + _SLACK)
     for contact_m in contacts_m:
         leg = section.between(contact_m + 0.5, contact_m + LEG_M) & ~section.barrier
+        near = section.between(contact_m - _WATER_ABOVE_M, contact_m + _WATER_ABOVE_M / 2)
+        above = sustained(depth_m, levels, near & (depth_m < contact_m))
         if (leg := leg & ~np.isnan(levels)).any():
-            near = section.between(contact_m - _WATER_ABOVE_M, contact_m + _WATER_ABOVE_M / 2)
-            water[near] = np.maximum(water[near], np.quantile(levels[leg], 0.25))
+            stated = float(np.quantile(levels[leg], 0.25))
+            if (above > stated + 2 * _SLACK).any():  # else it lies in the oil, and is wrong
+                water[near] = np.maximum(water[near], stated)
     return np.asarray(water, dtype=float)

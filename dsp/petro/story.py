@@ -10,7 +10,7 @@ from dsp.arrays import Bools
 from dsp.errors import DataError
 from dsp.petro.change import LEAST_RATIO
 from dsp.petro.columns import Stack, base_contact, find_stacks, oil_bearing, richness
-from dsp.petro.contact import WET, Contact, Pick, contact_under
+from dsp.petro.contact import BLUR_M, WET, Contact, Pick, contact_under
 from dsp.petro.floods import Doubt, Flood, find_floods
 from dsp.petro.front import front_of
 from dsp.petro.movement import Change, Movement, between, unmoved
@@ -22,6 +22,7 @@ CONFIDENT_SIGMA_M = 1.25
 _GIVEN_SIGMA_M = 0.3
 _BELOW_M = 50.0
 _PAY_M = 2.0
+_HINTED_M = 4.0
 _SALTIEST = math.log(8.0)  # by which injected water, or sand on firm shale, may outdo the "leg"
 _MOST_FALLEN = 0.9
 _USUAL_FLOOD = math.log(1.8)  # over the water's level: a quarter of the oil is left
@@ -137,7 +138,7 @@ def _flooded(
     now = front_of(section, flood, stack.top)
     if then and now:
         moved = between(then, now, depth_sigma_m)
-        return moved if moved.change != Change.FELL else unmoved(then, now, depth_sigma_m)
+        return moved if moved.change != Change.FELL else Movement(Change.UNKNOWN, then, now)
     top_m = now.depth_m if now else section.edges_m[flood.top, 0]
     least_m = float((then.depth_m if then else section.edges_m[flood.foot, 1]) - top_m)
     return Movement(Change.UNKNOWN if now else Change.WATERED_OUT, then, now, least_rise_m=least_m)
@@ -170,8 +171,14 @@ def _blind_m(section: Section, stack: Stack, pick: Pick) -> float:
     shows = ~section.barrier[rows] & ~np.isnan(section.now[rows]) & (flooded > LEAST_RATIO * before)
     score = np.where(shows, (flooded - before) / np.maximum(section.noise[rows], 1e-9), 0.0)
     seen = np.flatnonzero(np.cumsum(score**2) > _SHOWS_SIGMAS**2)
-    top = rows[seen[0]] if len(seen) else stack.top
-    return float(pick.contact.depth_m - section.depth_m[top])
+    heights_m = pick.contact.depth_m - section.depth_m[rows]
+    if not len(rows):
+        return 0.0
+    # A change too slight to report still means that a small flood cannot be ruled out.
+    after = np.exp(-section.now[rows])
+    hinted = (after > LEAST_RATIO * before) & (after - before > 2 * section.noise[rows])
+    hinted &= (heights_m > BLUR_M) & (heights_m < LEG_M / 2) & (after > flooded / 2)
+    return max(float(heights_m[seen[0] if len(seen) else -1]), _HINTED_M * bool(hinted.any()))
 
 
 def _doubts(

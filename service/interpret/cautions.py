@@ -19,7 +19,10 @@ def cautions(answer: Interpretation, given: Archie, unmatched_m: float | None) -
     if several and not answer.rock.knows_porosity:
         notes.append("without a porosity curve, a tight bed cannot be told from one that holds oil")
     if answer.archie and given.water_ohmm is None:
-        notes.append(f"Rw of {answer.archie.water_ohmm:.3g} ohm-m was taken from the water leg")
+        contact = answer.main and (answer.main.movement.then or answer.main.movement.now)
+        own = contact and not contact.down_to
+        source = "the water leg" if own else "the nearest wet rock, which may be shaly: check it"
+        notes.append(f"Rw of {answer.archie.water_ohmm:.3g} ohm-m was taken from {source}")
     if answer.main:
         notes += _of_column(answer.main, answer.now.depth_m[-1])
     return notes

@@ -43,7 +43,7 @@ def summary(findings: Findings) -> dict[str, Any]:
         **{zone: [_zone(answer, part) for part in getattr(answer.zones, zone)] for zone in ZONES},
         "rw_ohmm": answer.archie and answer.archie.water_ohmm,
         "notes": findings.notes,
-        "confident": main is None or main.confident,
+        "confident": main.confident if main else not answer.zones.swept,
         "doubts": main.doubts if main else (),
         "columns": [_column(column, column is main) for column in answer.columns],
         "job": findings.sheet.survey.job,

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from dsp.arrays import Floats
-from dsp.petro import Interpretation
+from dsp.petro import Interpretation, Profile
 from dsp.petro.intervals import cell_edges, intervals
 from dsp.petro.saturation import Estimate
 from service.formats.depth_scale import DepthScale
@@ -116,7 +116,7 @@ def _draw_resistivities(track: Axes, findings: Findings, scale: DepthScale) -> N
     now, then = answer.now, answer.then
     tracks.logarithmic(track, "Resistivity (Ω·m)", *(p.least_ohmm for p in (now, then) if p))
     if then:
-        tracks.draw_profile(track, then, scale, GREY, "Then")
+        _draw_earlier(track, then, scale)
         lost = np.zeros(len(now.depth_m), dtype=bool)
         for part in (*answer.zones.swept, *answer.zones.depleted):
             lost |= part.holds(now.depth_m)
@@ -132,6 +132,15 @@ def _draw_resistivities(track: Axes, findings: Findings, scale: DepthScale) -> N
         track.plot(ohmm, depth, "x", color=RED, markersize=3.5, label="Flagged, not used")
 
 
+def _draw_earlier(track: Axes, then: Profile, scale: DepthScale) -> None:
+    """Its sigma holds the tolerances, so a wide band at a bed's edge is no weak leak."""
+    depth, ohmm = then.depth_m * scale.per_m, then.resistivity_ohmm
+    spread = then.conductivity_sigma * ohmm
+    tracks.draw_band(track, depth, ohmm / (1 + spread), ohmm / np.maximum(1 - spread, 0.5), GREY)
+    tracks.draw_curve(track, depth, ohmm, GREY, "Then")
+    tracks.draw_bounds(track, depth, np.where(then.bounded, then.lower_bound_ohmm, np.nan), GREY)
+
+
 def _draw_estimate(track: Axes, depth: Floats, estimate: Estimate, colour: str) -> None:
     value, sigma = estimate.value, estimate.sigma
     tracks.draw_band(track, depth, value - sigma, value + sigma, colour)
@@ -141,7 +150,7 @@ def _draw_estimate(track: Axes, depth: Floats, estimate: Estimate, colour: str) 
 
 
 def _draw_depletion(track: Axes, depth: Floats, depletion: Estimate) -> None:
-    track.set(xlim=(0, 1.7), xticks=[0, 0.5, 1, 1.5], xlabel="Depletion indicator")
+    track.set(xlim=(0, 1.7), xticks=[0, 0.5, 1, 1.5], xlabel="Depletion")
     track.axvline(1, color=INK, linewidth=0.7)
     _draw_estimate(track, depth, depletion, PURPLE)
 

@@ -50,6 +50,8 @@ def headline(findings: Findings, scale: DepthScale) -> str:
         return "No change where the survey was read, but it misses the contact."
     if answer.then:
         return "No change beyond the noise."
+    if moved.now and moved.now.down_to:
+        return f"Oil goes down to {_contact(moved.now, scale)}{where}, with no water leg."
     if moved.now:
         return f"The contact is at {_contact(moved.now, scale)}{where}."
     return "The survey shows no oil-water contact."

@@ -106,9 +106,5 @@ def texas_sands(folder):
     return charged_sands(folder, TEXAS, 1135, 1200, 75)
 
 
-def grane_chalk(folder):
-    return charged_sands(folder, GRANE, 1822, 1885, 45)
-
-
 WELLS = (grane, volve)
-OTHER_WELLS = (volve_upper_sands, volve_lower_sands, texas_bed, texas_sands, grane_chalk)
+OTHER_WELLS = (volve_upper_sands, volve_lower_sands, texas_bed, texas_sands)

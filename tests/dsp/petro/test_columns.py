@@ -90,6 +90,13 @@ def test_a_flood_passes_a_tight_streak_and_a_hard_bed_below_is_not_oil():
     assert all(part.bottom_m < 2037 for part in answer.zones.remaining + answer.zones.bypassed)
 
 
+def test_a_flooded_streak_above_the_front_does_not_draw_it_up():
+    beds = [(2004, 20), (2037, 0.8)]
+    answer = compared(beds, flood(flood(beds, 2022, 2025), 2032, 2037))
+    assert answer.movement.rise_m == pytest.approx(5, abs=0.4)
+    assert [part.thickness_m for part in answer.zones.bypassed] == pytest.approx([7], abs=0.6)
+
+
 def test_a_thick_unchanged_bed_in_a_flood_is_a_doubt_until_porosity_explains_it():
     beds = [(2004, 40), (2037, 0.8)]
     now = flood(flood(beds, 2015, 2026), 2030.5, 2037)

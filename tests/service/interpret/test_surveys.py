@@ -1,0 +1,152 @@
+"""Which stations an interpretation rests on: flags, jobs and passes, and inverted beds."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dsp.flags import Flag
+from dsp.petro import Profile
+from dsp.petro.change import more_conductive
+from service.config import load_config
+from service.daemon.store_writer import StoreWriter
+from service.export import export_survey
+from service.formats.las import Curve, write_las
+from service.interpret import Job, run_job
+from service.store import Entry
+from tests.dsp.petro.wells import reservoir, survey_of
+from tests.service.conftest import NO_WORDS
+
+THEN, NOW = survey_of(reservoir(), seed=2), survey_of(reservoir(2025, 2.0), seed=1)
+
+
+def flagged(survey, flag, top_m, bottom_m):
+    stations = (
+        replace(s, flags=(*s.flags, flag)) if top_m <= s.depth_m <= bottom_m else s
+        for s in survey.stations
+    )
+    return replace(survey, stations=tuple(stations))
+
+
+@pytest.fixture
+def against_then(cli, tmp_path):
+    def run(survey, *options):
+        export_survey(THEN, tmp_path / "then.las")
+        export_survey(survey, tmp_path / "now.las")
+        return cli("interpret", tmp_path / "now.las", "--earlier", tmp_path / "then.las", *options)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "flag", [Flag.OUTER_STRING, Flag.POTENTIAL_MISMATCH, Flag.COLLAR, Flag.K_UNCERTAIN]
+)
+def test_a_flood_that_only_flagged_stations_show_is_not_reported(against_then, flag):
+    ran = against_then(flagged(NOW, flag, 2024.5, 2030), "--json")
+    (answer,) = ran.rows
+    assert (answer["changed"], answer["swept"], answer["contact_rise_m"]) == (False, [], None)
+    assert f"flagged stations left out: {flag} 12" in ran.err
+
+
+@pytest.mark.parametrize("flag", [Flag.IMPRECISE, Flag.WEAK_LEAK, Flag.NEAR_SHOE])
+def test_a_survey_with_a_mild_flag_on_every_station_is_used(against_then, flag):
+    (answer,) = against_then(flagged(NOW, flag, 0, 9999), "--json").rows
+    assert answer["contact_rise_m"] == pytest.approx(5, abs=0.4)
+
+
+def test_a_survey_with_no_sound_station_is_refused(against_then):
+    ran = against_then(flagged(NOW, Flag.POTENTIAL_MISMATCH, 0, 9999))
+    assert ran.code == 2
+    assert "all its stations are flagged (potential_mismatch 85)" in ran.err
+
+
+def test_a_story_that_fails_has_no_confident_headline(against_then, tmp_path):
+    ran = against_then(NOW, "--original-contact", "2020", "--out", tmp_path / "report.png")
+    assert "No confident answer" in ran.out
+    assert "pay lies under the contact" in ran.out
+    (answer,) = against_then(NOW, "--original-contact", "6665ft", "--json").rows
+    assert (answer["confident"], answer["contact_then_m"]) == (True, pytest.approx(2031.492))
+    assert [column["main"] for column in answer["columns"]] == [True]
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    """Job 1 is before the flood. Job 2 has a pass before it too, and one after."""
+    config = tmp_path_factory.mktemp("jobs") / "config.yaml"
+    config.write_text("backend: sim\nstore: log.sqlite\n")
+    writer = StoreWriter(load_config(config))
+
+    def add(survey):
+        with writer.store.together():
+            for result in survey.stations[40:]:
+                number = writer.store.next_station()
+                entry = Entry(
+                    id=number,
+                    run=writer.run,
+                    origin="plan",
+                    depth_m=result.depth_m,
+                    started_unix_s=result.started_unix_s,
+                    started_monotonic_s=0.0,
+                    clock_step=False,
+                    simulated=True,
+                    zero_test=None,
+                )
+                writer.store.add_station(entry, NO_WORDS, replace(result, station=number))
+
+    with writer.store:
+        add(THEN)
+        writer.start_job(None, None)
+        add(survey_of(reservoir(), seed=3))
+        writer.start_pass()
+        add(NOW)
+    return config.with_name("log.sqlite")
+
+
+@pytest.mark.parametrize(
+    ("options", "job", "rise_m"),
+    [
+        (("--earlier-job", 1, "--pass", 2), 2, 5),
+        (("--earlier-job", 1, "--pass", 1), 2, 0),
+        (("--earlier-job", 1, "--repeat-pass", 2), 2, 0),
+        (("--earlier-pass", 1), 2, 5),
+        (("--job", 1, "--earlier-job", 2, "--earlier-pass", 2), 1, -5),
+    ],
+)
+def test_jobs_and_passes_of_one_store(cli, store, options, job, rise_m):
+    (answer,) = cli("interpret", store, *options, "--json").rows
+    assert (answer["job"], answer["contact_rise_m"]) == (job, pytest.approx(rise_m, abs=0.4))
+
+
+def test_a_repeat_pass_is_kept_to_be_drawn(store):
+    repeat = run_job(Job(survey=store, repeat_pass=2)).repeat
+    assert repeat.resistivity_ohmm[repeat.depth_m == 2027] == pytest.approx(2, rel=0.05)
+
+
+def test_a_job_is_not_compared_with_itself(cli, store):
+    for options in (("--earlier", store), ("--earlier-job", 2), ("--pass", 1, "--earlier-pass", 1)):
+        ran = cli("interpret", store, *options)
+        assert (ran.code, "compared with itself" in ran.err) == (2, True)
+
+
+def test_inverted_beds_show_the_rise(cli, tmp_path):
+    depth_m = np.arange(2000.05, 2042, 0.1)
+    leak = 1 / reservoir(2025, 2.0)(depth_m)
+    curves = [
+        Curve("RINV", "OHMM", "", 1 / leak),
+        Curve("CINV", "S/M", "", leak),
+        Curve("CINV_SD", "S/M", "", 0.002 + 0.01 * leak),
+        Curve("BED", "", "", 1.0 + np.cumsum(np.diff(leak, prepend=leak[0]) != 0)),
+    ]
+    write_las(tmp_path / "beds.las", depth_m, curves)
+    export_survey(THEN, tmp_path / "then.las")
+    ran = cli("interpret", tmp_path / "beds.las", "--earlier", tmp_path / "then.las", "--json")
+    assert ran.rows[0]["contact_rise_m"] == pytest.approx(5, abs=0.3)
+    assert "inverted beds" in ran.err
+
+
+def test_a_bed_that_is_three_sigmas_out_is_one_sample_not_forty():
+    depth_m, ones = np.arange(40.0), np.ones(40)
+    now = replace(Profile.exact(depth_m, 16 * ones), conductivity_sigma_s_per_m=0.01 * ones)
+    then = Profile.exact(depth_m, 30 * ones)
+    assert more_conductive(now, then).all()
+    assert not more_conductive(replace(now, bed=ones), then).any()
