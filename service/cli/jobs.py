@@ -9,7 +9,7 @@ import typer
 from service.cli import koptions as k
 from service.cli.options import ConfigFile, JsonFlag, option, quantity
 from service.cli.output import print_json, say
-from service.cli.remote import daemon_of
+from service.cli.remote import daemon_of, with_or_without_daemon
 from service.cli.status_text import clock, limits, span, what_next
 from service.errors import InputError
 
@@ -38,15 +38,16 @@ def _begun_offline(job: int, pass_number: int, found: list[str], as_json: bool) 
 def new_pass(config: ConfigFile, as_json: JsonFlag = False) -> None:
     """Close the pass in hand and begin a repeat. A plan or a schedule starts over."""
     from service.config import load_config
-    from service.control import Client, NoDaemonError
+    from service.control import Client
 
-    try:
-        _begun(Client(load_config(config).store).start_pass(), as_json)
-    except NoDaemonError:
+    def alone() -> None:
         from service.daemon import offline
 
         place, found = offline.start_pass(load_config(config, physics=True))
         _begun_offline(*place, found, as_json)
+
+    client = Client(load_config(config).store)
+    with_or_without_daemon(lambda: _begun(client.start_pass(), as_json), alone)
 
 
 def _key_and_value(text: str) -> tuple[str, str]:
@@ -80,7 +81,7 @@ def new_job(
 ) -> None:
     """Close the job in hand and begin another, in the same well or a new one."""
     from service.config import load_config
-    from service.control import Client, NoDaemonError
+    from service.control import Client
 
     written = load_config(config)
     named = {"name": name, "uwi": uwi, "field": field, "company": company}
@@ -89,13 +90,15 @@ def new_job(
     block = ({} if "name" in well else written.well.model_dump(mode="json")) | well
     block |= {} if shoe_depth is None else {"shoe_depth_m": shoe_depth}
     casing = k.CasingOptions(casing_size, casing_weight).settings(written.casing).model_dump()
-    try:
-        _begun(Client(written.store).start_job(block, casing), as_json)
-    except NoDaemonError:
+
+    def alone() -> None:
         from service.daemon import offline
 
         place, found = offline.start_job(load_config(config, physics=True), block, casing)
         _begun_offline(*place, found, as_json)
+
+    client = Client(written.store)
+    with_or_without_daemon(lambda: _begun(client.start_job(block, casing), as_json), alone)
 
 
 def arm(
@@ -120,16 +123,18 @@ def arm(
 def disarm(config: ConfigFile, as_json: JsonFlag = False) -> None:
     """Stop memory mode until it is armed again, even through a restart."""
     from service.config import load_config
-    from service.control import Client, NoDaemonError
+    from service.control import Client
 
-    try:
-        status = Client(load_config(config).store).disarm()
-        message = "disarmed: the current is off"
-    except NoDaemonError:
+    def alone() -> tuple[dict[str, Any], str]:
         from service.daemon import offline
 
         offline.disarm(load_config(config, physics=True))
-        status, message = {"armed": False}, "no daemon is running: it will start disarmed"
+        return {"armed": False}, "no daemon is running: it will start disarmed"
+
+    client = Client(load_config(config).store)
+    status, message = with_or_without_daemon(
+        lambda: (client.disarm(), "disarmed: the current is off"), alone
+    )
     print_json(status) if as_json else say(message)
 
 

@@ -1,9 +1,10 @@
 """``status``, ``measure``, ``stop`` and ``resume``: talk to the running daemon."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -14,7 +15,10 @@ from service.cli.status_text import reading, summary, what_next
 if TYPE_CHECKING:
     from service.control import Client
 
+T = TypeVar("T")
+
 STARTUP_S = 5.0
+LOCKED_S = 300.0  # a small board takes minutes to start for the first time
 
 _INTERRUPTED = 130
 
@@ -37,6 +41,27 @@ def daemon_of(config: Path) -> "Client":
             break
         time.sleep(0.1)
     return client
+
+
+def with_or_without_daemon(ask: Callable[[], T], alone: Callable[[], T]) -> T:
+    """One that is starting or ending has the store but takes no commands, so wait for it."""
+    from service.control import NoDaemonError
+
+    deadline, waiting = time.monotonic() + LOCKED_S, False
+    while True:
+        with suppress(NoDaemonError):
+            return ask()
+        from service.daemon.store_recovery import StoreInUseError
+
+        try:
+            return alone()
+        except StoreInUseError:
+            if time.monotonic() >= deadline:
+                raise
+        if not waiting:
+            say("a daemon has the store, but does not answer yet: waiting for it")
+        waiting = True
+        time.sleep(0.2)
 
 
 def _watch(client: "Client", ticket: int) -> dict[str, Any]:

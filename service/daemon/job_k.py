@@ -1,6 +1,6 @@
 """One K for a whole job, so that no change of settings can pass for a change of rock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +11,11 @@ from service.config.measurement import MeasurementSettings
 from service.errors import InputError
 from service.kfactor import verdict
 from service.reprocess import finish, reprocess, settings_of
+from service.reprocess.stations import Fitter
+from service.station.processing import solver_for, with_solution
 from service.store import read_survey
 from service.store.connection import StoreError
-from service.store.ledger import LedgerReader
+from service.store.ledger import Ledger, LedgerReader
 from service.store.rows import DamagedError
 from service.store.runs import Place
 
@@ -71,3 +73,36 @@ def check_pass(path: Path, place: Place, advance: Callable[[], None] = lambda: N
     except (DataError, InputError) as error:
         found = f"its results keep their live K: {error}"
     return f"job {place.job}, pass {place.pass_number}: {found}"
+
+
+def settle(path: Path, growing: Place | None, advance: Callable[[], None] = lambda: None) -> str:
+    """Work out again the results that corrections have unsettled, and return what that found.
+
+    A pass that is still ``growing`` keeps its live K: once it had been checked, every further
+    station would need the whole check again.
+    """
+    with Ledger(path) as store:
+        made = store.unsettled()
+        live = growing if growing and not store.rests_on_survey(growing) else None
+        in_live = {entry.id for entry in store.entries(*live)} if live else set()
+        found = []
+        if moved := in_live & {c.station for c in made if c.kind == "depth"}:
+            _solve_alone(store, moved, advance)
+        for job in sorted({c.job for c in made if c.job and c.station not in in_live}):
+            # Up to the last, since a short pass is checked against those before it.
+            if closed := {e.pass_number or 0 for e in store.entries(job) if e.id not in in_live}:
+                found.append(check_pass(path, Place(job, max(closed)), advance))
+        if made:
+            store.note_settled(made[-1].number)
+    return "; ".join(found)
+
+
+def _solve_alone(store: Ledger, stations: Container[int], advance: Callable[[], None]) -> None:
+    fitter = Fitter(store, advance)
+    for each in fitter.stations(entry for entry in store.entries() if entry.id in stations):
+        if voltages := each.fit.voltages:
+            number = each.bare.station
+            solved = solver_for(each.settings).solve(each.bare.depth_m, voltages)
+            with store.together():  # a reprocess may have ended meanwhile, and has the last word
+                if store.results(each.bare.job).get(number) == fitter.stored.get(number):
+                    store.replace_results([(with_solution(each.bare, solved), each.run)])

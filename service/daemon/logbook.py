@@ -25,7 +25,6 @@ from service.station.results import StationResult, Survey
 from service.store import Reader, clocks, corrections
 from service.store.connection import StoreError
 from service.store.ledger import Request
-from service.store.runs import Place
 from service.store.writer import ScheduleMark, boot_id
 
 log = logging.getLogger(__name__)
@@ -44,11 +43,12 @@ class DaemonLogbook:
         self.lock = threading.RLock()
         self.rested_s = 0.0
         """When the duty limit next lets the current on."""
-        self.corrected: set[Place] = set()
-        """The passes whose results no longer follow from their depths and discards."""
+        self.corrected = True
+        """Whether results may no longer follow from their depths and discards."""
         self._writer, self._queue, self._now_s = writer, queue, now_s
         self._path = writer.store.path
         self._revision = 0
+        self._arming: bool | None = None
         self._survey_at = lru_cache(maxsize=4)(self._read_survey)
         notes = writer.store.notes()
         results = (result for result, _ in writer.store.results().values())
@@ -69,7 +69,7 @@ class DaemonLogbook:
     # What users call, from any thread.
 
     def jobs(self) -> list[Job]:
-        with Reader(self._path) as store:
+        with self._reading() as store:
             return store.jobs()
 
     def survey(self, job: int | None = None, pass_number: int | None = None) -> Survey:
@@ -80,18 +80,19 @@ class DaemonLogbook:
         return self._survey_at(revision, in_hand if job is None else job, pass_number)
 
     def result(self, station: int) -> tuple[StationResult, bool]:
-        with Reader(self._path) as store:
+        with self._reading() as store:
             return store.result(station), station in store.discarded()
 
     def corrections(self, job: int | None = None) -> list[Correction]:
-        with Reader(self._path) as store:
-            return store.corrections(store.survey(job or self._writer.place.job).job)
+        with self._reading() as store:
+            if job is not None:
+                store.require(job)
+            return store.corrections(job or self._writer.place.job)
 
     def correct(self, correction: Correction) -> Correction:
         with self._changing():
             made = self._writer.store.correct(correction)
-            if place := self._writer.store.unsettled_by(made):
-                self.corrected.add(place)
+            self.corrected = True
         return made
 
     def start_pass(self) -> None:
@@ -185,6 +186,13 @@ class DaemonLogbook:
         if self._writer.store.outside_version() != self._outside_version:
             self.changed()
 
+    def stored(self) -> None:
+        """After a station. Arming serves for one schedule, whatever becomes of its stations."""
+        if self.finished and self._arming:
+            self._writer.store.forget_arming()
+            self._arming = None
+        self.changed()
+
     def changed(self) -> None:
         """Read again what the status shows of the store."""
         writer, store = self._writer, self._writer.store
@@ -217,6 +225,14 @@ class DaemonLogbook:
     def clock_is_tied(self) -> bool:
         """Whether the time has been set since this boot, so that no step of the clock matters."""
         return any(setting.boot_id == boot_id() for setting in self._clock_settings)
+
+    @contextmanager
+    def _reading(self) -> Iterator[Reader]:
+        try:
+            with Reader(self._path) as store:
+                yield store
+        except StoreError as error:  # it must not pass for "no such station"
+            raise ServiceError(str(error)) from error
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -264,7 +280,7 @@ class DaemonLogbook:
         return self.wall_clock.read(now_s), left_s if left_s and left_s > 0 else None
 
     def _read_survey(self, revision: int, job: int, pass_number: int | None) -> Survey:
-        with Reader(self._path) as store:
+        with self._reading() as store:
             return store.survey(job, pass_number)
 
     def _ending(self, request: Request) -> Outcome:

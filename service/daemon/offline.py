@@ -7,7 +7,7 @@ from typing import Any
 
 from service.config.model import Config
 from service.daemon.agenda import memory_of
-from service.daemon.job_k import check_pass
+from service.daemon.job_k import check_pass, settle
 from service.daemon.store_recovery import locked
 from service.daemon.store_writer import StoreWriter
 from service.station.jobs import Correction
@@ -17,11 +17,9 @@ from service.store.runs import Place
 
 def correct(path: Path, corrections: list[Correction]) -> tuple[list[Correction], list[str]]:
     """Make all of these or none. Returns them as stored, and what checking the log again found."""
-    with Ledger(path) as store:
-        with store.together():
-            made = [store.correct(correction) for correction in corrections]
-        unsettled = {place for each in made if (place := store.unsettled_by(each))}
-    return made, [check_pass(path, place) for place in sorted(unsettled)]
+    with Ledger(path) as store, store.together():
+        made = [store.correct(correction) for correction in corrections]
+    return made, _settle(path)
 
 
 def start_pass(config: Config) -> tuple[Place, list[str]]:
@@ -60,4 +58,8 @@ def _check_closed(writer: StoreWriter) -> list[str]:
     found = [check_pass(writer.store.path, place) for place in sorted(closed)]
     if closed:
         writer.store.note_checked(max(closed.values()))
-    return found
+    return list(dict.fromkeys(found + _settle(writer.store.path)))
+
+
+def _settle(path: Path) -> list[str]:
+    return [found] if (found := settle(path, None)) else []

@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from service.config.jobs import MemorySettings
 from service.config.measurement import MeasurementSettings
 from service.config.model import Config
 from service.config.physics import CheckedConfig
@@ -73,6 +74,13 @@ def take_up(config: Config, store: LedgerReader) -> Start:
             return Start(run.place, _with_last_limits(run, config, found), run is runs[-1])
         news = found
     return Start(Place(store.next_job(), 1), config, False, news if entries else None)
+
+
+def same_schedule(config: Config, store: LedgerReader) -> bool:
+    """Whether the config's ``memory`` block is that of the last run."""
+    last = store.acquisitions()[-1:]
+    before = last[0].settings.get("memory") if last else None
+    return config.memory == (before and MemorySettings.model_validate(before))
 
 
 def _within(run: Run, config: Config, store: LedgerReader) -> Config | str:

@@ -14,6 +14,10 @@ from service.store.integrity import structural_damage
 from service.store.ledger import Ledger
 
 
+class StoreInUseError(ServiceError):
+    """A daemon has the store."""
+
+
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Keep a second daemon off the store. The kernel frees the lock however this one ends."""
@@ -27,7 +31,7 @@ def locked(path: Path) -> Iterator[None]:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise ServiceError(f"another casedhole is already using {path}") from None
+            raise StoreInUseError(f"another casedhole is already using {path}") from None
         yield
 
 

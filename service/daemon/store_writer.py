@@ -11,7 +11,7 @@ from dsp.resistivity import StageVoltages
 from dsp.resistivity.stage_fit import Crosstalk
 from service.config.model import Config
 from service.daemon.job_k import Terms, terms_for
-from service.daemon.resumption import revised, take_up, with_limits
+from service.daemon.resumption import revised, same_schedule, take_up, with_limits
 from service.daemon.store_recovery import locked as locked
 from service.daemon.store_recovery import open_store
 from service.errors import InputError
@@ -49,6 +49,9 @@ class StoreWriter:
         self._solver: tuple[Terms, Solver] | None = None
         self._open()
         start = take_up(config, self.store)
+        if self.store.arming() and not (start.unbroken and same_schedule(config, self.store)):
+            self.store.forget_arming()
+            log.warning("no longer armed by command: the config has another job or schedule")
         self._begin_run(start.place, start.config, afresh=not start.unbroken)
         self._opened_in = self.run
         if start.news:
@@ -108,6 +111,8 @@ class StoreWriter:
                 f"the config's K (k_factor.method: {method}) belongs to {written.well.name!r}: "
                 "describe the new well in the config, and restart the daemon"
             )
+        if too_deep := config.plan_below_shoe():  # the plan would start at once
+            raise InputError(too_deep)
         self._begin_run(Place(self.store.next_job(), 1), config, afresh=True)
 
     def set_limits(self, precision: float | None, max_drive_s: float | None) -> None:

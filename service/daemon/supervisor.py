@@ -1,40 +1,31 @@
 """The daemon's main loop. It fits and stores only between stations, with the current off."""
 
 import logging
-import math
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 from dsp.flags import Flag
-from hal.errors import HardwareError
 from service.acquisition.messages import Measure, Reply, Request, SelfTest, Wait, ZeroTest
 from service.acquisition.process import AcquisitionLostError, AcquisitionProcess
 from service.config.model import Config
 from service.control.commands import Outcome, Problem, State
 from service.daemon import health
 from service.daemon.agenda import LONGEST_WAIT_S, Agenda
-from service.daemon.background import AbandonedError, run_in_background
+from service.daemon.background import AbandonedError
 from service.daemon.command_queue import CommandQueue, Order
 from service.daemon.logbook import DaemonLogbook
 from service.daemon.pass_checks import PassChecker
 from service.daemon.store_writer import StoreWriter
-from service.errors import InputError, ServiceError
+from service.daemon.watch import Watch
+from service.errors import InputError
 from service.station.entry import Entry
 from service.station.recording import Recording
 from service.station.results import StationResult
-from service.store.connection import DamagedStoreError
 from service.store.runs import Place
-from service.systemd import Notifier
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
-
-MAX_LOSSES = 3  # of the acquisition process in a row; then systemd restarts everything
-STORE_RETRY_S = 2.0
-_KEEPS_TRYING = "; the daemon keeps trying to store it"
 
 
 class Listener(Protocol):
@@ -58,15 +49,13 @@ class Supervisor:
         self._queue = command_queue
         self._writer = store_writer
         self._book = DaemonLogbook(store_writer, command_queue, lambda: acquisition.now_s)
-        self._checker = PassChecker(store_writer, self._book, self._storing, self._in_background)
-        self._notifier = Notifier()
+        self._watch = Watch(acquisition, command_queue, store_writer, self._book)
+        self._checker = PassChecker(store_writer, self._book, self._watch)
         self._zero_test_owed = bool(config.station.zero_test_s) and store_writer.zero_test is None
-        self._losses = 0
-        self._announced = ""
         self._said_finished: Place | None = None
         self.skipped = 0
         """Stations of the plan or the schedule that could not be begun."""
-        self._report(Problem.STORE, store_writer.warning)
+        self._watch.report(Problem.STORE, store_writer.warning)
         if too_deep := store_writer.config.plan_below_shoe():
             log.warning("%s", too_deep)
         command_queue.view.correct = store_writer.without_crosstalk
@@ -74,9 +63,11 @@ class Supervisor:
     def run(self, listener: Listener) -> None:
         """Work until told to shut down, or until the pass is done and the config says to exit."""
         try:
-            self._acquisition.await_ready(self._starting)
-            self._notifier.ready()
+            self._watch.await_acquisition()
+            self._watch.notifier.ready()
             log.info("ready, on the %s", "simulator" if self._config.simulated else "board")
+            now = self._queue.standing  # after a command, the config may name another well
+            log.info("in job %d, pass %d, of the well %r", now.job, now.pass_number, now.well)
             while not self._queue.closing:
                 try:
                     self._checker.catch_up()
@@ -84,11 +75,11 @@ class Supervisor:
                         break
                     self._step(listener)
                 except AcquisitionLostError as lost:
-                    self._replace_acquisition(lost)
+                    self._watch.replace_acquisition(lost)
         except AbandonedError:
             pass
         finally:
-            self._notifier.stopping()
+            self._watch.notifier.stopping()
             self._queue.closing = True
             self._queue.end(Outcome(error="the daemon has shut down"))
             with self._book.lock, suppress(InputError):  # this also waits out a command
@@ -103,13 +94,13 @@ class Supervisor:
         return finished
 
     def _step(self, listener: Listener) -> None:
-        order, agenda, wait, may_drive = self._storing(self._consider)
+        order, agenda, wait, may_drive = self._watch.storing(self._consider)
         resting_s = self._book.rested_s - self._acquisition.now_s
         if self._zero_test_owed and may_drive:
             self._zero_test()
         elif not (order or agenda):
             self._queue.state = State.IDLE
-            self._doze()
+            self._watch.doze()
         elif resting_s > 1e-6:
             self._wait(Wait(min(resting_s, LONGEST_WAIT_S)), State.RESTING)
         elif agenda and wait:
@@ -135,11 +126,6 @@ class Supervisor:
         book.show()
         return order, agenda, agenda.wait(now_s) if agenda else None, bool(order) or free
 
-    def _doze(self, at_most_s: float = math.inf) -> None:
-        self._acquisition.tend()
-        self._attend()
-        self._acquisition.doze(at_most_s)
-
     def _wait(self, wait: Wait, state: State) -> bool:
         """Returns whether the trigger line ended it."""
         if wait.for_trigger or not self._config.real_time:
@@ -149,7 +135,7 @@ class Supervisor:
         while (left_s := end_s - time.monotonic()) > 0:
             if self._acquisition.vitals.stop or self._book.corrected:
                 break
-            self._doze(left_s)
+            self._watch.doze(left_s)
         return False
 
     def _zero_test(self) -> None:
@@ -160,17 +146,21 @@ class Supervisor:
         if recording and Flag.STOPPED in recording.flags:
             return
         self._zero_test_owed = False
-        if crosstalk := recording and self._storing(lambda: self._writer.keep_zero_test(recording)):
+        if crosstalk := recording and self._watch.storing(
+            lambda: self._writer.keep_zero_test(recording)
+        ):
             pair = crosstalk.measurement
             log.info(
                 "crosstalk: upper %.1f nV, lower %.1f nV", pair.upper_v * 1e9, pair.lower_v * 1e9
             )
         else:
             reason = recording.note if recording else reply.error
-            self._report(Problem.ANALOG, f"no zero test, so crosstalk is not removed: {reason}")
+            self._watch.report(
+                Problem.ANALOG, f"no zero test, so crosstalk is not removed: {reason}"
+            )
 
     def _self_test(self, order: Order) -> None:
-        self._storing(self._book.save)
+        self._watch.storing(self._book.save)
         if not self._queue.in_hand(order):
             return
         started_s = self._acquisition.now_s
@@ -181,11 +171,11 @@ class Supervisor:
             self._queue.end(Outcome(error=str(reply.error or "stopped")))
         else:
             verdicts = tuple(map(health.verdict_of, reply.findings))
-            self._report(Problem.SELF_TEST, health.failures(verdicts))
+            self._watch.report(Problem.SELF_TEST, health.failures(verdicts))
             self._queue.end(Outcome(), verdicts)
 
     def _station(self, order: Order, agenda: Agenda | None, listener: Listener) -> None:
-        request, run = self._storing(partial(self._prepare, order))
+        request, run = self._watch.storing(partial(self._prepare, order))
         if not self._queue.in_hand(order):  # the store kept it waiting, and the tool may have moved
             return
         reply = self._ask(request, State.PREPARING)
@@ -236,113 +226,28 @@ class Supervisor:
         self, order: Order, entry: Entry, recording: Recording, agenda: Agenda | None
     ) -> StationResult:
         writer, detection = self._writer, self._writer.fit(recording)
-        result = self._storing(lambda: writer.keep(entry, recording, detection, order.request))
+        result = self._watch.storing(
+            lambda: writer.keep(entry, recording, detection, order.request)
+        )
         with self._book.lock:
             if agenda:
                 agenda.advance()
         with suppress(AbandonedError):  # it is stored, so it is still reported
             self._checker.after_station()
-        self._storing(self._book.changed)
+        self._watch.storing(self._book.stored)
         with self._book.lock, suppress(InputError):
             result = writer.store.result(entry.id)
         for problem, message in health.symptoms(result, recording).items():
-            self._report(problem, message)
-        self._queue.end(Outcome(result=result))
+            self._watch.report(problem, message)
+        if self._queue.in_hand(order):  # after a failure of the disk, it may be another's turn
+            self._queue.end(Outcome(result=result))
         return result
-
-    def _in_background(self, work: Callable[[Callable[[], None]], T]) -> T:
-        self._queue.state = State.STORING
-        return run_in_background(work, self._between_stations, self._acquisition.wake)
-
-    def _between_stations(self) -> None:
-        if self._queue.closing:
-            raise AbandonedError
-        self._attend()
-        self._acquisition.doze()
 
     def _ask(self, request: Request, state: State) -> Reply:
         self._queue.state = state
-        reply = self._acquisition.ask(request, self._attend)
+        reply = self._acquisition.ask(request, self._watch.attend)
         if recording := reply.recording:
-            self._losses = 0
+            self._watch.losses = 0
             started_s = reply.now_s - recording.duration_s
             self._book.rested_s = started_s + recording.drive_s / self._config.safety.max_duty
         return reply
-
-    def _storing(self, write: Callable[[], T]) -> T:
-        """Use the store, holding on to what is unwritten until the disk takes it."""
-        state, damaged = self._queue.state, False
-        while True:
-            try:
-                with self._book.lock:
-                    if damaged:
-                        self._writer.reopen()
-                    value = write()
-            except (InputError, OSError) as error:
-                damaged |= isinstance(error, DamagedStoreError)
-                holding = state is State.STORING
-                self._queue.end(Outcome(error=f"{error}{_KEEPS_TRYING * holding}"))
-                self._queue.state = State.FAULT
-                self._report(Problem.STORE, str(error))
-                if self._queue.closing:
-                    what = "station" if holding else "request"
-                    raise ServiceError(f"the last {what} could not be stored: {error}") from error
-                self._pause(STORE_RETRY_S)
-            else:
-                if self._queue.state is State.FAULT:
-                    self._queue.state = state
-                    self._report(Problem.STORE, self._writer.warning)
-                return value
-
-    def _replace_acquisition(self, lost: AcquisitionLostError) -> None:
-        failure: ServiceError | HardwareError = lost
-        while not self._queue.closing:
-            self._queue.end(Outcome(error=str(failure)))
-            self._queue.state = State.FAULT
-            self._report(Problem.ACQUISITION, str(failure))
-            self._losses += 1
-            if self._losses > MAX_LOSSES:
-                raise failure
-            try:
-                self._acquisition.launch()
-                self._acquisition.await_ready(self._starting)
-            except (AcquisitionLostError, HardwareError) as error:
-                self._acquisition.end()
-                failure = error
-            else:
-                self._report(Problem.ACQUISITION, None)
-                return
-
-    def _starting(self) -> None:
-        if self._queue.closing:
-            raise AbandonedError
-        self._notifier.feed()
-        self._catch_up()
-
-    def _attend(self) -> None:
-        """Called only while acquisition is seen to make progress, so it feeds the watchdog."""
-        for update in self._acquisition.updates():
-            self._queue.view.take(update)
-        self._notifier.feed()
-        if self._queue.state in (State.WAITING, State.RESTING):
-            self._catch_up()
-        status = f"{self._queue.status().state}; {self._writer.stations} stations stored"
-        if status != self._announced:
-            self._notifier.status(status)
-            self._announced = status
-
-    def _catch_up(self) -> None:
-        """During a long wait. A failure is left for the next step to meet."""
-        with self._book.lock, suppress(InputError):
-            self._book.save()
-            self._book.notice_others()
-
-    def _pause(self, duration_s: float) -> None:
-        end_s = time.monotonic() + duration_s
-        while (left_s := end_s - time.monotonic()) > 0 and not self._queue.closing:
-            self._attend()  # a restart would lose the station that is waiting to be stored
-            self._acquisition.doze(left_s)
-
-    def _report(self, problem: Problem, message: str | None) -> None:
-        if self._queue.report(problem, message) and message:
-            log.warning("%s", message)

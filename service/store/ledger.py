@@ -19,7 +19,7 @@ from service.store.reader import Reader
 from service.store.runs import Place, Run, Settings
 from service.store.writer import ScheduleMark, Writer
 
-_ARMING = "arming"  # the name of a note
+_ARMING, _SETTLED = "arming", "settled"  # the names of notes
 
 
 @dataclass(frozen=True)
@@ -72,12 +72,10 @@ class LedgerReader(Reader):
             found = self._connection.execute(query, [checked])
             return {Place(job, number): last for job, number, last in found}
 
-    def unsettled_by(self, made: Correction) -> Place | None:
-        """The pass whose results must be recomputed after that correction, if any must."""
-        if not made.number or made.kind not in OF_A_STATION or made.station is None:
-            return None
-        result = self.result(made.station)
-        return Place(result.job, result.pass_number) if result.job and result.pass_number else None
+    def unsettled(self) -> list[Correction]:
+        """The corrections after which results have yet to be worked out again, oldest first."""
+        settled = int(self.notes().get(_SETTLED, 0))
+        return [c for c in self.corrections() if c.number > settled and c.kind in OF_A_STATION]
 
     def newest_result(self) -> StationResult | None:
         """The last that is whole, at its corrected depth."""
@@ -127,6 +125,10 @@ class Ledger(LedgerReader, Writer):
         """Every pass up to the one that ends with this station has been checked."""
         self.keep_notes({CHECKED: str(station)})
 
+    def note_settled(self, correction: int) -> None:
+        """The results follow from every correction up to this one."""
+        self.keep_notes({_SETTLED: str(correction)})
+
     def begin_acquisition(self, place: Place, settings: Settings, configured: Settings) -> int:
         """Begin a run in that pass, and note the blocks in which the config file differs."""
         differing = {key: value for key, value in configured.items() if value != settings[key]}
@@ -163,8 +165,12 @@ class Ledger(LedgerReader, Writer):
         """Forget how far memory mode had come, and that it was armed. Disarming still holds."""
         with self.together():
             self._connection.execute("DELETE FROM schedule")
-            if self.arming():
-                self.keep_notes({_ARMING: ""})
+            self.forget_arming()
+
+    def forget_arming(self) -> None:
+        """Leave it to the config whether memory mode runs, unless it has been disarmed."""
+        if self.arming():
+            self.keep_notes({_ARMING: ""})
 
     def arm(self, mark: ScheduleMark) -> None:
         """Start memory mode's delay."""

@@ -1,54 +1,30 @@
-"""Reading a store, which may be in use by the daemon."""
+"""A store's jobs and their logs, as corrected. The daemon may be writing to it meanwhile."""
 
-import json
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import fields, replace
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
-from zipfile import BadZipFile
+from typing import Any
 
 from dsp.flags import Flag, ordered
 from service.config.header import DETAILS
 from service.errors import InputError
-from service.station.entry import Entry
 from service.station.jobs import Correction, Job, Pass
-from service.station.recording import Recording
 from service.station.results import StationResult, Survey
-from service.store import clocks, corrections, rows, runs
-from service.store.connection import connect, explaining
-from service.store.fits import Fit, row_to_fit
+from service.store import corrections, rows, runs
+from service.store.connection import explaining
+from service.store.records import RecordReader
 from service.store.runs import Run
 
 log = logging.getLogger(__name__)
 
-LOOKED_UP = ("job", "pass_number", "clock_offset_s")  # of an entry, and not in its row
-_ENTRY_COLUMNS = [field.name for field in fields(Entry) if field.name not in LOOKED_UP]
+_PLACED = "typeof(job) = 'integer' AND typeof(pass_number) = 'integer'"  # damage may leave any type
 
 
-class Reader:
-    """A store. Methods that return one row raise ``DamagedError`` if it is not whole.
-
-    Except in ``survey``, a ``job`` or a ``pass_number`` of ``None`` means every one.
-    """
-
-    _UPGRADES = False
-
-    def __init__(self, path: Path | str) -> None:
-        self.path = Path(path)
-        self._connection = connect(self.path, self._UPGRADES)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Let go of the file."""
-        self._connection.close()
+class Reader(RecordReader):
+    """A store. Except in ``survey``, a ``job`` or a ``pass_number`` of ``None`` means every one."""
 
     def jobs(self) -> list[Job]:
         """Every job that has stations, and last the job in hand, whether or not it has."""
@@ -73,34 +49,21 @@ class Reader:
             for job, passes in sorted(places.items())
         ]
 
-    def entries(self, job: int | None = None, pass_number: int | None = None) -> list[Entry]:
-        """The stations, without reading their words or checking them."""
+    def require(self, job: int, pass_number: int | None = None) -> None:
+        """Raise ``InputError`` unless the store has that job, and that pass in it."""
         with self._reading():
-            query = f"SELECT {', '.join(_ENTRY_COLUMNS)} FROM stations ORDER BY id"
-            by_id = {run.id: run for run in runs.acquisitions(self._connection)}
-            known = clocks.settings(self._connection)
-            found = (dict(row) for row in self._connection.execute(query).fetchall())
-            entries = [self._entry(row, by_id.get(row["run"]), known) for row in found]
-        return [e for e in entries if job in (None, e.job) and pass_number in (None, e.pass_number)]
-
-    def station(self, number: int) -> tuple[Entry, Recording]:
-        """One station's raw record."""
-        row = rows.get(self._connection, "stations", number)
-        return self._lone_entry(row), _recording(row)
-
-    def zero_test(self, number: int) -> Recording:
-        """One zero test's raw record."""
-        return _recording(rows.get(self._connection, "zero_tests", number))
-
-    def latest_zero_test(self, setup: str) -> int | None:
-        """The newest whole zero test made with this set-up."""
-        with explaining(self.path):
-            tests = rows.whole_rows(self._connection, "zero_tests", setup=setup)
-            return max((row["id"] for row in tests), default=None)
-
-    def settings(self, run: int) -> dict[str, Any]:
-        """The settings of one run."""
-        return dict(json.loads(rows.get(self._connection, "runs", run)["settings"]))
+            query = f"SELECT DISTINCT job, pass_number FROM results WHERE {_PLACED}"
+            places = {(each, number) for each, number in self._connection.execute(query)}
+            places |= {run.place for run in runs.acquisitions(self._connection)[-1:]}
+        passes = defaultdict(list)
+        for each, number in sorted(places):
+            passes[each].append(number)
+        if job not in passes:
+            held = ", ".join(map(str, passes)) or "none"
+            raise InputError(f"{self.path} has no job {job}: it has {held}")
+        if pass_number not in (None, *passes[job]):
+            held = ", ".join(map(str, passes[job]))
+            raise InputError(f"job {job} of {self.path} has no pass {pass_number}: it has {held}")
 
     def merged_depths(self) -> dict[int, tuple[float | None, bool]]:
         """Each merged or corrected depth, and whether the tool moved, by station."""
@@ -114,21 +77,6 @@ class Reader:
     def discarded(self) -> set[int]:
         """The stations that are left out of their log."""
         return corrections.discarded(self.corrections())
-
-    def fits(self, job: int | None = None, pass_number: int | None = None) -> dict[int, Fit]:
-        """Every whole fit, of whatever version, by station. Older stations have none."""
-        with self._reading():
-            wanted = {entry.id for entry in self.entries(job, pass_number)}
-            found = rows.whole_rows(self._connection, "fits")
-            return {row["id"]: row_to_fit(row) for row in found if row["id"] in wanted}
-
-    def results(
-        self, job: int | None = None, pass_number: int | None = None
-    ) -> dict[int, tuple[StationResult, int]]:
-        """Every whole result as it was computed, and the run that computed it, by station."""
-        with explaining(self.path):
-            found = rows.whole_rows(self._connection, "results", job=job, pass_number=pass_number)
-            return {row["id"]: (rows.row_to_result(row), row["run"]) for row in found}
 
     def result(self, number: int) -> StationResult:
         """One result, at its merged or corrected depth. Raises ``InputError`` if there is none."""
@@ -154,8 +102,8 @@ class Reader:
             own_runs = [run for run in every_run if run.place.job == job]
             merged, made = self.merged_depths(), self.corrections(job)
             found = self.results(job, pass_number) if _fit_sqlite(job, pass_number) else {}
-            if not found:
-                self._require(job, pass_number)
+            if not found and job is not None:
+                self.require(job, pass_number)
             self._warn_of_damage(job, pass_number, len(found))
             newest = self._measured_by(max(found, default=0), own_runs)
         discarded = corrections.discarded(made) & found.keys()
@@ -172,19 +120,6 @@ class Reader:
             **header,
         )
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        """One snapshot, while the daemon goes on writing."""
-        with explaining(self.path):
-            if self._connection.in_transaction:
-                yield
-                return
-            self._connection.execute("BEGIN")
-            try:
-                yield
-            finally:
-                self._connection.rollback()
-
     def _depths(self, station: int | None) -> dict[int, tuple[float | None, bool]]:
         with self._reading():
             # A correction is in `depths` too. Its own row stands in if that one is damaged.
@@ -195,23 +130,16 @@ class Reader:
             merged = rows.whole_rows(self._connection, "depths", id=station)
             return depths | {row["id"]: (row["depth_m"], bool(row["moved"])) for row in merged}
 
+    def _well_of(self, job: int) -> str:
+        own_runs = [run for run in runs.acquisitions(self._connection) if run.place.job == job]
+        return str(_header(own_runs[-1] if own_runs else None, self.corrections(job))["well"])
+
     def _latest_job(self, every_run: Sequence[Run]) -> int | None:
         query = "SELECT id FROM results WHERE job IS NOT NULL ORDER BY id DESC"
         for (number,) in self._connection.execute(query):
             with suppress(rows.DamagedError):
                 return int(rows.get(self._connection, "results", number)["job"])
         return every_run[-1].place.job if every_run else None
-
-    def _require(self, job: int | None, pass_number: int | None) -> None:
-        passes = {each.number: [p.number for p in each.passes] for each in self.jobs()}
-        if job is None:
-            return
-        if job not in passes:
-            held = ", ".join(map(str, passes)) or "none"
-            raise InputError(f"{self.path} has no job {job}: it has {held}")
-        if pass_number not in (None, *passes[job]):
-            held = ", ".join(map(str, passes[job]))
-            raise InputError(f"job {job} of {self.path} has no pass {pass_number}: it has {held}")
 
     def _warn_of_damage(self, job: int | None, pass_number: int | None, whole: int) -> None:
         (count,) = self._connection.execute(
@@ -232,36 +160,6 @@ class Reader:
             number = rows.get(self._connection, "stations", station)["run"]
             found = next((run for run in own_runs if run.id == number), None)
         return found or (own_runs[-1] if own_runs else None)
-
-    def _lone_entry(self, row: rows.Row) -> Entry:
-        with self._reading():
-            found = [*rows.whole_rows(self._connection, "runs", id=row["run"], kind="acquire")]
-            run = Run(found[0]) if found else None
-            return self._entry(row, run, clocks.settings(self._connection))
-
-    def _entry(self, row: rows.Row, run: Run | None, known: Sequence[clocks.Setting]) -> Entry:
-        values = {name: row[name] for name in _ENTRY_COLUMNS}
-        values.update({name: bool(row[name]) for name in ("clock_step", "simulated")})
-        if run is None:  # it is damaged, but the result may still know
-            for result in rows.whole_rows(self._connection, "results", id=row["id"]):
-                values.update({name: result[name] for name in LOOKED_UP})
-            return Entry(**values)
-        started = clocks.Moment(
-            job=run.place.job,
-            next_station=row["id"],
-            tool_unix_s=row["started_unix_s"],
-            monotonic_s=row["started_monotonic_s"],
-            boot_id=run.row["boot_id"],
-        )
-        offset_s = clocks.offset_s(known, started)
-        return Entry(**values, **run.place._asdict(), clock_offset_s=offset_s)
-
-
-def _recording(row: rows.Row) -> Recording:
-    try:
-        return Recording.from_bytes(row["words"])
-    except (EOFError, ValueError, KeyError, TypeError, BadZipFile) as error:
-        raise rows.DamagedError("its words are not a recording") from error
 
 
 def _fit_sqlite(*numbers: int | None) -> bool:

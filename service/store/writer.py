@@ -19,7 +19,8 @@ from service.station.results import StationResult
 from service.store import corrections, rows, runs
 from service.store.connection import explaining, transaction
 from service.store.fits import Fit, fit_to_row
-from service.store.reader import LOOKED_UP, Reader
+from service.store.reader import Reader
+from service.store.records import LOOKED_UP
 from service.store.runs import Place
 
 
@@ -168,12 +169,9 @@ class Writer(Reader):
                 raise InputError(f"station {result.station} is in job {result.job}, not job {job}")
             job, depth_m = result.job, result.depth_m if correction.kind == "depth" else None
         else:
-            names = {each.number: each.well for each in self.jobs()}
-            if not names:
-                raise InputError(f"{self.path} has no job yet")
-            job = max(names) if job is None else job
-            self._require(job, None)
-            name = names[job] if correction.kind == "rename" else None
+            job = self._job_in_hand() if job is None else job
+            self.require(job)
+            name = self._well_of(job) if correction.kind == "rename" else None
         return replace(
             correction,
             job=job,
@@ -183,6 +181,14 @@ class Writer(Reader):
             previous_depth_m=depth_m,
             previous_name=name,
         )
+
+    def _job_in_hand(self) -> int:
+        """That of the last run, unless a later job's run is damaged."""
+        every_run = runs.acquisitions(self._connection)
+        jobs = [self._latest_job(every_run) or 0, *(run.place.job for run in every_run[-1:])]
+        if not max(jobs):
+            raise InputError(f"{self.path} has no job yet")
+        return max(jobs)
 
     def _changes_nothing(self, made: Correction) -> bool:
         if made.kind == "depth":

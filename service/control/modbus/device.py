@@ -108,6 +108,8 @@ class Device:
         if resume:
             self._commands.resume()
         self._held.update({name: written[name] for name in written.keys() & self._held.keys()})
+        if number and not orders and "start" not in written:  # a cycle reads `command_state`
+            self._orders.confirm()
 
     def _unnumbered(
         self, written: dict[str, int], new_request: bool

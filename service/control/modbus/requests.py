@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from service.control.commands import BusyError, Commands, Outcome
 from service.control.modbus.registers import MISSING, Command, RequestState
-from service.errors import InputError
+from service.errors import InputError, ServiceError
 
 
 class Request(NamedTuple):
@@ -127,6 +127,14 @@ class Orders:
                 self._note.keep(asked | {"state": RequestState.DONE})
         finally:
             self._obeying.release()
+
+    def confirm(self) -> None:
+        """For a repeat, whose normal reply would say that the command was done."""
+        number, state, _ = self.last()
+        if state == RequestState.IN_HAND:
+            raise TimeoutError
+        if state == RequestState.FAILED:
+            raise ServiceError(f"a crash cut command {number} short: it needs a new number")
 
     def last(self) -> Request:
         """What became of the last command."""

@@ -1,5 +1,6 @@
 """A controller that runs a whole job, and writes its whole block in every cycle."""
 
+import json
 import math
 import struct
 import threading
@@ -218,8 +219,18 @@ def test_a_stuck_disk_neither_holds_up_a_stop_nor_outlasts_it(line, commands, mo
     commands.logbook.arm = stuck
     assert ask(line, write(9, ARM, 1)) == b"\x90\x05"
     wire.eventually(lambda: words(ask(line, read(52, 2))) == [1, 1])
-    assert ask(line, write(9, ARM, 1))[0] == WRITTEN
+    assert ask(line, write(9, ARM, 1)) == b"\x90\x05", "it is not armed yet"
     assert ask(line, STOP) == STOP
     freed.set()
     wire.eventually(lambda: words(ask(line, read(52, 2))) == [1, 2])
+    assert ask(line, write(9, ARM, 1))[0] == WRITTEN
     assert (commands.logbook.calls, commands.now.state) == ([("arm", None)], State.IDLE)
+
+
+def test_a_command_that_a_crash_cut_short_is_not_answered_as_done(boot, commands):
+    commands.note("modbus.command", json.dumps({"number": 1, "command": ARM, "state": 1}))
+    with boot() as line:
+        assert ask(line, write(9, ARM, 1)) == b"\x90\x04"
+        assert ask(line, block(command=(ARM, 1)))[0] == WRITTEN, "a cycle goes on"
+        assert (words(ask(line, read(52, 2))), commands.logbook.calls) == ([1, 3], [])
+        assert ask(line, write(9, ARM, 2))[0] == WRITTEN

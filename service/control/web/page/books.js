@@ -34,7 +34,8 @@ async function fetchBook(job, held) {
 
 /** Bring the view's books up to date. `grown` says that stations were added, and nothing else is known. */
 export async function fetchBooks(grown) {
-  const jobs = await listed("jobs", {});
+  // The list takes a reading of the whole store, and a further station changes nothing shown of it.
+  const jobs = grown ? view.jobs : await listed("jobs", {});
   const chosen = view.chosenJob;
   const book = await fetchBook(null, grown ? view.book : NO_BOOK);
   const other = chosen !== book.job && jobs.some(({ number }) => number === chosen);
