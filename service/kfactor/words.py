@@ -6,6 +6,7 @@ from typing import Protocol
 from dsp.flags import Flag
 from dsp.resistivity.ratio import Ratio
 
+_TELLING = 0.1  # a ratio with a larger sigma would pass the faults that it is meant to catch
 _TOO_HIGH = (
     "a reference electrode near the well (--reference-distance, with --return-distance), "
     "a second string (--outer-shoe-depth), a conductive bed beyond the log (--well or --tie), "
@@ -14,7 +15,7 @@ _TOO_HIGH = (
 _TOO_LOW = (
     "a return on or near the wellhead (--return-distance), a reference electrode near the well "
     "(--reference-distance), very resistive cement (--cement-resistivity and --hole-diameter), "
-    "a shoe that is not where it was said to be (--shoe-depth), "
+    "a shoe that is not where it was said to be (--shoe-depth), wrong depths, "
     "or pick-up or a wrong gain in the instrument (selftest)"
 )
 _WRONG_COURSE = (
@@ -66,7 +67,7 @@ def log_ratio(results: Sequence[Checked]) -> tuple[float, float] | None:
 def agreed(results: Sequence[Checked]) -> bool:
     """Whether a log was checked and nothing was found."""
     ratio = _ratio(results)
-    return ratio is not None and ratio.agrees() and not _flagged(results)
+    return ratio is not None and ratio.agrees() and ratio.sigma < _TELLING and not _flagged(results)
 
 
 def verdict(results: Sequence[Checked]) -> str:
@@ -96,7 +97,7 @@ def verdict(results: Sequence[Checked]) -> str:
             f"{Flag.POTENTIAL_MISMATCH}: the likely causes are {causes}."
         )
     if ratio.agrees():
-        text += ", so they agree"
+        text += ", so they agree" if ratio.sigma < _TELLING else ", too unsure to be a check"
     elif any(result.k_method == "tie" for result in solved):
         text += ", which the tie allows for"
     else:

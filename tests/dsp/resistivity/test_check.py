@@ -195,6 +195,9 @@ def test_no_finished_log_keeps_a_misled_live_k_unflagged():
 def test_the_verdict_says_when_nothing_was_checked():
     assert "K is live" in verdict([solver().solve(*pair) for pair in stations()[:6]])
     assert log_ratio(solve(stations()[:4], 3000)) is None
+    assert "too unsure" in verdict(
+        solve(noisy(stations()[:6], np.random.default_rng(0), 2e-8), 3000)
+    )
 
 
 @pytest.mark.parametrize(("stated", "mismatch"), [(True, 0), (False, 0), (True, 1e-3)])
