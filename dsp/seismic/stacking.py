@@ -26,7 +26,8 @@ def correct_moveout(gather: Gather, velocities_m_per_s: Floats, stretch: float =
     arrivals_s = np.hypot(times_s, lags_s)
     recorded_s = times_s[np.argmax(gather.traces != 0, axis=1)][:, None] - gather.interval_s / 2
     live = (lags_s <= steepest_moveout(stretch) * times_s) & (arrivals_s >= recorded_s)
-    return np.where(live & (arrivals_s <= times_s[-1]), gather.at(arrivals_s), np.nan)
+    last = len(times_s) - 1 - np.argmax(gather.traces[:, ::-1] != 0, axis=1)  # before any padding
+    return np.where(live & (arrivals_s <= times_s[last][:, None]), gather.at(arrivals_s), np.nan)
 
 
 def stack(gather: Gather, velocities_m_per_s: Floats, stretch: float = STRETCH) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.seismic import Pick, Scan, balance, pick_velocities, scan_velocities
 from dsp.seismic.balance import trial_bands_hz
-from dsp.seismic.flatness import flat_events
+from dsp.seismic.flatness import flat_events, level_times_s
 from dsp.seismic.picking import evidence
 from dsp.seismic.scan import STRETCH, trial_velocities
 from dsp.seismic.stacking import DIP_TRACES
@@ -100,7 +100,9 @@ class Analysis:
             if not 1 <= settings.band_hz < 0.5 / axis.interval_s:
                 raise InputError(f"--band must lie between 1 and {0.5 / axis.interval_s:g} Hz")
             bands_hz = [settings.band_hz]
-        self._fold = _ENOUGH_FOLD
+        self._fold, self._bands_hz = _ENOUGH_FOLD, bands_hz
+        self.unmeasurable = False
+        """Whether the gathers count as flat only because no moveout can be measured in them."""
         statics = _static_choices(line, settings.statics)
         score, name, self.band_hz, self.flat = self._best_trial(statics, bands_hz)
         """``flat`` is whether the gathers are already corrected for moveout."""
@@ -140,6 +142,17 @@ class Analysis:
             return None, [], []
         scan = scan_velocities(gather, self.velocities, self._stretch)
         return scan, pick_velocities(scan), flat_events(scan)
+
+    def settle_for_level(self) -> None:
+        """For a line with no picks: on a short spread, no moveout looks like any rock's."""
+        for band_hz in self._bands_hz if self._moveout == "auto" else ():
+            scans = (self._events(index, band_hz)[0] for index in self._trials)
+            if all(
+                scan and (level_times_s(scan) > _SHOT_S + scan.period_s).any() for scan in scans
+            ):
+                self.flat = self.unmeasurable = True
+                self.band_hz = band_hz
+                return
 
     def pick(self, index: int) -> tuple[Scan | None, list[Pick]]:
         """A gather's scan and picks. One that is already corrected has no velocities to pick."""

@@ -88,7 +88,8 @@ def _draw_scan(out: Path, line: Line, analysis: Analysis, picks: dict[int, list[
     if scan is None:
         raise InputError(f"the traces of CDP {line.cdps[index]} are dead, and no other has a pick")
     title = f"CDP {line.cdps[index]}, balanced about {analysis.band_hz:.0f} Hz"
-    title += ", already corrected for moveout" * analysis.flat
+    if analysis.flat:
+        title += ", with no moveout" if analysis.unmeasurable else ", already corrected for moveout"
     plot_scan(out / "scan.png", scan, found, title)
 
 
@@ -102,7 +103,12 @@ def _unit_note(file: TraceFile, feet: bool | None) -> str:
 
 def _remarks(analysis: Analysis, rows: list[dict[str, Any]], unit_note: str) -> list[str]:
     remarks = [unit_note] if unit_note else []
-    if analysis.flat:
+    if analysis.unmeasurable:
+        remarks.append(
+            "the gathers are already corrected for moveout, or their spread is too short to show "
+            "any, so they are stacked as they are and no velocity is picked"
+        )
+    elif analysis.flat:
         remarks.append(
             "the gathers are already corrected for moveout, so they are stacked as they are and no "
             "velocity is picked; if they are not, check the offsets and give --moveout needed"
@@ -132,6 +138,8 @@ def process(
             for index in analysis.indices:
                 picks[int(line.cdps[index])] = [] if analysis.flat else analysis.pick(index)[1]
                 advance()
+        if not analysis.flat and not any(picks.values()):
+            analysis.settle_for_level()
         _draw_scan(out, line, analysis, picks)
         if not analysis.flat and not any(picks.values()):
             raise InputError(

@@ -19,14 +19,14 @@ from service.companions.seismic.segy_layout import (
     HEADER_BYTES,
     INTERVAL_AT,
     LENGTH_UNIT_AT,
+    MAX_TRACES,
     RawFile,
     find_layout,
+    trace_by_trace,
 )
 from service.errors import InputError
 
 Field = segyio.TraceField
-
-MAX_TRACES = 20_000_000
 
 _FORMS = {
     **dict.fromkeys((Field.CDP, Field.offset, Field.CDP_X, Field.CDP_Y), "i4"),
@@ -35,7 +35,7 @@ _FORMS = {
     **dict.fromkeys((Field.SourceGroupScalar, Field.ScalarTraceHeader), "i2"),
     **dict.fromkeys((Field.SourceStaticCorrection, Field.GroupStaticCorrection), "i2"),
     **dict.fromkeys((Field.TotalStaticApplied, Field.DelayRecordingTime), "i2"),
-    Field.TRACE_SAMPLE_INTERVAL: "u2",
+    **dict.fromkeys((Field.TRACE_SAMPLE_COUNT, Field.TRACE_SAMPLE_INTERVAL), "u2"),
 }
 # Revision 2's first extension holds these again in full precision, at these bytes from 1.
 _EXTENDED = {
@@ -49,7 +49,6 @@ _EXTENDED = {
     Field.CDP_X: (161, "f8"),
     Field.CDP_Y: (169, "f8"),
 }
-_EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
 _LENGTH_UNITS = {1: "m", 2: "ft"}
 _UNIT_IN_TEXT = re.compile(
     r"\b(?:units?|system|offsets?|distances?|coordinates?)\b[\s:=.(-]*(?:(?:are|is|in)\s+)*"
@@ -66,21 +65,28 @@ class TraceFile:
     def __init__(self, path: Path, file: RawFile, sample_format: str | None = None) -> None:
         code = samples.NAMES[sample_format] if sample_format else None
         self.path, self._file, self._layout = path, file, find_layout(file, path, code)
+        self._words = self._read_headers()
+        # Traces of different lengths can add up to a whole number of the first one's.
+        if self._layout.spans is None and np.ptp(self.header(Field.TRACE_SAMPLE_COUNT)):
+            self._layout = trace_by_trace(file, self._layout) or self._layout
+            self._words = self._read_headers()
         layout = self._layout
         self.su, self.count, self.samples = layout.su, layout.count, layout.samples
-        if self.count > MAX_TRACES:
-            raise InputError(f"{path} has more than the limit of {MAX_TRACES} traces")
         self.notes: list[str] = []
         if layout.lost_bytes:
             self.notes.append(f"{path} is truncated: only its {self.count} whole traces are used")
-        self._words = self._read_headers()
+        if layout.spans is not None and np.ptp(np.diff(layout.spans)[:, 1]):
+            self.notes.append(
+                f"the traces differ in length, and are padded to {self.samples} samples"
+            )
         self._code = code or self._true_format()
 
     def _read_headers(self) -> np.ndarray:
         layout = self._layout
+        if layout.count > MAX_TRACES:
+            raise InputError(f"{self.path} has more than the limit of {MAX_TRACES} traces")
         fields = {str(field): (layout.order + form, field - 1) for field, form in _FORMS.items()}
-        name = self._file.read(layout.front_bytes + 2 * HEADER_BYTES - 8, 8)
-        if layout.header_bytes > HEADER_BYTES and name in _EXTENSION_NAMES:
+        if self._file.is_extended(layout, layout.front_bytes):
             for field, (byte, form) in _EXTENDED.items():
                 fields[f"extended {field}"] = (layout.order + form, HEADER_BYTES + byte - 1)
         forms, offsets = zip(*fields.values(), strict=True)
@@ -92,9 +98,9 @@ class TraceFile:
                 "itemsize": layout.trace_bytes,
             }
         )
-        words = np.empty(self.count, [(key, form) for key, (form, _) in fields.items()])
+        words = np.empty(layout.count, [(key, form) for key, (form, _) in fields.items()])
         step = max(_BLOCK_BYTES // layout.trace_bytes, 1)
-        for first in range(0, self.count, step):
+        for first in range(0, layout.count, step):
             block = words[first : first + step]
             block[:] = np.frombuffer(self._read(first, len(block)), on_disk)
         return words
@@ -102,7 +108,7 @@ class TraceFile:
     def _read(self, first: int, count: int) -> bytes:
         size = self._layout.trace_bytes
         try:
-            data = self._file.read(self._layout.front_bytes + first * size, count * size)
+            data = self._file.traces(self._layout, first, count)
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror or error}") from error
         if len(data) < count * size:

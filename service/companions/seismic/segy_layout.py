@@ -6,17 +6,20 @@ they declare is only a candidate, to be borne out by the file's size and by its 
 
 import os
 import struct
+from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Ints
 from service.companions.seismic.samples import IEEE, WIDTHS
 from service.errors import InputError
 
+MAX_TRACES = 20_000_000
 TEXT_BYTES, FRONT_BYTES, HEADER_BYTES = 3200, 3600, 240
 # Offsets in the file. The standard counts the same bytes from 1.
 INTERVAL_AT, LENGTH_UNIT_AT, EXTENDED_INTERVAL_AT, REVISION_AT = 3216, 3254, 3272, 3500
@@ -30,6 +33,8 @@ _TEXTS_AT, _EXTRA_HEADERS_AT, _TRACES_AT, _FIRST_TRACE_AT, _TRAILERS_AT = (
 )
 # And in a trace: in its header, then in revision 2's first extension of that.
 _TRACE_SAMPLES_AT, _TRACE_EXTENDED_SAMPLES_AT = 114, HEADER_BYTES + 136
+_TRACE_EXTRA_HEADERS_AT, _EXTENSION_NAME_AT = HEADER_BYTES + 156, 2 * HEADER_BYTES - 8
+_EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
 _FIXED_WITH_GAIN = 4
 _MOST_STANZAS, _MOST_EXTRA_HEADERS = 1000, 100
 _ORDERS = "><"
@@ -46,6 +51,11 @@ class Layout:
     samples: int
     end: int
     """Where the traces stop, and any trailer starts."""
+    spans: Ints | None = field(default=None, compare=False)
+    """If traces differ in length: where each starts, where its samples do, and where it ends.
+
+    ``samples`` is then the longest one's.
+    """
 
     @property
     def su(self) -> bool:
@@ -58,12 +68,14 @@ class Layout:
     @property
     def count(self) -> int:
         """Whole traces."""
+        if self.spans is not None:
+            return len(self.spans)
         return (self.end - self.front_bytes) // self.trace_bytes
 
     @property
     def lost_bytes(self) -> int:
         """The size of a last trace that was cut short."""
-        return (self.end - self.front_bytes) % self.trace_bytes
+        return (self.end - self.front_bytes) % self.trace_bytes if self.spans is None else 0
 
 
 @dataclass(frozen=True)
@@ -86,6 +98,23 @@ class RawFile:
         data = self.read(position, TEXT_BYTES)
         return data.decode("cp037" if data.count(b"\x40") > data.count(b" ") else "latin1")
 
+    def traces(self, layout: Layout, first: int, count: int) -> bytes:
+        """So many traces, all of the layout's size: short ones are padded with zeros."""
+        size, header = layout.trace_bytes, layout.header_bytes
+        if layout.spans is None:
+            return self.read(layout.front_bytes + first * size, count * size)
+        padded = bytearray()
+        for start, samples_at, end in layout.spans[first : first + count].tolist():
+            if len(trace := self.read(start, end - start)) == end - start:
+                front = trace[: min(samples_at - start, header)].ljust(header, b"\0")
+                padded += (front + trace[samples_at - start :]).ljust(size, b"\0")
+        return bytes(padded)
+
+    def is_extended(self, layout: Layout, start: int) -> bool:
+        """Whether the trace there has revision 2's first extension of its header."""
+        extra = layout.header_bytes > HEADER_BYTES
+        return extra and self.read(start + _EXTENSION_NAME_AT, 8) in _EXTENSION_NAMES
+
     @property
     def is_revision_2(self) -> bool:
         """Some writers swap the two bytes, as if they were one word."""
@@ -95,10 +124,14 @@ class RawFile:
 def find_layout(file: RawFile, path: Path, code: int | None = None) -> Layout:
     """``code`` takes the place of the sample format that the file states."""
     segy = [layout for order in _ORDERS for layout in _as_segy(file, order, code)]
-    steady = [layout for layout in segy + _as_su(file, code or IEEE) if _steady(file, layout)]
+    layouts = segy + _as_su(file, code or IEEE)
+    steady = [layout for layout in layouts if _steady(file, layout)]
     for layout in steady:
         if not layout.lost_bytes:
             return layout
+    for layout in dict.fromkeys(replace(layout, samples=0) for layout in layouts):
+        if uneven := trace_by_trace(file, layout):
+            return uneven
     for layout in steady:
         binary = b"\0" in file.read(layout.front_bytes, HEADER_BYTES)  # text can repeat itself too
         if binary and layout.count >= 3:
@@ -106,13 +139,34 @@ def find_layout(file: RawFile, path: Path, code: int | None = None) -> Layout:
     if segy and segy[0].count < 3:
         raise InputError(f"{path} is truncated: it ends before its third trace")
     if segy:
-        raise InputError(f"{path} is damaged, or its traces differ in length")
+        raise InputError(f"{path} is damaged: its traces do not have the lengths that they state")
     if any(file.word(_FORMAT_AT, order + "H") == _FIXED_WITH_GAIN for order in _ORDERS):
         raise InputError(f"{path} holds its samples as fixed point with gain, which cannot be read")
     raise InputError(
         f"{path} is not a SEG-Y or SU file, or is truncated within its first traces. "
         "If only its format code (bytes 3225-3226) is wrong, give --sample-format"
     )
+
+
+def trace_by_trace(file: RawFile, layout: Layout) -> Layout | None:
+    """The layout, if traces of the different lengths that they state fill the file exactly."""
+    order, width = layout.order, WIDTHS[layout.code]
+    places, start = array("q"), layout.front_bytes
+    while start < layout.end and len(places) <= 3 * MAX_TRACES:
+        samples, header_bytes = file.word(start + _TRACE_SAMPLES_AT, order + "H"), 0
+        if file.is_extended(layout, start):
+            samples = file.word(start + _TRACE_EXTENDED_SAMPLES_AT, order + "I") or samples
+            extra = file.word(start + _TRACE_EXTRA_HEADERS_AT, order + "H")
+            header_bytes = HEADER_BYTES * (1 + extra) if extra else 0
+        if not samples:
+            return None
+        samples_at = start + (header_bytes or layout.header_bytes)
+        places.extend((start, samples_at, start := samples_at + samples * width))
+    spans = np.array(places, dtype=np.int64).reshape(-1, 3)
+    sizes = np.diff(spans)
+    if start != layout.end or len(spans) < 3 or (sizes == sizes[0]).all():
+        return None
+    return replace(layout, samples=int(sizes[:, 1].max()) // width, spans=spans)
 
 
 def _as_segy(file: RawFile, order: str, code: int | None) -> Iterator[Layout]:

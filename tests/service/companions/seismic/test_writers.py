@@ -243,3 +243,70 @@ def test_the_shared_files(seismic, shared_data):
     ):
         np.testing.assert_allclose(read(folder / f"{name}.sgy")[1].traces, reference, atol=2e-5)
     assert_events(seismic(folder / "rev2_extra_header.sgy").rows)
+
+
+def cut(path, lengths, order=">"):
+    """The file with each trace cut to its length, which its header then states."""
+    data = path.read_bytes()
+    front = 0 if path.suffix == ".su" else 3600
+    traces = np.frombuffer(data[front:], np.uint8).reshape(24, -1)
+    parts = [
+        trace[:114].tobytes() + struct.pack(order + "H", n) + trace[116 : 240 + 4 * n].tobytes()
+        for trace, n in zip(traces, lengths, strict=True)
+    ]
+    path.write_bytes(data[:front] + b"".join(parts))
+    return path
+
+
+@pytest.mark.parametrize(("name", "order"), [("a.sgy", ">"), ("a.sgy", "<"), ("a.su", "<")])
+@pytest.mark.parametrize(
+    "lengths",
+    [range(254, 301, 2), [300] * 23 + [250], [280] * 5 + [260, 300] + [280] * 17],
+    ids=["growing", "the last", "two that cancel"],
+)
+def test_traces_of_different_lengths_are_padded(tmp_path, name, order, lengths):
+    path = write(tmp_path / name, TRACES, 0.004, order=order, offset=OFFSETS)
+    line, gather = read(cut(path, lengths, order))
+    expected = np.where(np.arange(300) < np.array(lengths)[:, None], TRACES, 0)
+    np.testing.assert_allclose(gather.traces, expected, atol=1e-6)
+    np.testing.assert_array_equal(gather.offsets_m, OFFSETS)
+    assert line.notes == ["the traces differ in length, and are padded to 300 samples"]
+
+
+def test_padding_does_not_dim_the_stack(seismic, tmp_path):
+    heights = []
+    for lengths in ([300] * 24, [300, 200] * 12):
+        seismic(cut(write(tmp_path / "a.sgy", TRACES, 0.004, offset=OFFSETS), lengths))
+        with open_traces(tmp_path / "stack.sgy") as file:
+            (trace,) = file.traces(np.arange(1))
+        heights.append(trace[200:].min() / trace[:200].max())
+    assert heights[1] == pytest.approx(heights[0], rel=0.2)
+
+
+def test_each_trace_may_have_its_own_number_of_extra_headers(tmp_path):
+    counts = iter([1, 2, 3] * 8)
+
+    def extended(trace):
+        count = next(counts)
+        first = bytes(156) + struct.pack(">H", count) + bytes(74) + b"SEG00001"
+        return trace[:240] + first + b"\1" * 240 * (count - 1) + trace[240:]
+
+    path = write(tmp_path / "a.sgy", TRACES, 0.004, offset=OFFSETS)
+    line, gather = read(rewritten(path, [(3501, "B", 2), (3507, "i", 3)], extended))
+    np.testing.assert_allclose(gather.traces, TRACES, atol=1e-6)
+    assert line.notes == []
+
+
+def test_a_corrected_gather_of_a_short_spread_is_stacked_as_it_is(seismic, tmp_path):
+    flat = hyperbolas(OFFSETS, TIMES, [(0.5, 1e9), (0.9, 1e9)])
+    ran = seismic(write(tmp_path / "a.su", flat + 0.2 * NOISE, 0.004, offset=OFFSETS / 8))
+    assert (ran.code, ran.rows) == (0, [])
+    assert "already corrected for moveout, or their spread is too short" in ran.err
+    with open_traces(tmp_path / "stack.sgy") as file:
+        assert np.corrcoef(file.traces(np.arange(1))[0], flat.mean(axis=0))[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("traces", [NOISE, TRACES], ids=["noise", "offsets far too short"])
+def test_a_short_spread_without_level_events_is_still_refused(seismic, tmp_path, traces):
+    ran = seismic(write(tmp_path / "a.su", traces, 0.004, offset=OFFSETS / 40))
+    assert (ran.code, "stands out from the noise" in ran.err) == (2, True)
