@@ -10,6 +10,9 @@ from service.errors import InputError
 from service.formats.tables.preamble import Preamble
 from service.formats.unit_names import is_blank, is_unit, name_key, split_name
 
+_CHANNEL_WORDS = ("c", "ch", "chan", "channel")
+_CHANNEL = re.compile(rf"(?:{'|'.join(_CHANNEL_WORDS)})?(\d+)")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -53,6 +56,8 @@ class Column:
         """Whatever marks a line as the header."""
         name = without_unit(self.chosen or "")[0]
         named = set() if name.isdecimal() or not name else {name_key(name)}
+        if named and (channel := _CHANNEL.fullmatch(name_key(name))):
+            named |= {word + channel[1] for word in _CHANNEL_WORDS}
         return named | self.keys((self.name, *self.aliases, *self.fallbacks))
 
 
@@ -92,6 +97,8 @@ class Header:
             hits = [i for i, each in enumerate(self.names) if each.casefold() == name.casefold()]
             if name_key(name) and not name.isdecimal():
                 hits = hits or [i for i, both in enumerate(self.readings) if name_key(name) in both]
+            if not hits and (wanted := _CHANNEL.fullmatch(name_key(name))):
+                hits = self._channels(wanted[1], bare=name.isdecimal())
             if len(hits) > 1 and not name.isdecimal():
                 raise InputError(
                     f"{self.source}: {self.listed(hits)} are both {name!r}; give the number of one"
@@ -101,6 +108,11 @@ class Header:
             if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(self.names):
                 return int(name) - 1, unit
         return None
+
+    def _channels(self, number: str, bare: bool) -> list[int]:
+        """Makers write CH1 as ``Channel 1``, ``C1`` or ``1``. A bare number means only the last."""
+        stems = (_CHANNEL.fullmatch(stem) for _, stem in self.readings)
+        return [i for i, stem in enumerate(stems) if stem and stem[0 if bare else 1] == number]
 
     def lacks(self, what: str, advice: str) -> InputError:
         """The error for a column that is not there."""

@@ -8,15 +8,18 @@ import numpy as np
 
 from dsp.arrays import Floats
 from service.errors import InputError
-from service.formats.cells import is_number
+from service.formats.cells import is_number, parse_number
 from service.formats.columns import Column, Found
-from service.formats.stamps import stated_order, time_kind
+from service.formats.stamps import DAY_S, stated_order, time_kind
 from service.formats.table import Table, TableText
 from service.formats.tables.instruments import join_segments
-from service.formats.times import parse_times
-from service.formats.unit_names import name_key
+from service.formats.times import SHEET_YEARS, epoch_unit, parse_times
+from service.formats.unit_names import name_key, scale
 
-_COUNTS = ("sequence", "index", "sample", "samples", "point", "points", "n", "no", "number", "scan")
+_COUNTS = (
+    *("sequence", "counter", "index", "sample", "samples"),
+    *("point", "points", "n", "no", "number", "scan"),
+)
 TIME = Column(
     "time_s",
     ("t_s", "seconds", "second", "elapsed", "elapsed_time", "relative_time", "tiempo", "zeit"),
@@ -26,6 +29,7 @@ TIME = Column(
     ),
     known_by="s",
 )
+_EPOCH_MILLISECONDS = (1e12, 4e12)  # 2001 to 2096
 _COUNT = Column("sample", _COUNTS, required=False, unit="")
 _MILLISECONDS = Column("ms", ("msec", "millisecond", "milliseconds"), required=False, unit="")
 
@@ -37,10 +41,10 @@ def read_sampled(
 
     Without a column of times, they are counted at ``rate_hz`` or at the interval that is stated.
     """
-    file = TableText(join_segments(text), source, [time, *signals])
+    file = TableText(join_segments(text, source), source, [time, *signals])
     if not any(file.first):
         raise InputError(f"{source} has a header but no rows")
-    clock, note = _finer_clock(file, time)
+    clock, note = _finer_clock(file, _otherwise_named(file, time))
     found, notes = file.locate([replace(clock, required=False), *signals])
     notes += note
     place = found.get(time.name)
@@ -50,6 +54,8 @@ def read_sampled(
         return _stamped(file, time, signals, found, notes)
     counted = place and name_key(place.unit) in _COUNTS
     if place and first and not counted:
+        if not place.unit and (dated := _dated(file, time, signals, found, notes)):
+            return dated
         if not place.unit and stated_s:
             return _unitless(file, time, signals, found, notes, stated_s)
         return file.read([time, *signals], found, notes)
@@ -64,6 +70,44 @@ def read_sampled(
     if count and np.nanmin(np.diff(table[_COUNT.name]), initial=1) >= 1:  # it shows lost rows
         samples = table[_COUNT.name] - np.nanmin(table[_COUNT.name])
     table.numbers[time.name] = file.header.preamble.start_s + stated_s * samples
+    return table
+
+
+def _otherwise_named(file: TableText, time: Column) -> Column:
+    """PicoLog leaves its times unnamed, and a LabVIEW graph calls them ``Time - Plot 0``."""
+    names = file.header.names
+    if time.chosen or any(time.all_keys & set(both) for both in file.header.readings):
+        return time
+    stamps = [at for at, cell in enumerate(file.first) if time_kind(cell) in ("stamp", "clock")]
+    if len(stamps) == 1 and not file.header.preamble.interval_s:
+        return replace(time, chosen=f"#{stamps[0] + 1}")
+    return replace(time, fallbacks=[name for name in names if name.startswith("Time - ")])
+
+
+def _dated(
+    file: TableText,
+    time: Column,
+    signals: Sequence[Column],
+    found: dict[str, Found],
+    notes: list[str],
+) -> Table | None:
+    """Times with no unit whose size shows them to be dates, counted in other than seconds."""
+    at = found[time.name].position
+    try:
+        first = parse_number(file.first[at], file.layout.marks)
+    except ValueError:
+        return None
+    unit, (low, high) = epoch_unit(first), _EPOCH_MILLISECONDS
+    factor = scale(unit, "s") or 1.0
+    if "date" in file.header.readings[at][0] and SHEET_YEARS[0] < first < SHEET_YEARS[1]:
+        factor, what = DAY_S, "a spreadsheet's days"
+    elif factor < 1 and low < first * factor * 1e3 < high:
+        what = f"Unix {unit}"
+    else:
+        return None
+    note = f"{file.header.label(at)} is taken as {what}"
+    table = file.read([time, *signals], found | {time.name: Found(at, "s")}, [*notes, note])
+    table.numbers[time.name] = (table[time.name] - first) * factor
     return table
 
 

@@ -21,7 +21,8 @@ _NAME, _NTH = r"[^\W\d_]{3,10}\.?", r"(?:st|nd|rd|th|\.)?"
 _DATE = (
     rf"(?:{_NAME},? )??(?P<date>"
     + "|".join(rf"\d{{1,4}}{mark} ?\d\d?{mark} ?\d{{1,4}}\.?" for mark in ("-", "/", r"\."))
-    + r"|\d{4}[_ 年]\d\d?[_ 月]\d\d?日?|\d\d? \d\d? \d{4}|\d{4}-\d{3}|\d{8}|\d{6}"
+    + r"|\d{4}[_ 年]\d\d?[_ 月]\d\d?日?|\d\d? \d\d? \d{4}|\d{8}|\d{6}"
+    r"|\d{4}[-:/]\d{3}|\d{4}:\d\d:\d\d(?= )"
     rf"|\d{{1,4}}{_NTH}[-/ ]?(?:de )?{_NAME}[-/, ]{{0,2}}(?:de )?\d{{1,4}}"
     rf"|{_NAME}[-/ ]?\d\d?{_NTH}[-/, ]{{1,2}}\d{{2,4}})"
 )
@@ -62,6 +63,7 @@ def read_stamp(cell: str) -> Stamp | None:
     """A cell in its parts, if it has the form of a date or a time."""
     if len(cell) <= _LONGEST:
         text = " ".join(cell.lstrip("'").split())  # which keeps a spreadsheet from changing it
+        text = text[1:-1] if text[:1] + text[-1:] == "[]" else text
         for form in _FORMS:
             if match := form.fullmatch(text):
                 parts = match.groupdict("")
@@ -84,6 +86,11 @@ def is_time(cell: str) -> bool:
     return bool(time_kind(cell))
 
 
+def is_half(cell: str) -> bool:
+    """Whether a cell is an AM or a PM by itself."""
+    return cell.lower().replace(".", "") in ("am", "pm")
+
+
 def join_stamps(cells: list[str], spare: int) -> list[str]:
     """Cells split at spaces, with each date and time whole again. At most ``spare`` are lost."""
     joined, at = [], 0
@@ -94,7 +101,8 @@ def join_stamps(cells: list[str], spare: int) -> list[str]:
             # Three numbers side by side are not a date here, nor is a last "-20" a zone.
             numbers = [bool(re.fullmatch(r"[-+]?\d*[.,]?\d+", cell)) for cell in span]
             signed = numbers[-1] and span[-1][0] in "+-" and len(span[-1]) != len("+0100")
-            if not all(numbers[:3]) and not signed and is_time(" ".join(span)):
+            halved = is_half("".join(cells[at + longer : at + longer + 1]))
+            if not all(numbers[:3]) and not signed and not halved and is_time(" ".join(span)):
                 length = longer
                 break
         joined.append(" ".join(cells[at : at + length]))

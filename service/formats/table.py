@@ -22,7 +22,7 @@ from service.formats.cells import is_number, unit_of
 from service.formats.columns import Column, Found, Header, readings, without_unit
 from service.formats.jsonlines import to_plain
 from service.formats.tables.instruments import instrument_layout, without_assignments
-from service.formats.tables.layout import find_layout, first_cells, numbered_layout
+from service.formats.tables.layout import closing_remarks, find_layout, first_cells, numbered_layout
 from service.formats.tables.locate import locate
 from service.formats.tables.preamble import Preamble
 from service.formats.tables.rows import Request, Rows, read_rows
@@ -119,7 +119,8 @@ class TableText:
         if len(layout.names) > MAX_COLUMNS:
             raise InputError(f"{source} has more than the limit of {MAX_COLUMNS} columns")
         self.text, self.source, self.layout = text, source, without_assignments(layout)
-        preamble = Preamble(self.layout.above, layout.separator)
+        remarks = self.layout.above + closing_remarks(text, layout.start)
+        preamble = Preamble(remarks, layout.separator, layout.marks)
         self.header = Header(source, self.layout.names, layout.units, preamble)
         self.first = first_cells(text, self.layout)
         """Each column's first value."""

@@ -24,6 +24,11 @@ from service.formats.stamps import (
 )
 from service.formats.zones import find_zone
 
+SHEET_YEARS = (35_000, 70_000)
+"""A spreadsheet's days, from 1995 to 2090."""
+
+_USUAL_UNIX_S = 1.7e9
+
 
 @dataclass(frozen=True)
 class Times:
@@ -34,6 +39,12 @@ class Times:
     dated: bool
     guessed_order: str = ""
     """One of ``ORDERS``, if the cells allowed another."""
+
+
+def epoch_unit(count: float) -> str:
+    """The unit in which a count since 1970 comes nearest to the present."""
+    power = round(math.log10(max(count, 1) / _USUAL_UNIX_S) / 3)
+    return ("", "milli", "micro", "nano")[min(max(power, 0), 3)] + "seconds"
 
 
 def _zone(text: str, given: tzinfo | None) -> tzinfo:

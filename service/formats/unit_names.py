@@ -25,6 +25,7 @@ _SCALES = {
             FOOT_M: _with_datum("ft") + " f feet foot ' ftus usft pies",
             0.0254: 'in inch inches "',
             0.00254: "0.1in .1in 0.1inch .1inch 0.1inches 1in/10 in/10 1/10in 1/10inch",
+            0.1: "dm",
             1e-2: "cm",
             1e-3: "mm",
             5e-4: "0.5mm .5mm",
@@ -37,6 +38,7 @@ _SCALES = {
             1e-3: "ms msec msecs millis millisecond milliseconds мс",
             1e-6: "us usec usecs micros microsecond microseconds",
             1e-9: "ns nsec nanosecond nanoseconds",
+            1e-12: "ps",
             60.0: "min mins minute minutes",
             3600.0: "h hr hrs hour hours",
         }
@@ -47,6 +49,7 @@ _SCALES = {
             1e-3: "mv mvdc mvolt mvolts millivolt millivolts мв",
             1e-6: "uv uvdc uvolt uvolts microvolt microvolts мкв",
             1e-9: "nv nanovolt nanovolts",
+            1e3: "kv",
         }
     ),
     "a": _spellings(
@@ -59,9 +62,11 @@ _SCALES = {
     ),
     "hz": _spellings(
         {
-            1.0: "hz hertz s/s sa/s sps samples/s samples/sec samples/second",
+            1.0: "hz hertz s/s sa/s sps samples/s samples/sec samples/second scans/s scans/sec",
+            1 / 60: "samples/min samples/minute",
             1e3: "khz ks/s ksa/s ksps",
             1e6: "mhz ms/s msa/s msps",
+            1e9: "ghz gs/s gsa/s gsps",
         }
     ),
     "ohmm": _spellings(
@@ -122,6 +127,7 @@ _LAST_WORD = re.compile(
     r"(ohm[\s_.-]?m|[^\W_]+(?:/|[\s_]per[\s_])[^\W_]+|[^\W_]+|%)\s*",
     re.IGNORECASE | re.DOTALL,
 )
+_OVER_UNIT = re.compile(r"(.*[\s_]([^\W_]{5,}))/(\w+)")  # Comp current/mA, but not Speed m/min
 _PER_METRE = re.compile(r"(c\w*)_(m?s|m?mhos?)_m", re.IGNORECASE)  # as in cond_ms_m
 _RUN_TOGETHER = re.compile(r"(ch\d+|depth|time|voltage|current)(?!s$)([a-zµμ]+)", re.IGNORECASE)
 _LETTERED = re.compile(r"(ch|chan|channel|input|probe|coil|phase)[\s_-]+[a-h]", re.IGNORECASE)
@@ -185,6 +191,8 @@ def split_name(name: str) -> tuple[str, str]:
     for form in (_LAST_WORD, _RUN_TOGETHER):
         if (match := form.fullmatch(bare)) and is_unit(match[2]):
             return match[1].strip(), match[2]
+    if (match := _OVER_UNIT.fullmatch(bare)) and is_unit(match[3]) and not is_unit(match[2]):
+        return match[1], match[3]
     if match := _BRACKETED.fullmatch(name):
         return match[1].strip(), match[2].strip()
     return name, ""

@@ -38,7 +38,7 @@ _SIGNS = {
     **dict.fromkeys(("+", "1", "+1", "true", "high", "h", "hi", "on"), 1.0),
     **dict.fromkeys(("pos", "positive", "p", "forward", "fwd", "normal"), 1.0),
     **dict.fromkeys(("-", "-1", "false", "low", "l", "lo"), -1.0),
-    **dict.fromkeys(("neg", "negative", "reverse", "reversed", "rev"), -1.0),
+    **dict.fromkeys(("n", "neg", "negative", "reverse", "reversed", "rev"), -1.0),
     **dict.fromkeys(("0", "off"), 0.0),
 }
 _OVERLOAD = 9e37  # SCPI meters write 9.9e37

@@ -31,7 +31,7 @@ _TIME = Column("time_s", ("t_s", "time_us", "time_ms"), complete=True)
 _AMPLITUDE = Column(
     "amplitude", ("amp", "signal", "voltage", "pressure", "counts"), unit="", fallbacks=("value",)
 )
-_LABEL = re.compile(r"(\D*?)([-+]?\d[\d.,]*(?:e[-+]?\d+)?)[\s_]*(\D*)", re.IGNORECASE)
+_LABEL = re.compile(r"(\w+\[|\D*?)([-+]?\d[\d.,]*(?:e[-+]?\d+)?)[\s_]*(\D*)", re.IGNORECASE)
 _ROW = re.compile(r'^[ \t"]*[-+]?\d.*', re.MULTILINE)
 _SHOWN_ROWS = 10
 
@@ -66,6 +66,8 @@ def _labels(table: Table, source: str) -> _Labels:
     for column, name in enumerate(table.other_names):
         if match := _LABEL.fullmatch(name):
             families.setdefault((match[1], match[3].strip("()[] ")), {})[column] = match[2]
+    if len(arrays := [p[:-1] for p, _ in families if re.fullmatch(r"\w*\d\[", p)]) > 1:
+        raise InputError(f"{source} holds {' and '.join(arrays[:4])}; a file holds one receiver")
     (prefix, unit), numbers = max(
         families.items(), key=lambda family: len(family[1]), default=(("", ""), {})
     )

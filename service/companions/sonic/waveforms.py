@@ -88,6 +88,8 @@ def read_waveforms(
         raise InputError(f"{path} has more than the limit of {MAX_SAMPLES} samples: split the log")
     depth_m, traces, times, unit = shapes.read()
     step_s, start_s = _clock(times, unit, str(path), interval_s, shapes.header.preamble.interval_s)
+    if is_blank(unit) and times[0] in (0, 1) and times[1] - times[0] == 1:  # they are numbered
+        start_s = shapes.header.preamble.start_s or start_s
     if is_blank(unit) and not (interval_s or shapes.header.preamble.interval_s):
         shapes.notes.append(
             f"{path.name}: its times have no unit; a step of {step_s * 1e6:g} us is assumed"

@@ -14,16 +14,20 @@ from service.export.surface.cells import RecordCells
 from service.export.surface.zone import stated_zone, typed_zone
 from service.formats.cells import is_missing, is_number
 from service.formats.stamps import DAY_S, NOT_A_TIME, ORDERS, read_stamp, stated_order, time_kind
-from service.formats.times import Times, from_local, parse_times
+from service.formats.times import SHEET_YEARS, Times, epoch_unit, from_local, parse_times
 from service.formats.unit_names import scale
 from service.formats.zones import names_zone
 
-_EARLIEST_UNIX_S, _USUAL_UNIX_S = 1e8, 1.7e9
+_EARLIEST_UNIX_S = 1e8
 _LABVIEW_YEARS_S, _LABVIEW_1970_S = (3.3e9, 5e9), 2_082_844_800
-_SHEET_YEARS, _SHEET_1970 = (35_000, 70_000), 25_569  # a spreadsheet's days: 1995 to 2090
+_SHEET_1970 = 25_569
 _DAY_UNITS = ("", "d", "day", "days")
 _HHMMSS = re.compile(r"hh\W?mm\W?ss", re.IGNORECASE)
 _PACKED_STAMP = re.compile(r"(19|20)\d{12}(\.\d+)?")
+_DAY_ZERO = re.compile(
+    r"^(?:(?:1899|1900|1970)(?:\D\d\d?){2}|(?:\d\d?\D){2}(?:1899|1900|1970))[ T]"
+)
+_ELAPSED = re.compile("elapsed|etim|relative|duration", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +54,8 @@ class TimeColumns:
     """Year, month, day, hour, minute and second, where each has a column."""
     unit: str = ""
     """Of the times, if the user gives it."""
+    half: int | None = None
+    """AM or PM."""
 
 
 @dataclass
@@ -70,6 +76,8 @@ class Clock:
             return self._from_stamps(["" if np.isnan(r).any() else form.format(*r) for r in rows])
         if time_kind(first) or _PACKED_STAMP.fullmatch(first):
             return self._from_stamps(self.cells.texts(self.columns.time))
+        if len(first) == 12 and first.isdecimal():  # Unix milliseconds have had 13 since 2001
+            return self._from_stamps([_unpacked(c) for c in self.cells.texts(self.columns.time)])
         return self._from_numbers()
 
     def _from_stamps(self, cells: Sequence[str]) -> Floats:
@@ -78,15 +86,27 @@ class Clock:
         times = self._parsed(stamps, self.cells.where(self.columns.time))
         if times.dated:
             return self._absolute(times.seconds)
+        if self.choice.start is None and self._are_elapsed(times.seconds):
+            return times.seconds + self._start_s()
         return times.seconds + self._midnight_s(UTC if stamp and stamp.zone else None)
 
+    def _are_elapsed(self, seconds: Floats) -> bool:
+        """Whether hours, minutes and seconds count from a stated start, and not from midnight."""
+        preamble = self.cells.header.preamble
+        from_zero = seconds[0] == 0 and re.search("start|strt|begin", preamble.text, re.IGNORECASE)
+        named = _ELAPSED.search(self.cells.labels[self.columns.time])
+        return bool(preamble.began and (named or from_zero))
+
     def _completed(self, stamps: Sequence[str]) -> Sequence[str]:
-        """With the date and the zone from their own columns."""
+        """With the half of the day, the date and the zone from their own columns."""
+        if self.columns.half is not None:
+            pairs = zip(stamps, self.cells.texts(self.columns.half), strict=True)
+            stamps = [stamp if is_missing(stamp) else f"{stamp} {half}" for stamp, half in pairs]
         if self.columns.date is not None:
             clocks, stamps, day = stamps, [], ""
             for date, clock in zip(self.cells.texts(self.columns.date), clocks, strict=True):
                 day = day if is_missing(date) else _as_date(date)  # some write it once a day
-                stamps.append("" if is_missing(clock) or not day else f"{day} {clock}")
+                stamps.append("" if is_missing(clock) or not day else f"{day} {undated(clock)}")
         if self.columns.zone is None or self.choice.zone:
             return stamps
         return [
@@ -153,10 +173,9 @@ class Clock:
 
     def _from_epoch(self, values: Floats, first: float, factor: float | None) -> Floats:
         if factor is None:
-            power = int(np.clip(round(math.log10(first / _USUAL_UNIX_S) / 3), 0, 3))
-            factor = 1e-3**power
-            if prefix := ("", "milli", "micro", "nano")[power]:
-                self.notes.append(f"its times are taken as Unix {prefix}seconds")
+            factor = scale(unit := epoch_unit(first), "s") or 1.0
+            if factor < 1:
+                self.notes.append(f"its times are taken as Unix {unit}")
         if _LABVIEW_YEARS_S[0] < first * factor < _LABVIEW_YEARS_S[1]:
             self.notes.append("its times are taken as LabVIEW's seconds since 1904")
             return values * factor - _LABVIEW_1970_S
@@ -212,6 +231,19 @@ def _first(cells: Sequence[str]) -> str:
     return next((cell for cell in cells if not is_missing(cell)), "")
 
 
+def undated(cell: str) -> str:
+    """A time of day without the day zero that a database or a spreadsheet puts before it."""
+    return _DAY_ZERO.sub("", cell)
+
+
+def _unpacked(cell: str) -> str:
+    """Twelve digits, which leave out either the century or the seconds."""
+    if is_missing(cell):
+        return cell
+    has_century = cell[:2] == "20" and cell[2:4] > "12"
+    return f"{cell}00" if has_century else f"{cell[:6]} {cell[6:]}"
+
+
 def _clocks(hours: Floats, minutes: Floats, seconds: Floats) -> list[str]:
     rows = zip(hours.tolist(), minutes.tolist(), seconds.tolist(), strict=True)
     return ["" if math.isnan(h) else f"{h:.0f}:{m:02.0f}:{s:06.3f}" for h, m, s in rows]
@@ -222,7 +254,7 @@ def _as_date(cell: str) -> str:
     digits = re.sub(r"[.,]0*$", "", cell)
     if not digits.isdecimal():
         return stamp.date if (stamp := read_stamp(cell)) else cell
-    if len(digits) == 5 and _SHEET_YEARS[0] < int(digits) < _SHEET_YEARS[1]:
+    if len(digits) == 5 and SHEET_YEARS[0] < int(digits) < SHEET_YEARS[1]:
         return str(np.datetime64(int(digits) - _SHEET_1970, "D"))
     return digits.zfill(len(digits) + len(digits) % 2)
 
@@ -237,7 +269,7 @@ def _as_offset(cell: str) -> str:
 
 def _are_days(times: Floats) -> bool:
     """In a spreadsheet's years, and closer together than any winch records seconds."""
-    dated = len(times) > 1 and _SHEET_YEARS[0] < times[0] < _SHEET_YEARS[1]
+    dated = len(times) > 1 and SHEET_YEARS[0] < times[0] < SHEET_YEARS[1]
     return bool(dated and np.median(np.abs(np.diff(times))) < 0.009)
 
 

@@ -10,12 +10,13 @@ import numpy as np
 from dsp.arrays import Floats
 from service.errors import InputError
 from service.export.surface.cells import RecordCells, open_record
-from service.export.surface.clock import Clock, ClockChoice, TimeColumns
+from service.export.surface.clock import Clock, ClockChoice, TimeColumns, undated
+from service.formats.cells import unit_of
 from service.formats.columns import Column, Found, without_unit
 from service.formats.logfiles import names
 from service.formats.logfiles.columns import RawCurve
 from service.formats.logfiles.depth import DEPTH, in_metres
-from service.formats.stamps import read_stamp, stated_order, time_kind
+from service.formats.stamps import is_half, read_stamp, stated_order, time_kind
 from service.formats.tables.locate import locate
 from service.formats.unit_names import is_unit, name_key, scale
 
@@ -43,6 +44,7 @@ _DATE = Column(
 _PARTS = ("year", "month", "day", "hour", "minute|min", "second|sec")
 _ZONES = ("zone", "timezone", "tz", "utcoffset")
 _SAME_S = 1.0
+_HIGHEST_M = 100.0  # a tool may hang in the derrick
 
 
 @dataclass(frozen=True)
@@ -124,9 +126,16 @@ def _depth_m(cells: RecordCells, choice: RecordChoice, notes: list[str]) -> Floa
     others = " or ".join([header.label(at) for at in depths if at not in tools][:5])
     if not choice.depth and (others or unnamed):
         notes.append(f"the depth is taken from {name}" + (f", not {others}" if others else ""))
-    index = RawCurve(name, found.unit, "", cells.numbers(found.position, found.unit))
+    unit = found.unit or unit_of(cells.first[found.position])
+    index = RawCurve(name, unit, cells.labels[found.position], cells.numbers(found.position, unit))
     raw = replace(cells.raw, header_units={}) if without_unit(choice.depth or "")[1] else cells.raw
-    return in_metres(index, raw, header.source, choice.depth_unit, notes)[0]
+    depth_m = in_metres(index, raw, header.source, choice.depth_unit, notes)[0]
+    if np.nanmax(depth_m) <= 0 and np.nanmin(depth_m) < -_HIGHEST_M:
+        raise InputError(
+            f"{header.source}: {name} is never above zero, so it is an elevation or counts "
+            "upwards; a measured depth is positive downwards"
+        )
+    return depth_m
 
 
 def _time_s(
@@ -185,12 +194,13 @@ def _ways(cells: RecordCells, choice: RecordChoice) -> list[TimeColumns]:
     if not times:  # a spreadsheet's days, perhaps
         return [TimeColumns(at, zone=zone) for at in dates]
     unit = without_unit(choice.time or "")[1]
-    return [
-        TimeColumns(
-            at, None if kinds[at] == "stamp" else _date_for(cells, at, dates), zone, (), unit
-        )
-        for at in times
-    ]
+
+    def completed(at: int) -> TimeColumns:
+        dated = time_kind(undated(cells.first[at])) == "stamp"
+        half = at + 1 if any(map(is_half, cells.first[at + 1 : at + 2])) else None
+        return TimeColumns(at, None if dated else _date_for(cells, at, dates), zone, (), unit, half)
+
+    return [completed(at) for at in times]
 
 
 def _is_zone(cell: str) -> bool:

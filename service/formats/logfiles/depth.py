@@ -1,5 +1,6 @@
 """Which column of a log is its depth, and in what unit."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -17,6 +18,8 @@ from service.formats.unit_names import is_blank, scale
 DEPTH = Column("depth_m", names.DEPTH, required=False, tolerance=0.02, option="--depth-column")
 
 _DEEPEST_M = 20_000.0
+_VERTICAL = re.compile("tvd|elev|vertical", re.IGNORECASE)
+_UNIT_IN_WORDS = re.compile(r"(?:\bin |[(\[])([a-z]+)\b", re.IGNORECASE)
 
 
 def depth_of(
@@ -61,11 +64,17 @@ def _index(
         return None
     # The logging formats put the index first, under any name; a table may put it anywhere.
     named = not DEPTH.all_keys.isdisjoint(readings(frame[0].name))
+    first = None
     if not chosen and kind != "CSV" and (named or scale(frame[0].unit, "m")):
-        return Found(0, frame[0].unit)
+        first = Found(0, frame[0].unit)
+        if not _VERTICAL.search(frame[0].name):
+            return first
     found, remarks = locate(header, [replace(DEPTH, chosen=chosen)], agree)
     notes += remarks
-    return found.get(DEPTH.name)
+    if first and DEPTH.name in found:  # stations are placed along the hole
+        name = header.label(found[DEPTH.name].position)
+        notes.append(f"the depth is taken from {name}, not {frame[0].name}")
+    return found.get(DEPTH.name, first)
 
 
 def in_metres(
@@ -91,6 +100,10 @@ def in_metres(
 def _unit(index: RawCurve, raw: RawLog, source: str, given: str | None) -> tuple[str, float]:
     start = raw.header_units.get("STRT", "")
     stated = {factor: unit for unit in (start, index.unit) if (factor := scale(unit, "m"))}
+    if not stated and not given:  # as in "DEPT. : Depth in feet"
+        words = _UNIT_IN_WORDS.findall(index.description)
+        stated = {factor: word for word in words if (factor := scale(word, "m"))}
+        stated = stated if len(stated) == 1 else {}
     unknown = not is_blank(index.unit) and not scale(index.unit, "m")
     if len(stated) == 1 and not unknown:
         ((factor, unit),) = stated.items()

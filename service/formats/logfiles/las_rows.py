@@ -15,6 +15,7 @@ import numpy as np
 from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.cells import Marks, is_number, parse_column
+from service.formats.logfiles.names import DEPTH
 from service.formats.stamps import is_time, join_stamps, time_kind
 from service.formats.tables.layout import SPACES, split
 from service.formats.unit_names import is_unit, scale
@@ -48,6 +49,11 @@ class RowReader:
             self.titles.append(words)
             lines = lines[1:]
         separator, width = self._separator(lines[0][1]), len(self.names)
+        if (order := self._titled(width)) and order != sorted(order):
+            self.notes.append(
+                "the titles over the rows are not in the order of the ~Curve section, which is "
+                "followed; check which is right"
+            )
         with suppress(ValueError):
             texts = [line for _, line in lines]
             clean = np.loadtxt(
@@ -141,19 +147,27 @@ class RowReader:
                 )
         return numbers, records
 
+    def _titled(self, width: int) -> list[int]:
+        """The curves that a line of titles names, if it names so many."""
+        known = {name.upper(): at for at, name in enumerate(self.names)}
+        if self.names[0].upper() in DEPTH:  # DEPT is usually titled Depth
+            known = dict.fromkeys(DEPTH, 0) | known
+        for title in reversed(self.titles):
+            places = [known[word.upper()] for word in title if word.upper() in known]
+            if len(set(places)) == len(places) == width:
+                return places
+        return []
+
     def _present(self, width: int) -> Sequence[int]:
         """Which curves the rows hold: those that titles over them name, or else the first ones."""
-        names = [name.upper() for name in self.names]
-        if width == len(names):
+        if width == len(self.names):
             return range(width)
-        present, how = list(range(width)), "which are taken to be the first"
-        for title in self.titles:
-            places = [names.index(word.upper()) for word in title if word.upper() in names]
-            if len(set(places)) == len(places) == width:
-                present, how = places, "as the titles over them say"
+        titled = self._titled(width)
+        present = titled or range(width)
+        how = "as the titles over them say" if titled else "which are taken to be the first"
         absent = ", ".join(name for at, name in enumerate(self.names) if at not in present)
         self.notes.append(
-            f"the header lists {len(names)} curves but the rows hold {width}, {how}; "
+            f"the header lists {len(self.names)} curves but the rows hold {width}, {how}; "
             f"no values for {absent[:200]}"
         )
         return present

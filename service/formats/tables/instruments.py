@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from service.errors import InputError
 from service.formats.cells import is_number
 from service.formats.tables.layout import Layout, marks_in, split
 from service.formats.tables.preamble import Preamble
@@ -16,6 +17,7 @@ _HEAD_CHARACTERS = 20_000
 _LABVIEW_SEGMENT = re.compile(
     r"^Channels[\t,](?:.*\n){1,40}?\*\*\*End_of_Header\*\*\*.*\n(?:X_Value.*\n)?", re.MULTILINE
 )
+_LABVIEW_UNITS = re.compile(r"^Y_Unit_Label(.*)", re.MULTILINE)
 
 
 def instrument_layout(text: str) -> Layout | None:
@@ -35,7 +37,9 @@ def _settings_beside_units(text: str, match: re.Match[str]) -> Layout | None:
     width = [name.lower() for name in names].index("start")
     if len(units) < width + 2:
         return None
-    start, increment = units[width : width + 2]
+    first = split(text[match.end() : match.end() + _HEAD_CHARACTERS].split("\n")[0], separator)
+    in_row = not units[width] and len(first) >= width + 2
+    start, increment = (first if in_row else units)[width : width + 2]
     above = f"{text[: match.start()]}Start{separator}{start}\nIncrement{separator}{increment}\n"
     if is_number(units[width - 1]):  # no units: the first row carries them
         return Layout(
@@ -47,7 +51,9 @@ def _settings_beside_units(text: str, match: re.Match[str]) -> Layout | None:
             marks_in(text, match.end(), separator),
         )
     marks = marks_in(text, match.end(), separator)
-    return Layout(separator, names[:width], units[:width], above, match.end(), marks)
+    return Layout(
+        separator, names if in_row else names[:width], units[:width], above, match.end(), marks
+    )
 
 
 def _settings_beside_rows(text: str, separator: str) -> Layout | None:
@@ -84,16 +90,20 @@ def without_assignments(layout: Layout) -> Layout:
     return replace(layout, names=names[:width], above=layout.above + "\n".join(names[width:]))
 
 
-def join_segments(text: str) -> str:
+def join_segments(text: str, source: str) -> str:
     """A LabVIEW file with a header for each segment, as one table on the same lines."""
     headers = list(_LABVIEW_SEGMENT.finditer(text)) if text.startswith("LabVIEW Meas") else []
     if len(headers) < 2:
         return text
     separator = headers[0][0][len("Channels")]
-    mark = "," if marks_in(text, headers[0].end(), separator).comma else "."
+    if len({unit.strip() for h in headers for unit in _LABVIEW_UNITS.findall(h[0])}) > 1:
+        raise InputError(f"{source}: its segments are in different units; save each by itself")
+    marks = marks_in(text, headers[0].end(), separator)
+    mark = "," if marks.comma else "."
     parts, next_s = [text[: headers[0].end()]], -float("inf")
     for header, end in zip(headers, [*(h.start() for h in headers[1:]), len(text)], strict=True):
-        settings, lines = Preamble(header[0], separator), text[header.end() : end].split("\n")
+        settings = Preamble(header[0], separator, marks)
+        lines = text[header.end() : end].split("\n")
         time_s, interval_s = max(settings.start_s, next_s), settings.interval_s
         for row, line in enumerate(lines):
             if interval_s and line.startswith(separator) and line.strip(separator):  # no X column

@@ -16,12 +16,13 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _COMMENTS = ("#", "//", "%", "```")
 _PROBE_CELLS = 64
-_SAMPLE_CHARACTERS = 100_000
+_SAMPLE_CHARACTERS, _CLOSING_CHARACTERS = 100_000, 2000
 _ONLY_NUMBERS = re.compile(r'[\s"]*[-+.]?\d[-+\d.,;|"\seE]*')
 _STARTS_AS_NUMBER = re.compile(r"[-+(.,\s\N{MINUS SIGN}\N{EN DASH}]*\d")
 _DECIMAL_COMMA = re.compile(r"decimal[ _]?(separator|mark|point|symbol)[\s:=;\"']+(,|comma)", re.I)
 _RULE = re.compile(r"[-=+|:,;\s]*(---|===)[-=+|:,;\s]*")
 _IN_UNITS_ROW = re.compile(r"[(\[]|units?$|utc|gmt|hh:mm|yy|dd\W?mm|mm\W?dd", re.IGNORECASE)
+_TIME_UNITS = re.compile(r"(x|h|horizontal)[\s_-]*unit", re.IGNORECASE)
 _PROBE_ROWS = 20
 _SPACED_UNIT = re.compile(r"(?<=\S) +(?=[(\[])")
 
@@ -71,6 +72,12 @@ def first_cells(text: str, layout: Layout) -> list[str]:
         for position, cell in enumerate(row[: len(cells)]):
             cells[position] = cells[position] or ("" if is_missing(cell) else cell)
     return cells
+
+
+def closing_remarks(text: str, start: int) -> str:
+    """The comments under the last row, which may state a unit or a zone as well as those above."""
+    lines = text[max(start, len(text) - _CLOSING_CHARACTERS) :].rstrip().split("\n")[:0:-1]
+    return "".join(f"\n{line}" for line in takewhile(is_comment, lines))
 
 
 def _lines(text: str, start: int = 0) -> Iterator[tuple[int, int, str]]:
@@ -138,7 +145,7 @@ def find_layout(text: str, wanted: Callable[[list[str]], int]) -> Layout | None:
     above = text[:top]
     for _, end, line in lines[index + 1 : index + 1 + opening]:
         cells, start = split(line.lstrip("# "), separator), end
-        if not units and _is_units_row(cells):
+        if not units and _is_units_row(cells) and not _TIME_UNITS.match(cells[0]):
             units = ["" if "unit" in cell.lower() else cell.strip("()[] ") for cell in cells]
         else:
             above += line + "\n"

@@ -13,6 +13,7 @@ Agree = Callable[[Column, Sequence[Found]], bool]
 
 
 _PLAIN_WORDS = ("in", "min", "adc", "amp", "second")
+_MEASURES = {"v": "voltage", "a": "current"}
 
 
 def locate(
@@ -42,6 +43,12 @@ def _unit_in(name: str, wanted: str) -> str:
         if len(word) > 1 and word.lower() not in _PLAIN_WORDS
     )
     return split_name(name)[1] or next((word for word in words if scale(word, wanted)), "")
+
+
+def _words_for(column: Column) -> list[str]:
+    """What a remark may call a column, the closest first: comp_upper, upper, voltage."""
+    stem = split_name(column.name)[0]
+    return [stem, stem.rpartition("_")[2], _MEASURES.get(column.wanted_unit, "")]
 
 
 class _Search:
@@ -133,9 +140,7 @@ class _Search:
             )
         unit = unit or named
         try:
-            above = header.preamble.unit(
-                header.names, position, [split_name(column.name)[0]], wanted
-            )
+            above = header.preamble.unit(header.names, position, _words_for(column), wanted)
         except ValueError as error:
             if unit:
                 return Found(position, unit)

@@ -3,9 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
+from service.formats.cells import Marks, is_number
 from service.formats.stamps import time_kind
 from service.formats.tables.layout import SPACES, split
 from service.formats.unit_names import is_blank, is_unit, name_key, scale, split_name
@@ -14,7 +17,7 @@ _LONGEST_LINE, _MOST_UNIT_LINES = 2000, 20
 _UNITS = r"(?:units?|einheit(?:en)?|unidad(?:es)?|unités?)"
 _CHANNEL_UNITS = re.compile(
     rf"(?:(?:y|y[ -]axis|v|vertical|engineering|channel|data|measurement)[\s_-]*)?"
-    rf"{_UNITS}(?:[\s_]label)?\b",
+    rf"{_UNITS}(?:[\s_](?:label|system))?\b",
     re.IGNORECASE,
 )
 _TIME_UNIT = rf"(?:x|x[ -]axis|h|horizontal|time)[\s_-]*{_UNITS}(?:[\s_]label)?"
@@ -26,13 +29,19 @@ _LOOSE_UNIT = re.compile(
     rf"|[,;|\t] ?(?:vertical|y)[ _]?{_UNITS}[ \t:=,;]+)([^\s,;()]+)",
     re.IGNORECASE,
 )
-_SYSTEMS = {"metric": "m", "imperial": "ft", "english": "ft", "oilfield": "ft"}
+_SYSTEMS = {"metric": "m", "imperial": "ft", "english": "ft", "oilfield": "ft", "field": "ft"}
+# As in "Offset voltage (mV): 3", where the unit is that number's and no column's.
+_SETTING_UNIT = re.compile(r"[(\[][^()\[\]]{1,20}[)\]] *[:=,;\t] *(?=[-+]?\.?\d)")
+_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6}
 _TOKEN = re.compile(r"[^\s_,;:=|()\[\]\"#]+")
 _INTERVAL = (
     r"(?:sampl(?:e|ing)|scan|time|horizontal|logging|x)[ _-]?(?:interval|period|step|increment)"
     r"|interval|increment|[xt]_?incr?|delta[ _]?[xt]|d[xt]|hresolution|sample[ _]?time"
 )
-_RATE = r"(?:sampl(?:e|ing)|scan|acquisition|data)[ _-]?(?:rate|freq(?:uency)?)|sampled at|rate|fs"
+_RATE = (
+    r"(?:sampl(?:e|ing)|scan|acquisition|data|abtast)[ _-]?(?:rate|freq(?:uency)?)|sampled at"
+    r"|rate|fs|samples(?: per |/)sec(?:ond)?\.?"
+)
 _START = r"start(?:[ _]?time)?|x[ _]?start|[xt]0|x[ _]?zero|x[ _]?origin|hoffset"
 _BEGAN = r"(?:(?:log|job|recording) )?(?:start(?:ed)?|strt|begin)(?:[ _]?(?:date|time|at)){0,2}|t0"
 _DATE = r"(?:(?:log|job|start)[ _]?)?(?:date|datum|fecha)"
@@ -42,17 +51,35 @@ _ZONE_KEY = (
 _ABOUT_TIMES = re.compile(r"\b(times?|timestamps?|clock)\b|(utc|gmt) ?[-+] ?\d", re.IGNORECASE)
 
 
+def _factor(after: str, otherwise: str, wanted: str) -> float | None:
+    """For a number with ``after`` behind it: a unit, a unit that is not known, or the next word."""
+    word = after.strip(" ,;\t")
+    if factor := scale(word, wanted) or (wanted == "hz" and _PREFIXES.get(word)):
+        return factor
+    unknown = after[:1].isalpha() or re.search("/| per (?!chan)", word) or is_unit(word)
+    return None if unknown and after[0] not in ",;\t" else scale(otherwise, wanted)
+
+
 @dataclass(frozen=True)
 class Preamble:
     """The text above a table whose cells ``separator`` parts."""
 
     text: str = ""
     separator: str = ","
+    marks: Marks = field(default_factory=Marks)
+    """Of the table's rows. They settle a rate such as ``10,000 Hz``."""
 
     @cached_property
     def _lines(self) -> list[str]:
         lines = (line[:_LONGEST_LINE].lstrip("#%/;* ") for line in self.text.split("\n"))
-        return [line.replace('"', "") for line in lines if line.strip()]
+        plain = [line.replace('"', "") for line in lines if line.strip()]
+        return plain + list(self._stacked(plain))
+
+    def _stacked(self, lines: list[str]) -> Iterator[str]:
+        """Settings written as a row of keys over a row of numbers, each as a line of its own."""
+        for keys, values in pairwise(split(line, self.separator) for line in lines):
+            if 1 < len(keys) == len(values) and all(map(is_number, values)):
+                yield from map(self.separator.join, zip(keys, values, strict=True))
 
     def unit(self, names: Sequence[str], position: int, words: Sequence[str], wanted: str) -> str:
         """The unit stated for a column, which may also be called one of ``words``; or empty.
@@ -87,9 +114,11 @@ class Preamble:
             if listed is None:
                 yield from [(cells, True)] if len(cells) == width else ()
             elif cells:  # the label stands over the first column, unless that has a unit too
-                yield cells[1:] if any(cells[width:]) else cells, True
-            else:
-                yield listed, len(listed) == width
+                beside = any(cells[width:]) or (len(cells) > width and scale(cells[1], "s"))
+                yield cells[1:] if beside else cells, True
+            else:  # but not "Unit: Truck 7" or "Units: US oilfield"
+                system = any(word.lower() in _SYSTEMS for word in listed)
+                yield listed, len(listed) == width and any(map(is_unit, listed)) and not system
 
     @cached_property
     def _unit_lines(self) -> list[tuple[list[str], list[str] | None]]:
@@ -111,11 +140,13 @@ class Preamble:
     def _units_after(self) -> dict[str, list[str]]:
         """By the one or two words before it, each unit that the text gives to something."""
         found = defaultdict(list)
-        for tokens in map(_TOKEN.findall, self._lines):
+        for tokens in (_TOKEN.findall(_SETTING_UNIT.sub(" ", line)) for line in self._lines):
             words = [t.rstrip(".") for t in tokens if not _FILLERS.fullmatch(t.lower())]
             for at in range(1, len(words)):
                 for length in (1, 2) if is_unit(words[at]) else ():
                     found[name_key("".join(words[max(at - length, 0) : at]))].append(words[at])
+                if at > 2 and words[at - 2].lower() == "and" and is_unit(words[at]):
+                    found[name_key(words[at - 3])].append(words[at])
         return dict(found)
 
     def _named(self, names: Sequence[str], wanted: str) -> str:
@@ -142,18 +173,21 @@ class Preamble:
         return next((word for word in words if scale(word, "s")), "")
 
     def _quantity(self, keys: str, wanted: str, usual: str) -> float | None:
-        mark = r"\." if self.separator == "," else "[.,]"
+        commas = self.separator == ","
+        # Between cells, 125,125 is a value for each channel, and 10,000 is one value.
+        mark, group = (r"\.", r",(?:0\d\d|\d{3}(?= ))") if commas else ("[.,]", r"[.,]\d{3}")
         form = re.compile(
-            rf"(?:ch\d:)?([-+]?(?:\d+{mark}?\d*|\.\d+)(?:e[-+]?\d+)?)(?![-/:.\d])"
-            r"( ?[^\W\d][\w/]*|[,;\t][^\W\d][\w/]*)?",
+            rf"(?:ch\d:)?([-+]?(?:[1-9]\d{{0,2}}(?:{group}|[ ']000)+(?:{mark}\d+)?"
+            rf"|\d+{mark}?\d*|\.\d+))(e[-+]?\d+)?(?![-/:.\d])"
+            r"([ ,;\t]?[^\W\d][\w/]*(?: per \w+)?)?",
             re.IGNORECASE,
         )
+        marks = Marks(point=True) if commas else self.marks
         for unit, rest in self._settings(keys):
-            if match := form.match(rest):
-                after = (match[2] or "").strip(" ,;\t")
-                units = (after, unit) if unit else (after, usual)
-                if factor := next(filter(None, (scale(each, wanted) for each in units)), None):
-                    return float(match[1].replace(",", ".")) * factor
+            match = form.match(rest)
+            if match and (factor := _factor(match[3] or "", unit or usual, wanted)):
+                with suppress(ValueError):  # decimals or thousands: as good as unstated
+                    return float(marks.plain(match[1]) + (match[2] or "")) * factor
         return None
 
     @property

@@ -1,6 +1,7 @@
 """The rows under a table's header: NumPy reads clean stretches, and the rest go cell by cell."""
 
 import csv
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from service.formats.stamps import join_stamps
 from service.formats.tables.layout import SPACES, Layout, is_comment, split
 
 _BLOCK_CHARACTERS = 1 << 18
+_END_MARK = re.compile(r"\W*(end([ _]of)?([ _](data|file|log|record))?|eof)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,8 @@ def _careful(block: str, first_line: int, layout: Layout, request: Request) -> R
     try:
         for line, cells in _records(block, first_line, layout.separator):
             if not any(cells) or cells[:width] == layout.names:  # files joined end to end
+                continue
+            if cells[0][-1:] not in "0123456789" and _END_MARK.fullmatch(" ".join(cells)[:80]):
                 continue
             if len(cells) > width and layout.separator == SPACES:
                 cells = join_stamps(cells, len(cells) - width)
