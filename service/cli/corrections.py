@@ -32,7 +32,10 @@ def _describe(made: Correction) -> str:
 def _make(store: Path, asked: list[Correction], as_json: bool) -> None:
     """Through the daemon if one is running, since the store may be its alone to write."""
     from service.control import Client, NoDaemonError
+    from service.store.corrections import check
 
+    for correction in asked:
+        check(correction)
     found: list[str] = []
     made: list[Correction] = []
     try:

@@ -20,7 +20,7 @@ def _begun(status: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(status)
     else:
-        well = f" ({status['well']})" if status["well"] else ""
+        well = f" ({' '.join(status['well'].split())})" if status["well"] else ""
         say(f"now in job {status['job']}{well}, pass {status['pass_number']}")
         if coming := what_next(status):
             say(coming)
@@ -87,6 +87,8 @@ def new_job(
     named = {"name": name, "uwi": uwi, "field": field, "company": company}
     well = {key: value for key, value in named.items() if value is not None}
     well |= dict(map(_key_and_value, others or []))
+    if "name" in well and not well["name"].strip():
+        raise InputError("the well's name is empty")
     block = ({} if "name" in well else written.well.model_dump(mode="json")) | well
     block |= {} if shoe_depth is None else {"shoe_depth_m": shoe_depth}
     casing = k.CasingOptions(casing_size, casing_weight).settings(written.casing).model_dump()

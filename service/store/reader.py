@@ -81,7 +81,8 @@ class Reader(RecordReader):
     def result(self, number: int) -> StationResult:
         """One result, at its merged or corrected depth. Raises ``InputError`` if there is none."""
         with self._reading():
-            if not 1 <= number <= (last := rows.last_id(self._connection, "stations")):
+            last = rows.last_id(self._connection, "stations")
+            if not 1 <= number <= last:
                 held = f"its stations are 1 to {last}" if last else "it has none"
                 raise InputError(f"{self.path} has no station {number}: {held}")
             try:

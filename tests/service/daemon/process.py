@@ -30,11 +30,11 @@ QUICK = {
 }
 
 
-def until(condition, what, patience_s=PATIENCE_S):
+def until(condition, what, patience_s=PATIENCE_S, pause_s=0.005):
     deadline_s = time.monotonic() + patience_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
-        time.sleep(0.005)
+        time.sleep(pause_s)
     return value
 
 

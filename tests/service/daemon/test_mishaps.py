@@ -6,6 +6,8 @@ from contextlib import ExitStack
 import pytest
 
 from service.cli import remote
+from service.config.control import ControlSettings
+from service.control import serving
 from service.daemon import job_k, watch
 from service.daemon.pass_checks import PassChecker
 from service.daemon.store_writer import StoreWriter, locked
@@ -150,3 +152,14 @@ def test_disarming_waits_for_a_daemon_that_has_the_store_but_takes_no_commands(
             assert "already using" in cli("disarm", "--config", instrument.config).err
         monkeypatch.setattr(remote, "say", lambda _: threading.Thread(target=daemon.close).start())
         assert "will start disarmed" in cli("disarm", "--config", instrument.config).err
+
+
+def test_a_bad_number_or_text_is_named_as_such(instrument, cli):
+    instrument.start().measure(10)
+    for number in (0, -1, 2):
+        with pytest.raises(InputError, match=f"no station {number}: its stations are 1 to 1"):
+            instrument.logbook.result(number)
+    assert "name is empty" in cli("new-job", "--config", instrument.config, "--name", " ").err
+    with serving(ControlSettings(http={"enabled": False}), instrument.commands, instrument.store):
+        ran = cli("remark", instrument.store, "--text", "x" * 40_000)
+    assert (ran.code, "may have 2000" in ran.err) == (2, True)

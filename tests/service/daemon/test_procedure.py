@@ -3,6 +3,7 @@
 import re
 import shlex
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import lasio
@@ -18,11 +19,11 @@ BLOCKS = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (PROJECT / "docs/jobs.md").rea
 UNOBTRUSIVE = "board: {priority: 0}\ncontrol: {http: {enabled: false}}\n"
 
 
-def at_rest(running):
+def at_rest(running, client):
     """A person is slower than the simulator."""
     assert running.process.poll() is None, running.log
     with suppress(NoDaemonError):
-        status = Client(load_config(running.config).store).status()
+        status = client.status()
         return status["state"] == "idle" and (status["finished"] or not status["armed"])
 
 
@@ -38,6 +39,7 @@ def test_the_procedure_delivers_both_logs(daemon, cli, tmp_path, monkeypatch):
             if words[-1] == "&":
                 running.config = words[-2]
                 running.start()
+                client = Client(load_config(running.config).store)
             elif words[0] == "kill":
                 running.process.terminate()
                 assert running.process.wait(60) == 0
@@ -45,7 +47,7 @@ def test_the_procedure_delivers_both_logs(daemon, cli, tmp_path, monkeypatch):
                 said[words[1]] = ran = cli(*words[1:])
                 assert ran.code == 0, (words, ran.err)
             if running.process and running.process.returncode is None:
-                until(lambda: at_rest(running), "the daemon")
+                until(partial(at_rest, running, client), "the daemon", pause_s=0.1)
 
     first = lasio.read("ridge-7.las")
     assert (first.well["WELL"].value, first.well["UWI"].value) == ("Ridge 7", "42-501-20130")
