@@ -67,8 +67,9 @@ class TraceFile:
         self.path, self._file, self._layout = path, file, find_layout(file, path, code)
         self._words = self._read_headers()
         # Traces of different lengths can add up to a whole number of the first one's.
-        if self._layout.spans is None and np.ptp(self.header(Field.TRACE_SAMPLE_COUNT)):
-            self._layout = trace_by_trace(file, self._layout) or self._layout
+        differ = self._layout.spans is None and np.ptp(self.header(Field.TRACE_SAMPLE_COUNT))
+        if differ and (uneven := trace_by_trace(file, self._layout)):
+            self._layout = uneven
             self._words = self._read_headers()
         layout = self._layout
         self.su, self.count, self.samples = layout.su, layout.count, layout.samples
