@@ -21,7 +21,7 @@ _SCALES = {
     "m": _spellings(
         {
             1.0: _with_datum("m")
-            + " meter meters metre metres mtr mtrs metro metros м метр метер метры",
+            + " meter meters metr metre metres mtr mtrs metro metros м метр метер метры",
             FOOT_M: _with_datum("ft") + " f feet foot ' ftus usft pies",
             0.0254: 'in inch inches "',
             0.00254: "0.1in .1in 0.1inch .1inch 0.1inches 1in/10 in/10 1/10in 1/10inch",
