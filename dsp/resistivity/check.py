@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -39,12 +39,16 @@ class Check:
     """The potential's own changes with depth are out by the same ratio."""
 
 
-def check_potential(measured: Trace, modelled: Trace, reach: float) -> Check:
+def check_potential(
+    measured: Trace, modelled: Trace, reach: float, low_sigma: float = 0.0
+) -> Check:
     """Compare a log with the model of its well.
 
     ``reach`` is the most of the current that an unmentioned return could draw up past the tool.
+    ``low_sigma`` is how far the model's guess at the hidden rock may lower the ratio.
     """
-    gains, depths_m = Gains.between(measured, modelled), measured.depth_m
+    gains = replace(Gains.between(measured, modelled), low_sigma=low_sigma)
+    depths_m = measured.depth_m
     whole, count = gains.ratio(), depths_m.size
     pieces = min(round(float(np.ptp(depths_m)) / _BLOCK_M), count // _LEAST_GAINS)
     blocks = np.array_split(np.arange(count - 1), max(pieces, 1))

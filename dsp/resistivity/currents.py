@@ -37,6 +37,8 @@ class Gains:
     modelled: Floats
     bands: Floats
     """The covariance: its diagonal, and below that the one beside it."""
+    low_sigma: float = 0.0
+    """The model's own error, in a ratio below one."""
 
     @classmethod
     def between(cls, measured: Trace, modelled: Trace) -> Self:
@@ -62,7 +64,8 @@ class Gains:
 
     def ratio(self, chosen: slice | Bools = slice(None)) -> Ratio:
         """By generalised least squares, over some of the gains."""
-        return self._fit(chosen)[0]
+        found = self._fit(chosen)[0]
+        return Ratio(found.value, math.hypot(found.sigma, self.low_sigma * (found.value < 1)))
 
     def _fit(self, chosen: slice | Bools = slice(None)) -> tuple[Ratio, float]:
         """The ratio, and twice the negative log of its restricted likelihood."""

@@ -52,7 +52,7 @@ class Run:
     def checkable(self) -> bool:
         return self.trace.groups[0].size >= LEAST_STATIONS
 
-    def check(self, modelled: Trace) -> Check | None:
+    def check(self, modelled: Trace, low_sigma: float = 0.0) -> Check | None:
         """Against a model's readings at the same stations; ``None`` if they are too few."""
         if not self.checkable:
             return None
@@ -61,7 +61,7 @@ class Run:
         top, rows = self.readings[0], self.trace.groups[1]
         decay_m = top.conductance_s_m * top.potential_ohm / max(1 - top.downward, 0.1)
         reach = 4 * math.exp(-abs(self.depths_m[0]) / (2 * decay_m))
-        return check_potential(self.trace.merged(rows), modelled.merged(rows), reach)
+        return check_potential(self.trace.merged(rows), modelled.merged(rows), reach, low_sigma)
 
     def with_potential(self, scale: float) -> Self:
         """The same stations, had their potential been read this many times as high."""

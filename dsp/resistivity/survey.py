@@ -24,6 +24,8 @@ _CLOSE = 0.015  # a ratio this near to one is not worth another fit
 _CORRECTIONS = 3
 _REFERENCE_EFFECT = 0.05  # of the potential: a reference that does less explains no mismatch
 _SURFACE_ROCK = (0.25, 4.0)  # over the deep rock, that a correction may assume
+_PAY_CONTRAST = 4.0
+_PAY_SIGMA = 0.02
 _OTHER_K = 0.08
 _MISFIT = 0.2  # in log potential: beds between widely spaced stations can leave this much
 
@@ -73,7 +75,9 @@ def fit_survey(
         # With a near return, two quite different rocks above the log can give the same readings.
         for resistive_above in (False,) if setup.return_distance_m is None else (True, False):
             layers = fit_layers(well, run, near, resistive_above, advance)
-            tried.append(_Fit(run, well, layers, run.check(layers.modelled)))
+            tried.append(
+                _Fit(run, well, layers, run.check(layers.modelled, _open_ended(layers.well)))
+            )
             if tried[-1].disagreement < _CLOSE:
                 break
         return min(tried, key=lambda one: one.disagreement)
@@ -129,6 +133,15 @@ def _annulus(
         if shares.leak > FIRM_SIGMAS * shares.leak_sigma
     ]
     return min(inside, key=lambda one: abs(one.depth_m - best_m), default=None)
+
+
+def _open_ended(well: Well) -> float:
+    """What to add to a low ratio's sigma if a log ends in pay, whose thickness nobody knows.
+
+    The fit ends that bed within metres. If it goes on, the ratio falls but K hardly moves.
+    """
+    ohmm = [bed.resistivity_ohmm for bed in well.beds]
+    return _PAY_SIGMA if max(ohmm[1] / ohmm[0], ohmm[-2] / ohmm[-1]) > _PAY_CONTRAST else 0.0
 
 
 def _strays(runs: Sequence[Run]) -> list[int]:

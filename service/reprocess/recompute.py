@@ -61,7 +61,7 @@ def reprocess(
     with (Writer if write else Reader)(path) as store:
         if job is not None:
             store.survey(job)  # refuses a job that is not there
-        fitter, entries = Fitter(store, advance), store.entries(job)
+        fitter, entries = Fitter(store, advance, job=job), store.entries(job)
         if missing_only:  # with the stations around them, where that costs no fit
             jobs = {entry.job for entry in entries if entry.id not in fitter.stored}
             cheap = fitter.fits.keys() | ({entry.id for entry in entries} - fitter.stored.keys())
@@ -95,8 +95,8 @@ def finish(
     changes nothing.
     """
     with Writer(path) as store:
-        fitter = Fitter(store, advance)
-        entries = store.entries(store.survey().job if job is None else job)
+        job = store.survey().job if job is None else job
+        fitter, entries = Fitter(store, advance, job=job), store.entries(job)
         last = pass_number or math.inf
         stations = fitter.stations(entry for entry in entries if (entry.pass_number or 0) <= last)
         solved = _solve(stations, fitter, advance, lenient=True)
@@ -104,7 +104,7 @@ def finish(
         outcome = _outcome(results, fitter)
         with store.together():
             _keep_fits(store, stations, fitter)
-            now = store.results()  # a reprocess may have ended meanwhile, and its word is the last
+            now = store.results(job)  # a reprocess may have ended meanwhile, and has the last word
             store.replace_results(
                 (result, station.run)
                 for result, station in zip(results, stations, strict=True)

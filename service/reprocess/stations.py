@@ -72,10 +72,12 @@ class Fitter:
     advance: Callable[[], None] = lambda: None
     damaged: dict[int, str] = field(default_factory=dict)
     """Stations that could not be fitted, and why."""
+    job: int | None = None
+    """The only one that will be asked for, which saves reading the others."""
 
     def __post_init__(self) -> None:
-        self.stored, self.merged = self.store.results(), self.store.merged_depths()
-        fits = self.store.fits()
+        self.stored, self.merged = self.store.results(self.job), self.store.merged_depths()
+        fits = self.store.fits(self.job)
         self.fits = {number: fit for number, fit in fits.items() if fit.version == FIT_VERSION}
         self._settings = cache(lambda run, by: settings_of(self.store, run, by))
         self._crosstalk = cache(self._measured_crosstalk)
@@ -116,7 +118,11 @@ class Fitter:
                 return bool(self.store.settings(run).get("simulator", {}).get("model") == "line")
             return False
 
-        return {entry.id for entry in self.store.entries() if entry.simulated and line(entry.run)}
+        return {
+            entry.id
+            for entry in self.store.entries(self.job)
+            if entry.simulated and line(entry.run)
+        }
 
     def _measured_crosstalk(self, zero_test: int | None) -> Crosstalk | None:
         return None if zero_test is None else measure_crosstalk(self.store.zero_test(zero_test))
@@ -133,7 +139,7 @@ def job_stations(
     The job is the latest unless told. A result has its depth and the flags of its words alone.
     """
     job, discarded = store.survey(job, pass_number).job, store.discarded()
-    fitter = Fitter(store, advance)
+    fitter = Fitter(store, advance, job=job)
     fitted = fitter.stations(e for e in store.entries(job, pass_number) if e.id not in discarded)
     stations = [
         (with_depth(s.bare, fitter.merged), s.fit.voltages) for s in fitted if s.fit.voltages

@@ -79,6 +79,16 @@ def test_a_return_and_a_reference_that_cancel_in_the_ratio_show_in_the_slope():
     assert "does not follow them with depth" in verdict(results)
 
 
+def test_a_short_log_that_starts_at_the_foot_of_thick_pay_is_not_flagged():
+    well = replace(SOUND, beds=(Bed(0, 1), Bed(1950, 100), Bed(2003.25, 0.7)))
+    pairs = logged(well, DEPTHS_M[:21])
+    results = solve(pairs, 3000)
+    ratio, sigma = log_ratio(results)
+    assert 0.03 < 1 - ratio < 2 * sigma  # with no noise, that sigma is the model's own
+    assert flags(results) == {()}
+    assert np.abs(unflagged_errors(well, pairs, results)).max() < 0.04
+
+
 def test_a_wrong_gain_is_corrected_but_an_offset_is_flagged():
     results = solve(with_potential(stations(), 1.25), 3000)
     assert (flags(results), worst(SOUND, results)) == ({()}, pytest.approx(0, abs=0.01))
