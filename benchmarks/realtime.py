@@ -1,11 +1,12 @@
 """How late the bridge's edges are under load, beside a bare wait loop at the same priority.
 
 The daemon drives the simulator in real time. One process spins, and another fits and commits
-stations without a pause. It takes six minutes.
+stations without a pause. It drives for five minutes, or as many as its argument says.
 """
 
 import multiprocessing
 import os
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -95,13 +96,13 @@ def stolen_s() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def main() -> None:
+def main(minutes: int = STATIONS) -> None:
     before_s = stolen_s()
     with tempfile.TemporaryDirectory() as name:
         folder, done = Path(name), multiprocessing.Event()
         daemon = Daemon(
             folder,
-            plan={"depths_m": [2000] * STATIONS},
+            plan={"depths_m": [2000] * minutes},
             station={"precision": None, "min_drive_s": 0, "max_drive_s": DRIVE_S},
             safety={"max_duty": 1},
             simulator={"clock": "real", "pins_file": None},
@@ -136,7 +137,8 @@ def main() -> None:
     stalled = sum(lost_in_stalls(*station, waits_s) for station in stations)
     print(f"{stalled} of those were lost while the machine itself stalled")
     print(f"the host withheld {stolen_s() - before_s:.1f} s of processor time")
+    print(f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))
