@@ -19,7 +19,7 @@ from service.interpret import Job, RockChoice, run_job
 from tests.dsp.petro import fields, real
 from tests.dsp.petro.trials import generated, trial
 
-FIRST_SEED = 20_000  # the rules were tuned on lower seeds
+FIRST_SEED = 31_007  # the rules were tuned on other seeds
 
 
 def score(folder: Path, wells: dict[str, Callable[..., Any]], trials: int) -> None:

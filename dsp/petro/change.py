@@ -25,6 +25,8 @@ _BESIDE_M = 0.15
 _SLIP_M = 1.05
 _FIRM_SIGMAS = 8.0
 _NEXT_BED_M = 3.0
+_SAME_FLOOD_M = 8.0
+_SURE_RATIO = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,11 +86,9 @@ def more_conductive(first: Profile, second: Profile, foreseen: Bools | None = No
         clear = max(score[run].max(), together) > limits[run].min()
         kept[run] = clear and not _blur(first, second, run)
     # In thin beds, a flood shows clearly here and there, and only as a hint between.
-    firm = np.flatnonzero(hinted & (leak > _FIRM_SIGMAS * first.conductivity_sigma) | kept)
-    group = np.cumsum(np.diff(first.depth_m[firm], prepend=-np.inf) > _NEXT_BED_M)
-    kept[firm] = np.bincount(group, kept[firm])[group] > 0
+    firm = hinted & (leak > _FIRM_SIGMAS * first.conductivity_sigma)
     marked = np.zeros(len(read), dtype=bool)
-    marked[read] = kept
+    marked[read] = _chained(first.depth_m, firm, kept, _NEXT_BED_M)
     return marked
 
 
@@ -108,6 +108,36 @@ def confirmed(changed: Bools, now: Profile, then: Profile, spacing_m: float) -> 
         if bottom_m - top_m < 2 * _THIN_M:
             first, last = np.searchsorted(differ_m, [top_m - _BESIDE_M, bottom_m + _BESIDE_M])
             kept[read[run]] = last > first
+    return kept
+
+
+def with_faded_beds(changed: Bools, first: Profile, second: Profile) -> Bools:
+    """Add the thin beds near a change that have lost their peak of resistivity.
+
+    Such a bed is all edges, so the tolerance in depth hides it. But a depth error only moves a
+    peak, and blur keeps the conductance around it. The sigmas here are without that tolerance.
+    """
+    read = ~np.isnan(first.conductivity + second.conductivity)
+    first, second = first.select(read), second.select(read)
+    depth_m, leak, other = first.depth_m, first.conductivity, second.conductivity
+    noise = np.hypot(first.conductivity_sigma, second.conductivity_sigma)
+    faded = np.zeros(len(depth_m), dtype=bool)
+    for run in runs(leak - LEAST_RATIO * other > _HINT_SIGMAS * noise):
+        top_m, bottom_m = depth_m[run][[0, -1]]
+        near = slice(*np.searchsorted(depth_m, [top_m - _SLIP_M, bottom_m + _SLIP_M]))
+        ratio = LEAST_RATIO if run.stop - run.start > 1 else _SURE_RATIO
+        lost = leak[near].min() > ratio * other[run].min() + noise[run].max()
+        faded[run] = lost and bottom_m - top_m < _NEXT_BED_M and not _blur(first, second, run)
+    marked = changed.copy()
+    marked[read] = _chained(depth_m, faded, changed[read], _SAME_FLOOD_M)
+    return marked
+
+
+def _chained(depth_m: Floats, hinted: Bools, sure: Bools, reach_m: float) -> Bools:
+    """The sure rows, and the hinted ones that lead to them by steps of up to ``reach_m``."""
+    rows, kept = np.flatnonzero(hinted | sure), sure.copy()
+    group = np.cumsum(np.diff(depth_m[rows], prepend=-np.inf) > reach_m)
+    kept[rows] = np.bincount(group, sure[rows])[group] > 0
     return kept
 
 

@@ -63,7 +63,8 @@ def contact_under(section: Section, levels: Floats, start: int, stop: int) -> Pi
     permeable = _until_thick_barrier(section, np.concatenate([above[-1:], rows]))[1:]
     permeable = permeable[~section.barrier[permeable]]
     path = np.concatenate([above, permeable])
-    found = _first_wet(depth_m[path], levels[path], len(above))
+    corrected = section.knows_porosity and section.knows_shale
+    found = _first_wet(depth_m[path], levels[path], len(above), corrected)
     ends_on_barrier = section.barrier[rows[rows > path[-1]]].any()
     if ends_on_barrier and (found is None or _still_oil(section, path[found[0] :], found[1])):
         return _down_to(section, levels, path[-1])
@@ -79,7 +80,9 @@ def _until_thick_barrier(section: Section, rows: Ints) -> Ints:
     return rows[: thick[0]] if len(thick) else rows
 
 
-def _first_wet(depth_m: Floats, levels: Floats, start: int) -> tuple[int, float] | None:
+def _first_wet(
+    depth_m: Floats, levels: Floats, start: int, corrected: bool
+) -> tuple[int, float] | None:
     """The index of the first wet level at or near ``start``, and the level of the water."""
 
     def part(top_m: float, bottom_m: float) -> Floats:
@@ -99,7 +102,9 @@ def _first_wet(depth_m: Floats, levels: Floats, start: int) -> tuple[int, float]
         over = float(part(min(here_m - _NEAR_M, depth_m[index - 1]), depth_m[index - 1]).max())
         # After a sharp step, a still wetter bed further down is another bed, not a transition.
         flat = near - np.median(part(here_m + _NEAR_M / 2, here_m + 2 * _NEAR_M)) < WET
-        if over - near > max(_STEP, _SHARP * (over - water)) and flat:
+        # But levels that allow for the rock do not differ so: the step was into poorer pay.
+        ramp = corrected and near < water + _HALFWAY
+        if over - near > max(_STEP, _SHARP * (over - water)) and flat and not ramp:
             water = max(near, water) if near > water + WET / 2 else water
         if levels[index] <= water + WET:
             while index > 1 and levels[index - 1] <= water + WET:

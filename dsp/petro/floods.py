@@ -29,6 +29,8 @@ _STREAK_M = {False: 3.0, True: 1.25}  # unchanged, yet not oil; by whether poros
 _WIDEST_BREAK_M = 25.0
 _LONGEST_UNREAD_M = 4.0
 _BED_M = 1.0
+_NEXT_SAND_M = 10.0
+_SEAL_M = 1.5
 _OTHER_BED = math.log(1.4)
 
 
@@ -65,13 +67,21 @@ def find_floods(section: Section) -> list[Flood]:
         rows = read[run]
         taken = floods[-1].top if floods else len(section.depth_m)
         rows = rows[rows < taken]
-        if section.thickness_of(rows) < _THINNEST_M and len(rows) < 2:
+        lone = section.thickness_of(rows) < _THINNEST_M and len(rows) < 2
+        if lone and (floods or not _goes_on_above(section, int(rows[0]))):
             continue
         if floods and not _parted(section, int(rows[-1]), floods[-1]):
             continue
         if flood := _flood_from(section, int(rows[0]), int(rows[-1]), taken):
             floods.append(flood)
     return floods
+
+
+def _goes_on_above(section: Section, row: int) -> bool:
+    """A thin change is believed as the foot of a flood that has also reached the next sand."""
+    here_m = section.depth_m[row]
+    above = section.fallen & section.between(here_m - _NEXT_SAND_M, here_m - BLUR_M)
+    return section.thickness_of(above) >= _BED_M
 
 
 def _parted(section: Section, foot: int, lower: Flood) -> bool:
@@ -101,7 +111,8 @@ def _flood_from(section: Section, first: int, foot: int, stop: int) -> Flood | N
     on_shale = bool(then and then.contact.down_to)
     if stop < len(depth_m) and not holds_water_leg(section, beneath, level, water, LEAST_LEG_M):
         on_shale, water = True, min(water, float(section.water[foot]))
-    if on_shale and section.thickness_of(run) < _BED_M + BLUR_M / 2:
+    alone = stop < len(depth_m) or not _goes_on_above(section, first)
+    if on_shale and alone and section.thickness_of(run) < _BED_M + BLUR_M / 2:
         return None  # as likely the edge of the bed, or the very top of the flood below
     # A porosity log may be wrong, so either scale may show that the rock is flooded.
     over_water = section.now - water - np.maximum(_relative_correction(section, then), 0)
@@ -157,13 +168,21 @@ def _top(
         lone = part_m < _THINNEST_M and part.stop - part.start < 2
         if (lone and gap_m > _FOOT_M) or (part_m < _THINNEST_M and dry[gap].any()):
             continue
-        if gap_m > _WIDEST_BREAK_M or holds_water_leg(section, gap, level, water, SURE_LEG_M):
+        leg = _may_seal(section, gap) and holds_water_leg(section, gap, level, water, SURE_LEG_M)
+        if gap_m > _WIDEST_BREAK_M or leg:
             break
         across = _across(section, gap, dry, part_m)
         if across is None:
             break
         top, doubts = part.start, doubts + across
     return top, doubts
+
+
+def _may_seal(section: Section, gap: slice) -> bool:
+    """Water cannot lie on oil without a seal, so a short gap with none is only poor rock."""
+    if not section.knows_shale or section.thickness_of(gap) > _NEXT_SAND_M:
+        return True
+    return float(section.thickness_m[gap][section.barrier[gap]].sum()) >= _SEAL_M
 
 
 def holds_water_leg(

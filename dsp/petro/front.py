@@ -20,6 +20,7 @@ _STEP_M = 0.1
 _AHEAD_M, _BEHIND_M = 10.0, 20.0
 _ZONE_M = 15.0
 _OIL_M = 1.25
+_NEAR_M = 1.25
 _WELL_BEHIND_M = 8.0
 _EVEN = 0.08  # the scatter of a transition zone that has moved up through even rock
 _IN_EVEN_ROCK = -1.0  # the logarithm of the chance of that
@@ -90,13 +91,21 @@ def front_of(section: Section, flood: Flood, roof: int) -> Contact | None:
         trials.append(_as_shifted(section, rows, fronts_m, level, flood.then))
     hidden = section.barrier | (index < flood.foot) & ~could_change & ~np.isnan(section.then)
     scores = np.array(trials) + _IN_BARRIER * np.interp(fronts_m, depth_m, 1.0 * hidden)
-    chance = np.cumsum(np.exp(scores - scores.max()).sum(axis=0))
+    chance = np.exp(scores - scores.max()).sum(axis=0)
+    front_m = _likeliest(fronts_m, chance)
     fronts_m += _STEP_M / 2
-    low_m, front_m, high_m = np.interp([0.05, 0.5, 0.95], chance / chance[-1], fronts_m).tolist()
+    low_m, high_m = np.interp([0.05, 0.95], np.cumsum(chance) / chance.sum(), fronts_m).tolist()
     if front_m < roof_m + _ATTIC_M:
         return None
     sigma_m = math.hypot(max(high_m - front_m, front_m - low_m) / 1.64, 0.15)
     return Contact(front_m, sigma_m, math.exp(level - float(np.median(section.correction[behind]))))
+
+
+def _likeliest(fronts_m: Floats, chance: Floats) -> float:
+    """The middle of the likeliest stretch. A median may lie between two stories, and suit none."""
+    near = np.abs(fronts_m - fronts_m[:, None]) <= _NEAR_M
+    best = near[np.argmax(near @ chance)]
+    return float(np.average(fronts_m[best], weights=chance[best]))
 
 
 def _rows(section: Section, shown: Bools, behind: Bools) -> _Rows:

@@ -7,12 +7,19 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats
 from dsp.errors import DataError
-from dsp.petro.change import Tolerance, baseline, confirmed, more_conductive, only_edges
+from dsp.petro.change import (
+    Tolerance,
+    baseline,
+    confirmed,
+    more_conductive,
+    only_edges,
+    with_faded_beds,
+)
 from dsp.petro.columns import transition_zones
 from dsp.petro.contact import WET
 from dsp.petro.movement import Change, Movement
 from dsp.petro.profile import Profile
-from dsp.petro.resolution import pooled, with_depths_between
+from dsp.petro.resolution import pooled, resample, with_depths_between
 from dsp.petro.rock import Rock
 from dsp.petro.saturation import Archie, Estimate, depletion_indicator, saturation_from
 from dsp.petro.section import Section, section_of
@@ -131,6 +138,7 @@ def _section(
         return rows & (bool((rows & foreseen).any()) or not only_edges(rows, first, second))
 
     fallen, gained = changed(padded, before, zones), changed(before, padded, np.zeros_like(zones))
+    fallen = with_faded_beds(fallen, padded, resample(then, padded.depth_m, method.spacing_m))
     padded_rock = rock.spread_over(padded.depth_m, stations)
     if padded_rock.belied_by(fallen):
         padded_rock = padded_rock.without_porosity()

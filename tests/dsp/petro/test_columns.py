@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp.errors import DataError
-from dsp.petro import Archie, Method, Profile, Rock, find_column, interpret
+from dsp.petro import Archie, Method, Profile, Rock, Tolerance, find_column, interpret
 from dsp.petro.averages import zone_saturation
 from service.export.sheet import Sheet
 from tests.dsp.petro.wells import layers, survey_of
@@ -158,3 +158,23 @@ def test_pay_below_the_noise_gets_an_unbiased_saturation():
     true = (0.8 / 30) ** 0.5
     assert np.nanmedian(answer.saturation_now.value[:380]) > 1.3 * true  # the lucky stations
     assert zone_saturation(answer, now, pay.holds(depth_m))[0] == pytest.approx(true, rel=0.08)
+
+
+def test_a_thin_sand_under_the_flood_holds_the_old_contact():
+    beds = [(2004, 40), (2030, SHALE), (2034, 5), (2035.5, 0.8)]
+    now = [(2004, 40), (2022, 1.5), (2030, SHALE), (2034, 1.5), (2035.5, 0.8)]
+    answer = compared(beds, now, tolerance=Tolerance(depth_m=0.6))
+    assert answer.movement.rise_m == pytest.approx(13.5, abs=0.6)
+
+
+def test_wet_rock_with_no_seal_under_it_does_not_part_a_flood():
+    beds = [(2004, 40), (2026, 1.2), (2031, 30), (2037, 0.8)]
+    answer = compared(beds, flood(beds, 2018, 2037), rock_of(beds))
+    assert answer.movement.rise_m == pytest.approx(19, abs=0.4)
+
+
+def test_a_step_into_poorer_pay_is_not_the_contact():
+    ramp = [(2034 + n / 2, 1.5 - 0.1 * n) for n in range(8)]
+    beds = [(2004, 40), *ramp]
+    answer = compared(beds, flood(beds, 2026, 2034), rock_of(beds))
+    assert answer.movement.then.depth_m > 2035
