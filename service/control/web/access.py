@@ -20,6 +20,7 @@ MAX_TEXT_BYTES = 32_768  # for the routes that take a person's words
 REQUESTS_PER_S = 200
 REFUSAL_DELAY_S = 0.2  # paces a client that retries at once
 
+_MOST_DISCARDED_BYTES = 65_536
 _TEXT_ROUTES = ("/api/v1/corrections", "/api/v1/jobs")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
 _HEADERS = {
@@ -111,8 +112,10 @@ class AccessControl:
         if "transfer-encoding" in headers:
             return failure(411, "a body needs a Content-Length", {"Connection": "close"})
         most_bytes = MAX_TEXT_BYTES if scope["path"] in _TEXT_ROUTES else MAX_BODY_BYTES
-        if int(headers.get("content-length", 0)) > most_bytes:
-            return failure(413, f"this body may have {most_bytes} bytes", {"Connection": "close"})
+        if (length := int(headers.get("content-length", 0))) > most_bytes:
+            # Closing on an unread body resets the connection, which can lose the answer.
+            closing = {"Connection": "close"} if length > _MOST_DISCARDED_BYTES else {}
+            return failure(413, f"this body may have {most_bytes} bytes", closing)
         if not is_stop(scope) and not (self._api if is_api else self._files).take():
             return failure(429, f"over {REQUESTS_PER_S} requests a second", {"Retry-After": "1"})
         return None
