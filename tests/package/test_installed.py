@@ -13,6 +13,8 @@ import pytest
 
 from tests.paths import PROJECT
 
+pytestmark = pytest.mark.slow
+
 SOURCES = ("dsp", "hal", "service", "config", "systemd", "pyproject.toml", "README.md")
 
 

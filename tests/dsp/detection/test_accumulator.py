@@ -10,6 +10,8 @@ from dsp.detection import Accumulator, Tone, choose_frequency
 from dsp.flags import Flag
 from tests.dsp.detection.captures import NV, UV, capture
 
+pytestmark = pytest.mark.slow
+
 
 def stream(words, size=10**9, tones_hz=()):
     accumulator = Accumulator(tones_hz)

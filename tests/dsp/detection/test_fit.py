@@ -11,6 +11,8 @@ from dsp.errors import DataError
 from dsp.flags import Flag
 from tests.dsp.detection.captures import NV, UV, capture
 
+pytestmark = pytest.mark.slow
+
 
 def errors(captures, truth_nv=40, **options):
     """Each fit's error in nanovolts, and the same in its own sigmas."""

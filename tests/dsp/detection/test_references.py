@@ -6,6 +6,8 @@ import pytest
 from dsp.detection import REFERENCES, frequency_response, quality_factor
 from dsp.detection.references import pulse_shape
 
+pytestmark = pytest.mark.slow
+
 THESIS_Q = {
     "square": {3: 6.74489, 4: 8.9964, 8: 18.0469, 16: 36.0314, 32: 72.3589},
     "sine": {2: 4.5125, 4: 9.1147, 8: 18.2873, 16: 36.6227, 32: 72.9927},

@@ -25,6 +25,8 @@ from dsp.earth import (
 )
 from dsp.errors import DataError
 
+pytestmark = pytest.mark.slow
+
 TOOL = Tool()
 
 

@@ -4,6 +4,8 @@ from dsp.em import Geometry, match_record
 from tests.dsp.em.layers import DEPTHS_M, PLACES_M, SHEETS_S, solve
 from tests.dsp.em.records import make
 
+pytestmark = pytest.mark.slow
+
 solved = pytest.fixture(solve, scope="module", name="solved")
 
 

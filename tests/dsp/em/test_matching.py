@@ -8,6 +8,8 @@ from dsp.em.period import find_period
 from dsp.errors import DataError
 from tests.dsp.em.records import make, nothing, sheet
 
+pytestmark = pytest.mark.slow
+
 GEOMETRY = Geometry(40.0, 25.0)
 KINDS = ["sweep", "log", "prbs", "pulse", "unipolar", "sawtooth", "square", "tones"]
 

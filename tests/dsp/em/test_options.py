@@ -17,6 +17,8 @@ from dsp.em.bodies import Sphere, sphere_response
 from dsp.errors import DataError
 from tests.dsp.em.records import make, nothing, radial_sheet, sheet, smooth
 
+pytestmark = pytest.mark.slow
+
 GEOMETRY = Geometry(40.0, 25.0)
 
 

@@ -23,6 +23,8 @@ from dsp.errors import DataError
 from dsp.flags import Flag
 from dsp.inversion import Boundary, Hints, invert
 
+pytestmark = pytest.mark.slow
+
 DEPTHS_M = TOP_M + 0.5 * np.arange(61)
 EXACT = Logging(noise_v=0, depth_m=0, mismatch=0)
 QUIET = Logging(noise_v=1e-9, depth_m=0.003, mismatch=1e-5)

@@ -26,6 +26,8 @@ from dsp.resistivity.trace import Trace
 from service.config.site import SiteSettings
 from service.kfactor import KFactorSettings, Solver, log_ratio, verdict
 
+pytestmark = pytest.mark.slow
+
 SOUND = Well(PIPE, PAY, shoe_depth_m=3000)
 OUTER = Casing(0.1222, 0.012, 4.5e6)
 NEAR = {"return_distance_m": 100, "reference_distance_m": 50}

@@ -16,6 +16,8 @@ from tests.dsp.sonic.models import (
     waveforms,
 )
 
+pytestmark = pytest.mark.slow
+
 TRUTH = stepped()
 
 

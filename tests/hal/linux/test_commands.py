@@ -13,6 +13,8 @@ from hal.wiring import Wiring
 from service.config import load_config
 from tests.hal.linux.boards import SimulatedBoard
 
+pytestmark = pytest.mark.slow
+
 WIRING = Wiring()
 ALL_LOW = dict.fromkeys(WIRING.drive_pins, False)
 DEPTH_M, ROCK_OHMM = 500.0, 2.0

@@ -4,6 +4,8 @@ import pytest
 
 from hal.wiring import Wiring
 
+pytestmark = pytest.mark.slow
+
 WIRING = Wiring()
 GATE, RELAY = WIRING.bridge.pins[0], WIRING.selector_pins[0]
 SAFE = """

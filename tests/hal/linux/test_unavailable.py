@@ -11,6 +11,8 @@ from hal.linux import access
 from tests.hal.linux.kernel import Line
 from tests.hal.linux.machine import PI_5
 
+pytestmark = pytest.mark.slow
+
 OPEN_SPI = "LinuxPorts('gpiod').open_spi(SpiAddress(0, 0))"
 
 

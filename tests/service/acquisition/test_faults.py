@@ -8,6 +8,8 @@ from service.acquisition.selftest import CHECKS
 from service.station.recording import Stage
 from tests.service.acquisition.bench import Bench
 
+pytestmark = pytest.mark.slow
+
 TRUE_OHMM = 2.0
 
 

@@ -12,6 +12,8 @@ from service.acquisition.trim import Trimmer
 from service.errors import InputError
 from tests.service.acquisition.bench import LINEAR, TWO_BRIDGES, Bench, merged, uniform
 
+pytestmark = pytest.mark.slow
+
 RELAY = {"wiring": {"short_pin": 19}}
 TWO_CONVERTERS = {"wiring": {"potential_converter": None}}
 STARVED = {"return_loop": {"supply_v": 12, "resistance_ohm": 5.43}}  # 1.5 A

@@ -11,6 +11,8 @@ from hal.sim import SimPorts
 from service.station.recording import Stage
 from tests.service.acquisition.bench import LINEAR, TWO_BRIDGES, Bench, uniform
 
+pytestmark = pytest.mark.slow
+
 QUIET = {"noise": "off", "chain": {"tap_error_m": 0} | LINEAR}
 MATCHED = {"tap_error_m": 0, "gain_error": 0, "gain_drift_per_s": 0} | LINEAR
 # The cylindrical solution for the thesis's pipe in 10 ohm-m, at 2 A.

@@ -1,9 +1,13 @@
 """The real daemon in real time, with every link misused at once."""
 
+import pytest
+
 from tests.service.control import wire
 from tests.service.control.bench import running_bench
 from tests.service.control.crowd import ENDLESS, LINKS, crowd, stop_over
 from tests.service.control.witness import witness
+
+pytestmark = pytest.mark.slow
 
 
 def stopped_in_a_crowd(bench, line, link):

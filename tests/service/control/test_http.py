@@ -11,6 +11,8 @@ from service.control.web import access, connection
 from service.errors import InputError
 from tests.service.control import wire
 
+pytestmark = pytest.mark.slow
+
 JSON = {"Content-Type": "application/json"}
 
 

@@ -7,7 +7,11 @@ import threading
 import time
 from pathlib import Path
 
+import pytest
+
 from tests.service.control import wire
+
+pytestmark = pytest.mark.slow
 
 FIRST_REQUESTS = """
 import sys

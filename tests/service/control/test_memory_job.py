@@ -10,6 +10,8 @@ from tests.service.control import wire
 from tests.service.control.bench import mbpoll_on, null_modem
 from tests.service.daemon.process import Daemon
 
+pytestmark = pytest.mark.slow
+
 STATIONS = 6
 ARM, SET_TIME, SELF_TEST = 1, 4, 5
 IDLE, STORED, PASSED = 1, 2, 2

@@ -12,6 +12,8 @@ from service.control.commands import Problem, State
 from tests.service.control import wire
 from tests.service.control.fake import FakeCommands
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<b id=injected>Peña & 'Co'</b>"
 
 

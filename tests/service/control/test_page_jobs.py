@@ -9,6 +9,8 @@ from service.control.commands import SelfTestReport, State, Verdict
 from tests.service.control import wire
 from tests.service.control.bench import press
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x id=injected> & 'Peña'"
 
 

@@ -11,6 +11,8 @@ from service.errors import InputError
 from tests.service.control import wire
 from tests.service.control.bench import mbpoll_on, null_modem, press, running_bench
 
+pytestmark = pytest.mark.slow
+
 SHALE_OHMM, OIL_OHMM = 2.0, 20.0  # in the bench profile's well
 
 

@@ -5,6 +5,8 @@ import pytest
 from service.cli import remote
 from service.control.commands import Problem
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(cli, tmp_path):

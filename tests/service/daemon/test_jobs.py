@@ -19,6 +19,8 @@ from service.store.ledger import Ledger, LedgerReader
 from service.systemd import Notifier
 from tests.service.daemon.process import until
 
+pytestmark = pytest.mark.slow
+
 PLAN = {"depths_m": [2000, 2000.5]}
 FIVE_M = (2000, 2000.5, 2001, 2001.5, 2002)  # the fewest that can be checked
 A = {"plan": PLAN, "well": {"name": "A-1", "uwi": "1"}}

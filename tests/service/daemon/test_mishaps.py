@@ -17,6 +17,8 @@ from service.store import Correction, Reader, read_survey, rows
 from service.store.connection import StoreError
 from service.store.ledger import LedgerReader
 
+pytestmark = pytest.mark.slow
+
 FIVE_M = [2000, 2000.5, 2001, 2001.5, 2002]  # the fewest that can be checked
 ON_ARM = {"start_delay_s": 1000, "interval_s": 100, "stations": 1, "wait_for_arm": True}
 

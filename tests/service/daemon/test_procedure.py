@@ -15,6 +15,8 @@ from service.store import read_survey
 from tests.paths import PROJECT
 from tests.service.daemon.process import until
 
+pytestmark = pytest.mark.slow
+
 BLOCKS = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (PROJECT / "docs/jobs.md").read_text())
 UNOBTRUSIVE = "board: {priority: 0}\ncontrol: {http: {enabled: false}}\n"
 

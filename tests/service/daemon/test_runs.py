@@ -13,6 +13,8 @@ import pytest
 from service.store import read_survey, verify
 from tests.service.daemon.process import until
 
+pytestmark = pytest.mark.slow
+
 
 def test_kills_at_random_moments_lose_no_reported_station(daemon):
     plan = daemon(plan={"top_m": 2000, "bottom_m": 2019.5, "step_m": 0.5})

@@ -10,6 +10,8 @@ import pytest
 
 from tests.service.daemon.process import until
 
+pytestmark = pytest.mark.slow
+
 LONG = {
     "simulator": {"clock": "real"},
     "plan": {"depths_m": [2000]},

@@ -8,6 +8,8 @@ from tests.dsp.petro import fields, real
 from tests.dsp.petro.fields import Field
 from tests.dsp.petro.trials import ROCK_LOGS, generated, job_for, trial
 
+pytestmark = pytest.mark.slow
+
 
 def test_floods_in_generated_fields(tmp_path):
     wells = [(generated(f), 6 * n + k) for n, f in enumerate(fields.FAMILIES) for k in range(6)]

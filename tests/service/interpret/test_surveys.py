@@ -17,6 +17,8 @@ from service.store import Entry
 from tests.dsp.petro.wells import reservoir, survey_of
 from tests.service.conftest import NO_WORDS
 
+pytestmark = pytest.mark.slow
+
 THEN, NOW = survey_of(reservoir(), seed=2), survey_of(reservoir(2025, 2.0), seed=1)
 
 

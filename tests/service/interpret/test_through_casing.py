@@ -11,6 +11,8 @@ from service.formats.las import Curve, write_las
 from service.formats.logs import read_resistivity
 from tests.paths import PROJECT
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = PROJECT / "docs" / "examples"
 
 

@@ -9,6 +9,8 @@ from benchmarks.survey import PIPE, TOOL
 from service.config.site import SiteSettings
 from service.modelling.electrodes import electrode_advice
 
+pytestmark = pytest.mark.slow
+
 SHOES_M = {
     "shoe_10": 2040.05,
     "shoe_100": 2130.05,

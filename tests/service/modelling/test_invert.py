@@ -14,6 +14,8 @@ from service.formats.table import write_csv
 from service.modelling.inversion import invert_store
 from tests.service.store.conftest import master_store  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 PIPE = ("--casing-radius", 0.0889, "--surface")
 WELL = (*PIPE, "--shoe-depth", 3500)
 KEYS = (

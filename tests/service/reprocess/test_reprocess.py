@@ -10,6 +10,8 @@ from dsp.flags import Flag
 from service.reprocess import finish, job_stations
 from service.store import Correction, Reader, Writer, read_survey
 
+pytestmark = pytest.mark.slow
+
 SALT = Well(PIPE, (Bed(0, 100), Bed(2002.25, 0.3), Bed(2009.25, 100)))
 DEPTHS = DEPTHS_M[:24]
 

@@ -14,6 +14,8 @@ from service.reprocess import finish
 from service.store import Reader, Writer, assign_depths, read_survey, salvage, schema, verify
 from service.store.connection import DamagedStoreError, connect
 
+pytestmark = pytest.mark.slow
+
 
 def sql(path, statement):
     with closing(sqlite3.connect(path)) as connection, connection:

@@ -14,6 +14,8 @@ from service.acquisition.messages import Measure, SelfTest, Wait
 from service.config import load_config
 from tests.service.daemon.process import Daemon, until
 
+pytestmark = pytest.mark.slow
+
 NOTHING_COMPILES_LATER = """
 import gc
 from numba.core.registry import CPUDispatcher

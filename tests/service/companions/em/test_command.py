@@ -6,6 +6,8 @@ import pytest
 
 from tests.dsp.em.records import make, sheet
 
+pytestmark = pytest.mark.slow
+
 PLACE = ("--height", 40, "--offset", 25)
 
 

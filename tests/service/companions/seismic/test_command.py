@@ -6,6 +6,8 @@ import segyio
 
 from tests.dsp.seismic.models import EVENTS, OFFSETS, hyperbolas, land, ricker, write
 
+pytestmark = pytest.mark.slow
+
 TIMES = 0.004 * np.arange(550)
 
 

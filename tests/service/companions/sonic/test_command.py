@@ -7,6 +7,8 @@ import pytest
 from dsp.sonic import Record, measure_slowness
 from tests.dsp.sonic.models import stepped, waveforms, write
 
+pytestmark = pytest.mark.slow
+
 TRUTH = stepped(40)
 DEPTHS = 100 + 0.1 * np.arange(40)
 NEAR, FAR = (traces[:, :180] for traces in waveforms(TRUTH, noise=0.01))
