@@ -8,6 +8,7 @@ import typer
 from service.cli.options import JsonFlag, StorePath
 from service.cli.output import print_json, print_rows, say
 from service.cli.status_text import date
+from service.formats.atomic import check_outputs
 
 
 def jobs(store: StorePath, as_json: JsonFlag = False) -> None:
@@ -36,6 +37,7 @@ def verify(
     """Check a store and every station in it. Exits 1 if anything is damaged."""
     from service import store as stores
 
+    check_outputs([store], [salvage])
     report = stores.verify(store)
     if as_json:
         print_json({"store": store, "ok": not report.problems} | vars(report))
