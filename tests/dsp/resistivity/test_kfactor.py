@@ -13,6 +13,8 @@ from dsp.flags import Flag
 from dsp.resistivity import StageVoltages
 from service.kfactor import KFactorSettings, Solver
 
+pytestmark = pytest.mark.slow
+
 TOOL, CASING = Tool(), Casing()
 DEPTHS_M = np.arange(2000.0, 2020.0, 0.5)
 BEDS = (Bed(0, 100), Bed(2005.25, 1), Bed(2015.25, 100))

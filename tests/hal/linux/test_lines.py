@@ -6,6 +6,8 @@ from pytest import approx
 from hal.linux.rpi_gpio_lines import POLL_S
 from tests.hal.linux.kernel import WAIT
 
+pytestmark = pytest.mark.slow
+
 DRDY = 23
 WORD_S = 1 / 60
 PULSE_S = 500 / 2_457_600

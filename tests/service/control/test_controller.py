@@ -21,7 +21,7 @@ ARM, DISARM, NEW_PASS, SET_TIME, SELF_TEST, NEW_JOB = range(1, 7)
 TCP = {"http": {"enabled": False}, "modbus_tcp": {"enabled": True, "port": 0}}
 WRITTEN = 16  # the first byte of the answer to a write that was accepted
 
-pytestmark = pytest.mark.usefixtures("no_errors_logged")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_errors_logged")]
 
 
 def block(depth_mm=1000, start=0, stop=0, resume=0, time_s=0, command=(0, 0), limits=(0, 0)):

@@ -8,7 +8,7 @@ from service.config.control import ControlSettings
 from service.control import Client, serving
 from tests.service.control import wire
 
-pytestmark = pytest.mark.usefixtures("no_errors_logged")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_errors_logged")]
 
 
 def depths(web, query=""):

@@ -17,7 +17,7 @@ from tests.service.control.fake import FakeCommands
 
 SOCKET_ONLY = ControlSettings.model_validate({"http": {"enabled": False}})
 
-pytestmark = pytest.mark.usefixtures("no_errors_logged")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_errors_logged")]
 
 
 def test_each_store_reaches_its_own_daemon_when_the_default_port_is_taken(

@@ -14,6 +14,8 @@ from tests.paths import PROJECT
 from tests.service.control import wire
 from tests.service.control.wire import STOP, ask, read, start, words, write, write_one
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def address(serve):

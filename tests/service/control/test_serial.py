@@ -9,7 +9,7 @@ from service.control.modbus.framing import MAX_FRAME_BYTES, Receiver
 from tests.service.control import wire
 from tests.service.control.wire import STOP, SerialLine, read, rtu, start, words
 
-pytestmark = pytest.mark.usefixtures("no_errors_logged")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_errors_logged")]
 
 
 @pytest.fixture

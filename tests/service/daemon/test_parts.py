@@ -19,6 +19,8 @@ from service.daemon.wallclock import WallClock
 from service.errors import InputError, ServiceError
 from service.station.results import StationResult
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def vitals():

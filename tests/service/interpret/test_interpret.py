@@ -9,6 +9,8 @@ from service.export import export_survey
 from service.formats.las import Curve, write_las
 from tests.dsp.petro.wells import reservoir, survey_of
 
+pytestmark = pytest.mark.slow
+
 NOW = survey_of(reservoir(2025, 2.0), seed=1, error_m=1.0, well="A-1")
 
 

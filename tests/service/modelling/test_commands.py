@@ -11,6 +11,8 @@ from dsp.earth import Bed, Casing, Collar, Thinning, Tool, Well
 from dsp.resistivity import StageVoltages
 from service.config.shipped import shipped
 
+pytestmark = pytest.mark.slow
+
 GEOMETRY = ("--spacing", 0.5, "--casing-radius", 0.1, "--source-offset", 2)
 HEADER = "depth_m,comp_current_a,comp_upper_v,comp_lower_v,current_a,upper_v,lower_v,potential_v"
 ROW = "2000,2,1.088178e-4,1.088178e-4,2,5.445124e-5,5.436656e-5,0.04"  # 10 ohm-m
