@@ -18,7 +18,7 @@ def load_kernels() -> None:
 
 def _rehearse() -> None:
     """Do once the linear algebra that runs under current: BLAS is locked only where it has run."""
-    word, half_words, period_s = np.arange(240), 15, 1 / 60
+    word, half_words, period_s = np.arange(240, dtype=np.float64), 15, 1 / 60
     time_s, polarity = word * period_s, 1.0 - 2 * (word // half_words % 2)
     noise_v = 3e-8 * np.sin(np.e * word**2)
     volts = 1e-4 * polarity * (1 - 2 * np.exp(-1.5 * (word % half_words))) + noise_v
