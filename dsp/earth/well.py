@@ -100,6 +100,10 @@ class Cement:
         _require_resistivity("the cement's resistivity", self.resistivity_ohmm)
         _require_interval("cement", self.top_m, self.bottom_m)
 
+    def k_share(self, pipe_radius_m: float) -> float:
+        """The sheath's part of K: its transverse resistance over its resistivity."""
+        return math.log1p(self.thickness_m / pipe_radius_m) / (2 * math.pi)
+
 
 @dataclass(frozen=True)
 class OuterString:

@@ -8,9 +8,7 @@ import numpy as np
 from dsp.arrays import Bools, Floats, Ints
 from dsp.flags import Flag, ordered
 from dsp.inversion.noise import Errors
-from dsp.resistivity.transverse import FIRM_SIGMAS, SIGNIFICANT_SIGMAS
-
-_BOUND_SIGMAS = 2.0
+from dsp.resistivity.transverse import BOUND_SIGMAS, FIRM_SIGMAS, SIGNIFICANT_SIGMAS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +39,7 @@ class FittedBed:
             flags.append(Flag.NEGATIVE_LEAK)
         else:
             flags.append(Flag.BELOW_NOISE)
-            bound_ohmm = 1 / (max(s_per_m, 0.0) + _BOUND_SIGMAS * noise_s_per_m)
+            bound_ohmm = 1 / (max(s_per_m, 0.0) + BOUND_SIGMAS * noise_s_per_m)
         return replace(
             self,
             resistivity_ohmm=ohmm,

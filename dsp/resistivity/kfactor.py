@@ -85,7 +85,7 @@ def behind_cement(k: KFactor, reading: Reading, setup: Setup, depth_m: float | N
     cement = setup.cement
     if not (cement and reading.earth) or (depth_m is not None and depth_m < cement.top_m):
         return k
-    share = math.log1p(cement.thickness_m / setup.casing.outer_radius_m) / (2 * math.pi)
+    share = cement.k_share(setup.casing.outer_radius_m)
     sheath_ohmm = share * cement.resistivity_ohmm
     # Behind a sheath the beds trade current, which one station cannot allow for.
     doubtful = k.doubtful or sheath_ohmm > _SLIGHT_SHEATH * reading.earth.resistivity_ohmm

@@ -117,7 +117,7 @@ def _station(instrument: Instrument, job: Job, resistivity_ohmm: float) -> Stati
     radius_m = instrument.casing.outer_radius_m
     if (cement := job.site.to_cement(radius_m)) is None:
         return bare
-    sheath_ohmm = cement.resistivity_ohmm * math.log1p(cement.thickness_m / radius_m) / math.tau
+    sheath_ohmm = cement.resistivity_ohmm * cement.k_share(radius_m)
     leak_a = bare.voltages.comp_current_a * bare.difference_v / bare.voltages.comp_upper_v
     gain = 1 + sheath_ohmm * leak_a / (bare.voltages.potential_v * instrument.tool.spacing_m)
     cemented = plan_station(instrument, resistivity_ohmm * gain)
