@@ -10,6 +10,22 @@ from service.store import Entry
 NO_WORDS = SimpleNamespace(to_bytes=lambda: b"")
 
 
+def add_result(store_writer, number, result):
+    """Store a result as a planned station with no words."""
+    entry = Entry(
+        id=number,
+        run=store_writer.run,
+        origin="plan",
+        depth_m=result.depth_m,
+        started_unix_s=result.started_unix_s,
+        started_monotonic_s=0.0,
+        clock_step=False,
+        simulated=True,
+        zero_test=None,
+    )
+    store_writer.store.add_station(entry, NO_WORDS, replace(result, station=number))
+
+
 @pytest.fixture
 def stored(tmp_path):
     """Put a survey's results in a real store. Its raw words are of no interest here."""
@@ -20,18 +36,7 @@ def stored(tmp_path):
         store_writer = StoreWriter(load_config(config))
         with store_writer.store:
             for number, result in enumerate(survey.stations, 1):
-                entry = Entry(
-                    id=number,
-                    run=store_writer.run,
-                    origin="plan",
-                    depth_m=result.depth_m,
-                    started_unix_s=result.started_unix_s,
-                    started_monotonic_s=0.0,
-                    clock_step=False,
-                    simulated=True,
-                    zero_test=None,
-                )
-                store_writer.store.add_station(entry, NO_WORDS, replace(result, station=number))
+                add_result(store_writer, number, result)
         return tmp_path / f"{name}.sqlite"
 
     return store

@@ -13,9 +13,8 @@ from service.daemon.store_writer import StoreWriter
 from service.export import export_survey
 from service.formats.las import Curve, write_las
 from service.interpret import Job, run_job
-from service.store import Entry
 from tests.dsp.petro.wells import reservoir, survey_of
-from tests.service.conftest import NO_WORDS
+from tests.service.conftest import add_result
 
 pytestmark = pytest.mark.slow
 
@@ -81,19 +80,7 @@ def store(tmp_path_factory):
     def add(survey):
         with writer.store.together():
             for result in survey.stations[40:]:
-                number = writer.store.next_station()
-                entry = Entry(
-                    id=number,
-                    run=writer.run,
-                    origin="plan",
-                    depth_m=result.depth_m,
-                    started_unix_s=result.started_unix_s,
-                    started_monotonic_s=0.0,
-                    clock_step=False,
-                    simulated=True,
-                    zero_test=None,
-                )
-                writer.store.add_station(entry, NO_WORDS, replace(result, station=number))
+                add_result(writer, writer.store.next_station(), result)
 
     with writer.store:
         add(THEN)
