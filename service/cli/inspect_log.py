@@ -18,8 +18,7 @@ def inspect_log(
     as_json: JsonFlag = False,
 ) -> None:
     """List a log's curves, and say which would be taken as its resistivity."""
-    from service.formats.logfiles.listing import describe_log
-    from service.formats.logs import read_log
+    from service.formats.logs import describe_log, read_log
 
     rows, remarks = describe_log(read_log(file, depth_unit, depth_column), curve)
     for remark in remarks:

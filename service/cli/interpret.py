@@ -85,7 +85,7 @@ def interpret(
     """Find how far the water has risen, and where oil remains."""
     from dsp.petro import Archie
     from service.export.survey import ENDINGS
-    from service.formats.depth_scale import DepthScale
+    from service.formats.units import DepthScale
     from service.interpret import Job, RockChoice, run_job, summary, write_findings
     from service.interpret.words import statements
 

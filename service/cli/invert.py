@@ -94,9 +94,9 @@ def invert(
     """Fit one layered earth to a whole survey, and give each bed's resistivity."""
     from dsp.earth import Tool
     from dsp.inversion import Boundary, Hints
-    from service.formats.depth_scale import DepthScale
     from service.formats.logs import read_resistivity
     from service.formats.stage_table import read_stages
+    from service.formats.units import DepthScale
     from service.kfactor import KFactorSettings, Solver
     from service.modelling.inversion import output
     from service.modelling.inversion.job import run_inversion

@@ -12,9 +12,9 @@ from dsp.flags import from_mask
 from service.config.header import DETAILS
 from service.errors import InputError
 from service.export.las import CURVES
-from service.formats.logfiles.names import THROUGH_CASING
+from service.formats.curves import THROUGH_CASING
 from service.formats.logs import Log, LogCurve, in_ohmm, read_log, resistivity_of
-from service.formats.unit_names import scale, split_name
+from service.formats.units import scale, split_name
 from service.station.results import StationResult, Survey
 from service.store import is_store, read_survey
 

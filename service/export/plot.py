@@ -11,7 +11,7 @@ from dsp.flags import Flag
 from dsp.petro.intervals import cell_edges, intervals
 from service.export.selection import ranges
 from service.export.sheet import Sheet
-from service.formats.depth_scale import DepthScale
+from service.formats.units import DepthScale
 from service.plots import tracks
 from service.plots.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED
 

@@ -1,5 +1,6 @@
-"""Numbers as people and spreadsheets write them."""
+"""A line's cells, and their numbers as people and spreadsheets write them."""
 
+import csv
 import math
 import re
 import unicodedata
@@ -9,8 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Floats
-from service.formats.unit_names import scale
+from service.formats.units import scale
 
+SPACES = " "
+"""As a separator, any run of white space."""
+
+_COMMENTS = ("#", "//", "%", "```")
 _MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "(null)"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 _TRUTHS = {"true": 1.0, "false": 0.0}
@@ -23,6 +28,25 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (",.", ".,")
 }
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. ``#N/A`` is a spreadsheet's missing value."""
+    text = line.lstrip()
+    return text.startswith(_COMMENTS) and not re.match(r"#(N/A|[A-Z/0]+[!?])", text)
+
+
+def split(line: str, separator: str) -> list[str]:
+    """One line's cells, trimmed."""
+    if '"' not in line:
+        return line.split() if separator == SPACES else [c.strip() for c in line.split(separator)]
+    if separator == SPACES:
+        line = line.strip().replace("\t", " ")
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
 
 
 def _parts(cell: str) -> re.Match[str] | None:

@@ -4,25 +4,35 @@ log = read_log(path)                  # every curve, against depth in metres
 deep = read_resistivity(path, None)   # .depth_m, .resistivity_ohmm, .curve, .description
 """
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Floats
 from service.errors import InputError
-from service.formats.logfiles import names
-from service.formats.logfiles.columns import RawCurve, RawLog
-from service.formats.logfiles.delimited import read_delimited
-from service.formats.logfiles.depth import depth_of
-from service.formats.logfiles.dlis import is_dlis, read_dlis
-from service.formats.logfiles.las import is_las, read_las
-from service.formats.logfiles.lis import is_lis, read_lis
-from service.formats.logfiles.nulls import without_nulls
+from service.formats.cells import is_missing, is_number, parse_column
+from service.formats.columns import Column, Found, Header, locate, readings, without_unit
+from service.formats.curves import (
+    CONDUCTIVITY,
+    DEEP_RESISTIVITY,
+    DEPTH_NAMES,
+    SLOWNESS,
+    RawCurve,
+    RawLog,
+    without_nulls,
+)
+from service.formats.dlis import is_dlis, read_dlis
+from service.formats.las import is_las, read_las
+from service.formats.lis import is_lis, read_lis
+from service.formats.table import TableText
 from service.formats.text import decode, read_bytes
-from service.formats.unit_names import is_blank, is_unit, name_key, scale, split_name
+from service.formats.units import is_blank, is_unit, name_key, scale, split_name
 
 Tiers = Sequence[Sequence[str]]
 
@@ -204,7 +214,7 @@ def resistivity_of(log: Log, name: str | None = None) -> Resistivity:
 
 def _passed_over(log: Log, taken: LogCurve) -> list[LogCurve]:
     """The other curves that have a deep resistivity's name."""
-    usual = [name for tier in names.DEEP_RESISTIVITY[:-1] for name in tier]
+    usual = [name for tier in DEEP_RESISTIVITY[:-1] for name in tier]
     others = (c for c in log.curves if c.name != taken.name and scale(c.unit, "ohmm"))
     return [c for c in others if any(map(c.answers_to, usual)) and not c.is_empty]
 
@@ -214,7 +224,7 @@ def in_ohmm(curve: LogCurve, source: str) -> tuple[Floats, str]:
     values = np.where(curve.values > 0, curve.values, np.nan)
     if factor := scale(curve.unit, "ohmm"):
         return values * factor, ""
-    if scale(curve.unit, "us/m") or any(map(curve.answers_to, names.SLOWNESS)):
+    if scale(curve.unit, "us/m") or any(map(curve.answers_to, SLOWNESS)):
         unit = "" if is_blank(curve.unit) else f" in {curve.unit}"
         raise InputError(
             f"{source}: {curve.name} is a slowness{unit}, so neither resistivity nor conductivity"
@@ -226,7 +236,7 @@ def in_ohmm(curve: LogCurve, source: str) -> tuple[Floats, str]:
             f"{source}: {curve.name} is in {curve.unit}, "
             "which is a unit of neither resistivity nor conductivity"
         )
-    if any(map(curve.answers_to, names.CONDUCTIVITY)) or "conduc" in curve.description.lower():
+    if any(map(curve.answers_to, CONDUCTIVITY)) or "conduc" in curve.description.lower():
         raise InputError(
             f"{source}: the conductivity {curve.name} has no unit; write mS/m or S/m in the file"
         )
@@ -237,7 +247,7 @@ def _deep_curve(log: Log) -> LogCurve:
     electrical = [c for c in log.curves if scale(c.unit, "ohmm") or scale(c.unit, "S/m")]
     plausible = [c for c in log.curves if is_blank(c.unit) or name_key(c.unit) in ("ohm", "ohms")]
     what = "the deep resistivity"
-    found = replace(log, curves=(*electrical, *plausible)).find(names.DEEP_RESISTIVITY, what)
+    found = replace(log, curves=(*electrical, *plausible)).find(DEEP_RESISTIVITY, what)
     candidates = [curve for curve in electrical if not curve.is_empty]
     deep = [curve for curve in candidates if "deep" in f"{curve.name} {curve.description}".lower()]
     if found or len(deep) == 1:
@@ -246,3 +256,203 @@ def _deep_curve(log: Log) -> LogCurve:
         options = listed(deep or candidates)
         raise InputError(f"{log.source}: {what} could be {options}; name the curve to take")
     raise InputError(f"{log.source} has no resistivity curve; it has {listed(log.curves)}")
+
+
+# Which column of a log is its depth, and in what unit.
+
+DEPTH = Column("depth_m", DEPTH_NAMES, required=False, tolerance=0.02, option="--depth-column")
+
+_DEEPEST_M = 20_000.0
+_VERTICAL = re.compile("tvd|elev|vertical", re.IGNORECASE)
+_UNIT_IN_WORDS = re.compile(r"(?:\bin |[(\[])([a-z]+)\b", re.IGNORECASE)
+
+
+def depth_of(
+    raw: RawLog, source: str, given_unit: str | None, chosen: str | None, notes: list[str]
+) -> Iterator[tuple[Floats, str, list[RawCurve]]]:
+    """For each frame that has a depth: its metres, its unit, and the frame's other columns."""
+    headers = [
+        Header(source, [c.name for c in frame], [c.unit for c in frame], raw.preamble)
+        for frame in raw.frames
+    ]
+    if chosen and raw.kind != "CSV" and without_unit(chosen)[0].isdecimal():
+        chosen = None  # a number is meant for a table
+    if chosen and not any(header.pick(chosen) for header in headers):
+        notes.append(f"it has no column {chosen}, so its own depth is taken")
+        chosen = None
+    indexed = [
+        (found, frame)
+        for frame, header in zip(raw.frames, headers, strict=True)
+        if (found := _index(frame, header, raw.kind, chosen, notes))
+    ]
+    if not indexed:
+        there = ", ".join(column.name[:40] for frame in raw.frames for column in frame[:20])
+        raise InputError(
+            f"{source} has no depth column; it has {there or 'no curves'}. "
+            f"Name it with {DEPTH.advice}"
+        )
+    for found, frame in indexed:
+        index = replace(frame[found.position], unit=found.unit)
+        stated = raw if not without_unit(chosen or "")[1] else replace(raw, header_units={})
+        depth_m, unit = in_metres(index, stated, source, given_unit, notes)
+        yield depth_m, unit, [c for at, c in enumerate(frame) if at != found.position]
+
+
+def _index(
+    frame: list[RawCurve], header: Header, kind: str, chosen: str | None, notes: list[str]
+) -> Found | None:
+    def agree(column: Column, options: Sequence[Found]) -> bool:
+        depths_m = [frame[f.position].values * (scale(f.unit, "m") or 1.0) for f in options]
+        return np.allclose(depths_m, depths_m[0], 0, column.tolerance, equal_nan=True)
+
+    if chosen and not header.pick(chosen):
+        return None
+    # The logging formats put the index first, under any name; a table may put it anywhere.
+    named = not DEPTH.all_keys.isdisjoint(readings(frame[0].name))
+    first = None
+    if not chosen and kind != "CSV" and (named or scale(frame[0].unit, "m")):
+        first = Found(0, frame[0].unit)
+        if not _VERTICAL.search(frame[0].name):
+            return first
+    found, remarks = locate(header, [replace(DEPTH, chosen=chosen)], agree)
+    notes += remarks
+    if first and DEPTH.name in found:  # stations are placed along the hole
+        name = header.label(found[DEPTH.name].position)
+        notes.append(f"the depth is taken from {name}, not {frame[0].name}")
+    return found.get(DEPTH.name, first)
+
+
+def in_metres(
+    index: RawCurve, raw: RawLog, source: str, given_unit: str | None, notes: list[str]
+) -> tuple[Floats, str]:
+    """A depth column with NaN for null, and the unit that it was in."""
+    if index.problem:
+        raise InputError(f"{source}, {index.problem} (in {index.name})")
+    unit, factor = _unit(index, raw, source, given_unit)
+    if given_unit and scale(given_unit, "m") != factor:
+        notes.append(f"{index.name} is in {unit} as the file says, and not in {given_unit}")
+    nulls = np.isnan(without_nulls(index.values, None)[0]) & ~(np.abs(index.values - 1e4) < 1e4)
+    if factor < 0.1:  # in a small unit, 99999 is a depth
+        nulls &= ~(np.abs(index.values * factor - 1e4) < 1e4)
+    depth_m = np.where(nulls, np.nan, index.values * factor)
+    if np.isnan(depth_m).all():
+        raise InputError(f"{source}: {index.name} has no values")
+    if (deepest := np.nanmax(np.abs(depth_m))) > _DEEPEST_M:
+        raise InputError(f"{source}: {index.name} reaches {deepest:g} m; is its unit {unit}?")
+    return depth_m, unit
+
+
+def _unit(index: RawCurve, raw: RawLog, source: str, given: str | None) -> tuple[str, float]:
+    start = raw.header_units.get("STRT", "")
+    stated = {factor: unit for unit in (start, index.unit) if (factor := scale(unit, "m"))}
+    if not stated and not given:  # as in "DEPT. : Depth in feet"
+        words = _UNIT_IN_WORDS.findall(index.description)
+        stated = {factor: word for word in words if (factor := scale(word, "m"))}
+        stated = stated if len(stated) == 1 else {}
+    unknown = not is_blank(index.unit) and not scale(index.unit, "m")
+    if len(stated) == 1 and not unknown:
+        ((factor, unit),) = stated.items()
+        return unit, factor
+    if given:
+        if not (factor := scale(given, "m")):
+            raise InputError(f"{given!r} is not a unit of depth: write m or ft")
+        return given, factor
+    if len(stated) > 1:
+        reason = f"is in {index.unit}, but STRT is in {start}"
+    else:
+        reason = f"is in {index.unit!r}, which is not a length" if unknown else "has no unit"
+    example = "depth_m or depth_ft" if raw.kind == "CSV" else "DEPT.M or DEPT.FT"
+    raise InputError(
+        f"{source}: {index.name} {reason}; write {example} in the file, or give --depth-unit"
+    )
+
+
+# A log saved as a table.
+
+_WELL_NAMES = ("well", "wellname", "wellbore", "uwi")
+_KINDS = {
+    "resistivity": {name_key(name) for tier in DEEP_RESISTIVITY[:-1] for name in tier},
+    "conductivity": set(map(name_key, CONDUCTIVITY)),
+}
+
+
+def read_delimited(text: str, source: str, depth_column: str | None = None) -> RawLog:
+    """Every column of a table."""
+    table = TableText(text, source, [replace(DEPTH, required=True, chosen=depth_column)])
+    names, preamble = table.header.names, table.header.preamble
+    named = [position for position, name in enumerate(names) if name]
+    units = {i: table.header.units[i] or _unit_above(table.header, i) for i in named}
+    columns, header = None, {}
+    with suppress(InputError):
+        columns = [(values, "") for values in table.rows(units, (), 2).numbers.T]
+    if columns is None:  # some column holds words
+        rows = table.rows({}, named, 2)
+        lines = rows.lines.tolist()
+        first = zip(named, rows.texts[0], strict=True)
+        header = {names[i].upper(): cell for i, cell in first if not is_number(cell)}
+        for column, position in enumerate(named):
+            if name_key(names[position]) in _WELL_NAMES:
+                _refuse_several({row[column] for row in rows.texts}, source)
+        columns = [
+            parse_column(cells, lines, table.layout.marks, units[position])
+            for position, cells in zip(named, zip(*rows.texts, strict=True), strict=True)
+        ]
+    curves = {
+        position: RawCurve(names[position], units[position], "", values, problem)
+        for position, (values, problem) in zip(named, columns, strict=True)
+    }
+    # A column with no name keeps its place, so that the others keep their numbers.
+    blank = RawCurve("", "", "", np.full(len(columns[0][0]), np.nan))
+    frame = [curves.get(position, blank) for position in range(len(names))]
+    return RawLog("CSV", [frame], header, preamble=preamble)
+
+
+def _unit_above(header: Header, position: int) -> str:
+    """The lines above the table may give it by the curve's name, or by what the curve measures."""
+    kinds = [kind for kind, keys in _KINDS.items() if header.readings[position][1] in keys]
+    return header.preamble.unit(header.names, position, kinds, "")
+
+
+def _refuse_several(cells: set[str], source: str) -> None:
+    wells = {name_key(cell): cell for cell in cells if not is_missing(cell)}.values()
+    if len(wells) > 1:
+        some = ", ".join(well[:40] for well in sorted(wells)[:3])
+        raise InputError(f"{source} holds {len(wells)} wells ({some}); keep the rows of one")
+
+
+# What a log holds, curve by curve.
+
+
+def describe_log(log: Log, curve: str | None) -> tuple[list[dict[str, Any]], list[str]]:
+    """One row for each curve, and remarks. A log with no resistivity is described all the same."""
+    title = f"{log.kind}, well {log.header.get('WELL') or 'not named'}, depth in {log.depth_unit}"
+    try:
+        found = resistivity_of(log, curve)
+    except InputError as error:
+        if curve:
+            raise
+        return _curve_rows(log, None), [title, *log.notes, str(error)]
+    return _curve_rows(log, found.curve), [title, found.description]
+
+
+def _curve_rows(log: Log, taken: str | None) -> list[dict[str, Any]]:
+    """``taken`` names the one that serves as the resistivity."""
+    return [
+        {
+            "curve": curve.name,
+            "unit": curve.unit,
+            **_extent(curve),
+            "resistivity": curve.name == taken,
+            "description": curve.problem or curve.description,
+        }
+        for curve in log.curves
+    ]
+
+
+def _extent(curve: LogCurve) -> dict[str, float | None]:
+    known = ~np.isnan(curve.values) & (not curve.problem)
+    keys = ("top_depth_m", "bottom_depth_m", "min", "median", "max")
+    if not known.any():
+        return {"values": 0, **dict.fromkeys(keys)}
+    figures = (*curve.depth_m[known][[0, -1]], *np.quantile(curve.values[known], [0, 0.5, 1]))
+    return {"values": int(known.sum()), **dict(zip(keys, map(float, figures), strict=True))}

@@ -10,11 +10,16 @@ from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.cells import is_number, parse_number
 from service.formats.columns import Column, Found
-from service.formats.stamps import DAY_S, stated_order, time_kind
-from service.formats.table import Table, TableText
-from service.formats.tables.instruments import join_segments
-from service.formats.times import SHEET_YEARS, epoch_unit, parse_times
-from service.formats.unit_names import name_key, scale
+from service.formats.table import Table, TableText, join_segments
+from service.formats.times import (
+    DAY_S,
+    SHEET_YEARS,
+    epoch_unit,
+    parse_times,
+    stated_order,
+    time_kind,
+)
+from service.formats.units import name_key, scale
 
 _COUNTS = (
     *("sequence", "counter", "index", "sample", "samples"),

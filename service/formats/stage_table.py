@@ -10,7 +10,7 @@ from dsp.resistivity import Algorithm, StageVoltages
 from service.errors import InputError
 from service.formats.columns import Column, with_choices
 from service.formats.table import Table, read_table
-from service.formats.unit_names import name_key
+from service.formats.units import name_key
 
 MAX_STATIONS = 50_000
 

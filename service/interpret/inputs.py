@@ -12,8 +12,8 @@ from service.errors import InputError
 from service.export.loading import cased_curve, survey_from_log
 from service.export.selection import Selection
 from service.export.sheet import Sheet
-from service.formats.depth_scale import DepthScale
 from service.formats.logs import Log, read_log, resistivity_of
+from service.formats.units import DepthScale
 from service.interpret.surveys import Screened, inverted, is_inverted, screened
 from service.station.results import Survey
 from service.store import is_store, read_survey

@@ -8,7 +8,7 @@ from dsp.arrays import Floats
 from dsp.petro import Archie, Interpretation, Method, Profile, Tolerance, interpret, match_depths
 from service.errors import InputError
 from service.export.sheet import Sheet
-from service.formats.depth_scale import DepthScale
+from service.formats.units import DepthScale
 from service.interpret.cautions import cautions
 from service.interpret.inputs import Inputs, Reference, Source
 from service.interpret.rock import RockChoice, RockReader

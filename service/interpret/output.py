@@ -15,9 +15,9 @@ from service.errors import InputError
 from service.export.las import CURVES, well_fields
 from service.export.sheet import SIMULATED
 from service.export.survey import ENDINGS
-from service.formats.depth_scale import DepthScale
 from service.formats.las import Curve, Parameter, write_las
 from service.formats.table import write_csv
+from service.formats.units import DepthScale
 from service.interpret.job import Findings
 from service.interpret.words import statements
 

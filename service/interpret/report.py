@@ -12,7 +12,7 @@ from dsp.arrays import Floats
 from dsp.petro import Interpretation, Profile
 from dsp.petro.intervals import cell_edges, intervals
 from dsp.petro.saturation import Estimate
-from service.formats.depth_scale import DepthScale
+from service.formats.units import DepthScale
 from service.interpret.job import Findings
 from service.interpret.words import statements
 from service.plots import tracks

@@ -12,10 +12,9 @@ from dsp.petro import Rock
 from dsp.petro.resolution import tool_average
 from dsp.petro.rock import density_porosity, gamma_ray_lines, shale_volume
 from service.errors import InputError
-from service.formats.logfiles.names import DENSITY, GAMMA_RAY, POROSITY, SHALE_VOLUME
+from service.formats.curves import DENSITY, GAMMA_RAY, POROSITY, SHALE_VOLUME
 from service.formats.logs import Log, LogCurve, Tiers, listed, one_per_depth
-from service.formats.unit_names import is_blank, scale
-from service.formats.units import parse_quantity
+from service.formats.units import is_blank, parse_quantity, scale
 
 SHALE_CUTOFF = 0.4
 

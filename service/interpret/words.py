@@ -7,7 +7,7 @@ from dsp.petro.floods import Doubt
 from dsp.petro.intervals import Interval
 from dsp.petro.movement import Change, Movement
 from dsp.petro.story import Column
-from service.formats.depth_scale import DepthScale
+from service.formats.units import DepthScale
 from service.interpret.job import Findings
 
 _MOST_LISTED = 3

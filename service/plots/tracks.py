@@ -14,7 +14,7 @@ from matplotlib.ticker import AutoMinorLocator, FuncFormatter, MaxNLocator, Null
 from dsp.arrays import Bools, Floats
 from dsp.petro.profile import Profile
 from dsp.resistivity.transverse import FIRM_SIGMAS
-from service.formats.depth_scale import DepthScale
+from service.formats.units import DepthScale
 from service.plots.style import GREY, INK, RED, figure_at, plain
 
 MUTED = "#5b6670"

@@ -16,17 +16,16 @@ import numpy as np
 from dsp.arrays import Floats, Ints
 from dsp.sonic.record import FEWEST_SAMPLES
 from service.errors import InputError
-from service.formats.cells import Marks, is_number, parse_number
+from service.formats.cells import SPACES, Marks, is_comment, is_number, parse_number, split
 from service.formats.columns import Column, Found, with_choices
-from service.formats.logfiles.names import DEPTH
+from service.formats.curves import DEPTH_NAMES
 from service.formats.table import Table, TableText
-from service.formats.tables.layout import SPACES, is_comment, split
-from service.formats.unit_names import scale, split_name
+from service.formats.units import scale, split_name
 
 Grid = tuple[Floats, Floats, Floats, str]
 """Depths in metres, a trace for each, the sample times, and their unit if one is stated."""
 
-_DEPTH = Column("depth_m", (*DEPTH, "z_m"), complete=True, tolerance=0.02)
+_DEPTH = Column("depth_m", (*DEPTH_NAMES, "z_m"), complete=True, tolerance=0.02)
 _TIME = Column("time_s", ("t_s", "time_us", "time_ms"), complete=True)
 _AMPLITUDE = Column(
     "amplitude", ("amp", "signal", "voltage", "pressure", "counts"), unit="", fallbacks=("value",)

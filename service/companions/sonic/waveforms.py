@@ -12,7 +12,7 @@ from service.companions.sonic.shapes import Shapes
 from service.errors import InputError
 from service.formats.atomic import replacing
 from service.formats.text import read_text
-from service.formats.unit_names import is_blank, scale
+from service.formats.units import is_blank, scale
 
 MAX_SAMPLES = 40_000_000
 

@@ -8,8 +8,8 @@ from dsp.arrays import Floats
 from service.errors import InputError
 from service.formats.cells import Marks, is_missing, parse_column
 from service.formats.columns import Column, Header
-from service.formats.logfiles.columns import RawCurve, RawLog
-from service.formats.logfiles.las import is_las, read_las
+from service.formats.curves import RawCurve, RawLog
+from service.formats.las import is_las, read_las
 from service.formats.table import TableText
 from service.formats.text import read_text
 

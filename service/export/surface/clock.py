@@ -13,10 +13,21 @@ from service.errors import InputError
 from service.export.surface.cells import RecordCells
 from service.export.surface.zone import stated_zone, typed_zone
 from service.formats.cells import is_missing, is_number
-from service.formats.stamps import DAY_S, NOT_A_TIME, ORDERS, read_stamp, stated_order, time_kind
-from service.formats.times import SHEET_YEARS, Times, epoch_unit, from_local, parse_times
-from service.formats.unit_names import scale
-from service.formats.zones import names_zone
+from service.formats.times import (
+    DAY_S,
+    NOT_A_TIME,
+    ORDERS,
+    SHEET_YEARS,
+    Times,
+    epoch_unit,
+    from_local,
+    names_zone,
+    parse_times,
+    read_stamp,
+    stated_order,
+    time_kind,
+)
+from service.formats.units import scale
 
 _EARLIEST_UNIX_S = 1e8
 _LABVIEW_YEARS_S, _LABVIEW_1970_S = (3.3e9, 5e9), 2_082_844_800

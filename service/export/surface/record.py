@@ -12,17 +12,15 @@ from service.errors import InputError
 from service.export.surface.cells import RecordCells, open_record
 from service.export.surface.clock import Clock, ClockChoice, TimeColumns, undated
 from service.formats.cells import unit_of
-from service.formats.columns import Column, Found, without_unit
-from service.formats.logfiles import names
-from service.formats.logfiles.columns import RawCurve
-from service.formats.logfiles.depth import DEPTH, in_metres
-from service.formats.stamps import is_half, read_stamp, stated_order, time_kind
-from service.formats.tables.locate import locate
-from service.formats.unit_names import is_unit, name_key, scale
+from service.formats.columns import Column, Found, locate, without_unit
+from service.formats.curves import DEPTH_NAMES, RawCurve
+from service.formats.logs import DEPTH, in_metres
+from service.formats.times import is_half, read_stamp, stated_order, time_kind
+from service.formats.units import is_unit, name_key, scale
 
 # By WITS and by rig recorders: the bit's or the tool's depth, and the hole's.
 _TOOL_DEPTHS = ("bit_position", "bit_pos", "dbtm", "deptbitm", "bdep", "dbit", "bit_md", "cdep")
-_DEPTH = replace(DEPTH, name="depth", aliases=(*names.DEPTH, *_TOOL_DEPTHS), unit="m")
+_DEPTH = replace(DEPTH, name="depth", aliases=(*DEPTH_NAMES, *_TOOL_DEPTHS), unit="m")
 _DEPTH_WORD = re.compile("depth|tiefe|teufe|profundidad|profondeur|dybde|глубина", re.IGNORECASE)
 _NOT_THE_TOOL = re.compile(
     r"(?<!down)(?<!down )(?<!in )hole|total|tvd|vertical|shoe|casing|water|target|planned|speed"

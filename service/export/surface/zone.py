@@ -5,8 +5,7 @@ from datetime import UTC, tzinfo
 
 from service.errors import InputError
 from service.formats.columns import Header
-from service.formats.stamps import read_stamp
-from service.formats.zones import find_zone
+from service.formats.times import find_zone, read_stamp
 
 _FORMS = "as +01:00 or Europe/Oslo"
 

@@ -13,9 +13,9 @@ from dsp.inversion import Hints
 from service.export.las import well_fields
 from service.export.sheet import SIMULATED, Sheet
 from service.formats.atomic import PICTURES, check_outputs
-from service.formats.depth_scale import DepthScale
 from service.formats.las import Curve, Parameter, write_las
 from service.formats.table import write_csv
+from service.formats.units import DepthScale
 from service.modelling.inversion.job import Inverted, run_inversion
 from service.modelling.inversion.source import store_source
 from service.modelling.inversion.words import statements

@@ -9,7 +9,7 @@ from dsp.arrays import Floats
 from dsp.flags import Flag
 from dsp.inversion import Inversion
 from service.export.sheet import Sheet
-from service.formats.depth_scale import DepthScale
+from service.formats.units import DepthScale
 from service.plots import tracks
 from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.flags import Flag
 from dsp.inversion.results import IntervalFit
-from service.formats.depth_scale import DepthScale
+from service.formats.units import DepthScale
 from service.kfactor import verdict
 from service.modelling.inversion.job import Inverted
 

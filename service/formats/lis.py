@@ -11,8 +11,8 @@ import numpy as np
 
 from dsp.arrays import Floats
 from service.errors import InputError
-from service.formats.logfiles.columns import RawCurve, RawLog
-from service.formats.unit_names import scale
+from service.formats.curves import RawCurve, RawLog
+from service.formats.units import scale
 
 # A reel, tape or file header; or else well data, a format specification or a comment.
 _OPENING_RECORDS = (132, 130, 128, 34, 64, 232)

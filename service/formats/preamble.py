@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
-from service.formats.cells import Marks, is_number
-from service.formats.stamps import time_kind
-from service.formats.tables.layout import SPACES, split
-from service.formats.unit_names import is_blank, is_unit, name_key, scale, split_name
+from service.formats.cells import SPACES, Marks, is_number, split
+from service.formats.times import time_kind
+from service.formats.units import is_blank, is_unit, name_key, scale, split_name
 
 _LONGEST_LINE, _MOST_UNIT_LINES = 2000, 20
 _UNITS = r"(?:units?|einheit(?:en)?|unidad(?:es)?|unités?)"

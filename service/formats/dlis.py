@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from service.errors import InputError
-from service.formats.logfiles.columns import RawCurve, RawLog
+from service.formats.curves import RawCurve, RawLog
 
 _ORIGIN_FIELDS = {"WELL": "well_name", "FLD": "field_name", "COMP": "company"}
 
