@@ -3,13 +3,17 @@
 A refusal is the command layer's own error, or ``AddressError``.
 """
 
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
+from typing import TypeVar
 
 from service.config.jobs import MAX_DEPTH_M
 from service.control.commands import BusyError, Commands
 from service.control.modbus import readings
-from service.control.modbus.disk import Disk
 from service.control.modbus.registers import (
     HOLDINGS,
     INPUTS,
@@ -22,6 +26,11 @@ from service.control.modbus.registers import (
 )
 from service.control.modbus.requests import Note, Orders, Starts
 from service.errors import InputError
+
+T = TypeVar("T")
+
+PATIENCE_S = 0.5  # under the second for which a controller usually waits
+MOST_CALLS = 8
 
 _LIMITS = ("precision_permille", "max_drive_s")
 _GO_WITH_STOP = (Command.DISARM, Command.SET_TIME)
@@ -39,7 +48,7 @@ class Device:
         self._commands = commands
         self._starts, self._orders = Starts(commands), Orders(commands)
         self._last_cycle = Note(commands, "cycle")
-        self._disk = Disk()
+        self._disk = _Disk()
         self._stops = 0
         # These do not outlive the daemon: the controller may have moved on without our hearing.
         self._held = {
@@ -167,3 +176,31 @@ class Device:
                 result, discarded = await self._disk.call(read)
         values = readings.of_result(result, self._starts.last())
         return pack(STORED, values | {"discarded": discarded})
+
+
+class _Disk:
+    """Uses the disk without ever keeping a stop waiting on the line behind it.
+
+    Each call gets a daemon thread: a pool's would keep the process alive on a stuck card.
+    """
+
+    def __init__(self) -> None:
+        self._places = threading.Semaphore(MOST_CALLS)
+
+    async def call(self, function: Callable[[], T]) -> T:
+        """What ``function`` gives. If it is slow it goes on, and this raises ``TimeoutError``."""
+        if not self._places.acquire(blocking=False):
+            raise BusyError("the store is not answering")
+        answer: Future[T] = Future()
+        answer.set_running_or_notify_cancel()
+
+        def work() -> None:
+            try:
+                answer.set_result(function())
+            except Exception as error:
+                answer.set_exception(error)
+            finally:
+                self._places.release()
+
+        threading.Thread(target=work, name="modbus_disk", daemon=True).start()
+        return await asyncio.wait_for(asyncio.wrap_future(answer), PATIENCE_S)

@@ -11,10 +11,9 @@ from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from service.config.control import ModbusTcpSettings
-from service.control.link import Link, endpoint, listen_tcp
+from service.control.links import Allowance, Link, endpoint, listen_tcp
 from service.control.modbus.device import Device
 from service.control.modbus.messages import MAX_PDU_BYTES, answer
-from service.control.rate import Allowance
 
 MAX_CONNECTIONS = 64
 REQUESTS_PER_S = 25  # on each connection

@@ -11,8 +11,8 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.control.rate import Allowance
-from service.control.web.replies import failure
+from service.control.links import Allowance
+from service.control.web.messages import failure
 
 MAX_HEADER_BYTES = 16_384
 MAX_BODY_BYTES = 1024

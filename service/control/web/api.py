@@ -1,29 +1,45 @@
-"""The routes. Commands run on the event loop, so a stop never waits for a worker thread."""
+"""The routes.
 
+Those that never wait are coroutines and run on the event loop, so a stop needs no worker thread.
+Those that wait for the disk are plain functions, and run in one.
+"""
+
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import PurePath
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, FastAPI, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 
 from dsp.errors import DataError
 from service.control.commands import BusyError, Commands, Live, Outcome
-from service.control.web.logbook import job_routes, log_routes
-from service.control.web.orders import Order
-from service.control.web.replies import (
+from service.control.web.downloads import MEDIA_TYPES, Archive, Choice, Format
+from service.control.web.messages import (
+    LARGEST_NUMBER,
     Addresses,
+    Arming,
+    Corrections,
     DaemonStatus,
     Failure,
+    Jobs,
     Json,
+    Limits,
+    NewCorrection,
+    NewJob,
+    Order,
+    StoredStation,
+    SurfaceTime,
     Ticket,
     TicketOutcome,
     failure,
     status_reply,
 )
 from service.errors import InputError, ServiceError
+from service.station.jobs import Correction
+from service.station.results import Survey
 
 _PAGE_TYPES = {
     ".html": "text/html",
@@ -36,6 +52,15 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Failure, "description": "Refused: 409 when busy, 422 for a bad value."},
     "5XX": {"model": Failure, "description": "The daemon could not do it."},
 }
+
+
+JobNumber = Annotated[
+    int | None, Query(ge=1, le=LARGEST_NUMBER, description="Left out: the job in hand.")
+]
+PassNumber = Annotated[
+    int | None, Query(ge=1, le=LARGEST_NUMBER, description="Left out: every pass.")
+]
+Depth = Annotated[float | None, Query(allow_inf_nan=False)]
 
 
 def build_app(commands: Commands, addresses: Addresses) -> FastAPI:
@@ -52,8 +77,8 @@ def build_app(commands: Commands, addresses: Addresses) -> FastAPI:
     described = HTTPBearer(auto_error=False, description="Needed if the daemon has a token file.")
     for routes in (
         _command_routes(commands, addresses),
-        job_routes(commands, addresses),
-        log_routes(commands),
+        _job_routes(commands, addresses),
+        _log_routes(commands),
     ):
         app.include_router(
             routes, prefix="/api/v1", responses=_FAILURES, dependencies=[Depends(described)]
@@ -108,6 +133,110 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
     def live() -> Json:  # it computes, so it runs in a worker thread
         """The last few seconds of both channels, and the estimates so far."""
         return Json(commands.live())
+
+    return routes
+
+
+def _job_routes(commands: Commands, addresses: Addresses) -> APIRouter:
+    """Commands whose effect is on the disk by the time they answer with the status."""
+    routes = APIRouter()
+
+    @routes.post("/jobs", response_model=DaemonStatus)
+    def start_job(job: NewJob | None = None) -> Json:
+        """Close the job in hand, and start another."""
+        commands.logbook.start_job(**dict(job or NewJob()))
+        return status_reply(commands, addresses)
+
+    @routes.post("/passes", response_model=DaemonStatus)
+    def start_pass() -> Json:
+        """Close the pass in hand, unless it is empty. A plan or a schedule starts over."""
+        commands.logbook.start_pass()
+        return status_reply(commands, addresses)
+
+    @routes.post("/arm", response_model=DaemonStatus)
+    def arm(arming: Arming | None = None) -> Json:
+        """Start memory mode's delay now. After it, the current goes on unasked."""
+        commands.logbook.arm(arming.start_delay_s if arming else None)
+        return status_reply(commands, addresses)
+
+    @routes.post("/disarm", response_model=DaemonStatus)
+    def disarm() -> Json:
+        """Stop, and measure nothing unasked until armed, even after a restart."""
+        commands.logbook.disarm()
+        return status_reply(commands, addresses)
+
+    @routes.post("/time", response_model=DaemonStatus)
+    def set_time(time: SurfaceTime) -> Json:
+        """Record how far the surface clock is from the tool's, which is left alone."""
+        commands.logbook.set_time(time.unix_s)
+        return status_reply(commands, addresses)
+
+    @routes.post("/limits", response_model=DaemonStatus)
+    def set_limits(limits: Limits | None = None) -> Json:
+        """Set the precision and the greatest drive, from the next station on."""
+        commands.logbook.set_limits(**dict(limits or Limits()))
+        return status_reply(commands, addresses)
+
+    return routes
+
+
+def _log_routes(commands: Commands) -> APIRouter:
+    """What is stored, and corrections to it."""
+    routes, archive = APIRouter(), Archive(commands)
+    contents: dict[str, Any] = {"content": {kind: {} for kind in MEDIA_TYPES.values()}}
+
+    @routes.get("/jobs", response_model=Jobs)
+    def jobs() -> Json:
+        """Every job with its passes, oldest first."""
+        return Json(Jobs(commands.logbook.jobs()))
+
+    @routes.get("/stations/{station}", response_model=StoredStation)
+    def station(station: Annotated[int, Path(le=LARGEST_NUMBER)]) -> Json:
+        """Any stored result, of any job, even if it is discarded."""
+        try:
+            result, discarded = commands.logbook.result(max(station, 0))
+        except InputError as error:
+            return failure(404, str(error))
+        return Json(StoredStation(**vars(result), discarded=discarded))
+
+    @routes.get("/corrections", response_model=Corrections)
+    def corrections(job: JobNumber = None) -> Json:
+        """A job's corrections and remarks, oldest first."""
+        return Json(Corrections(commands.logbook.corrections(job)))
+
+    @routes.post("/corrections", response_model=Correction)
+    def correct(correction: NewCorrection) -> Json:
+        """Correct a depth, discard or restore a station, rename the well or add a remark."""
+        return Json(commands.logbook.correct(Correction(**dict(correction))))
+
+    @routes.get("/log", response_model=Survey)
+    def log(
+        skip: Annotated[int, Query(ge=0, description="Stations already held.")] = 0,
+        job: JobNumber = None,
+        pass_number: PassNumber = None,
+    ) -> Json:
+        """A job's stations, in the order measured, less those discarded."""
+        survey = archive.survey(job, pass_number)
+        return Json(replace(survey, stations=survey.stations[skip:]))
+
+    @routes.get("/log.{ending}", response_class=Response, responses={200: contents})
+    def download(
+        ending: Format,
+        job: JobNumber = None,
+        pass_number: PassNumber = None,
+        repeat_pass: Annotated[
+            int | None, Query(ge=1, description="A pass to set beside the rest, not combine.")
+        ] = None,
+        feet: bool = False,
+        top_m: Depth = None,
+        bottom_m: Depth = None,
+        singly: Annotated[bool, Query(description="Do not combine repeats.")] = False,
+    ) -> Response:
+        """A job's stations as a file."""
+        choice = Choice(ending, job, pass_number, repeat_pass, feet, top_m, bottom_m, singly)
+        content = archive.file(choice)
+        headers = {"Content-Disposition": f'attachment; filename="log.{ending}"'}
+        return Response(content, headers=headers, media_type=MEDIA_TYPES[ending])
 
     return routes
 

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 from service.config.control import DEFAULT_HTTP_PORT, HttpSettings
 from service.control import local
 from service.control.commands import Commands
-from service.control.link import Link, endpoint, listen_tcp
+from service.control.links import Link, endpoint, listen_tcp
 
 if TYPE_CHECKING:
-    from service.control.web.front import Front
+    from service.control.web.transport import Front
 
 _log = logging.getLogger(__name__)
 
@@ -45,10 +45,10 @@ class Web:
         if not link.await_input(listener.fileno()):
             return
         with self._loading:
-            from service.control.web import access, front, loop
+            from service.control.web import access, transport
 
-            self._front = self._front or front.Front(self._commands, self._addresses)
-        loop.run(access.AccessControl(self._front, access.Policy(**policy)), listener, link)
+            self._front = self._front or transport.Front(self._commands, self._addresses)
+        transport.run(access.AccessControl(self._front, access.Policy(**policy)), listener, link)
 
 
 def _listen(settings: HttpSettings) -> socket.socket:

@@ -9,6 +9,11 @@ from service.control import Client, serving
 from tests.service.control.fake import FakeCommands
 from tests.service.control.wire import PATIENCE_S
 
+QUICK_POLLS = """{
+  const wait = window.setTimeout;
+  window.setTimeout = (act, ms) => wait(act, ms === 250 || ms === 600 ? 80 : ms);
+}"""
+
 
 @pytest.fixture
 def commands():
@@ -65,6 +70,7 @@ def browser(system_tool):
 def page(browser):
     """A tab in which a script error, or anything the page's own policy blocks, fails the test."""
     tab, errors = browser.new_page(), []
+    tab.add_init_script(QUICK_POLLS)
     tab.set_default_timeout(1000 * PATIENCE_S)
     tab.on("pageerror", errors.append)
     tab.on("console", lambda line: line.type == "error" and errors.append(line.text))

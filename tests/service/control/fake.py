@@ -13,8 +13,8 @@ from service.control.commands import (
     Status,
 )
 from service.errors import InputError
-from service.station.results import StationResult
-from tests.service.control.fake_logbook import FakeLogbook
+from service.station.jobs import Job, Pass
+from service.station.results import StationResult, Survey
 
 
 class FakeCommands:
@@ -115,3 +115,96 @@ class FakeCommands:
         others = {part: why for part, why in self.now.problems.items() if part != Problem.LINK}
         if down or Problem.LINK in self.now.problems:
             self.change(problems=others | ({Problem.LINK: down} if down else {}))
+
+
+class FakeLogbook:
+    def __init__(self, commands):
+        self._commands = commands
+        self._closed = []  # the well and the count of passes of each earlier job
+        self.calls, self.made, self.discarded = [], [], set()
+
+    def _did(self, *call, **fields):
+        self.calls.append(call)
+        self._commands.change(revision=self._commands.now.revision + 1, **fields)
+
+    def _refuse_if_busy(self):
+        if self._commands.now.state != State.IDLE:
+            raise BusyError("a station is in hand")
+
+    def jobs(self):
+        now = self._commands.now
+        return [
+            Job(number=number, well=well, passes=tuple(Pass(number=n + 1) for n in range(passes)))
+            for number, (well, passes) in enumerate([*self._closed, (now.well, now.pass_number)], 1)
+        ]
+
+    def survey(self, job=None, pass_number=None):
+        job = job or self._commands.now.job
+        if job > self._commands.now.job:
+            raise InputError(f"there is no job {job}")
+        some = [
+            result
+            for result in self._commands.stored
+            if result.job == job and pass_number in (None, result.pass_number)
+        ]
+        return Survey(
+            stations=tuple(each for each in some if each.station not in self.discarded),
+            discarded=tuple(each.station for each in some if each.station in self.discarded),
+            well=self.jobs()[job - 1].well,
+            job=job,
+        )
+
+    def result(self, station):
+        if not 1 <= station <= len(self._commands.stored):
+            raise InputError(f"there is no station {station}")
+        return self._commands.stored[station - 1], station in self.discarded
+
+    def corrections(self, job=None):
+        return [each for each in self.made if each.job == (job or self._commands.now.job)]
+
+    def correct(self, correction):
+        now, number = self._commands.now, correction.station
+        result = self.result(number)[0] if number else None
+        job, well, was = correction.job or (result or now).job, now.well, {}
+        if correction.kind == "depth":
+            self._commands.stored[number - 1] = replace(result, depth_m=correction.depth_m)
+            was = {"previous_depth_m": result.depth_m}
+        elif correction.kind == "rename":
+            well, was = correction.text, {"previous_name": well}
+        elif correction.kind != "remark":
+            (self.discarded.add if correction.kind == "discard" else self.discarded.discard)(number)
+        self.made.append(replace(correction, job=job, number=len(self.made) + 1, **was))
+        self._did("correct", correction.kind, well=well)
+        return self.made[-1]
+
+    def start_pass(self):
+        self._refuse_if_busy()
+        self._did("start_pass", pass_number=self._commands.now.pass_number + 1)
+
+    def start_job(self, well=None, casing=None):
+        self._refuse_if_busy()
+        now = self._commands.now
+        self._closed.append((now.well, now.pass_number))
+        name = (well or {}).get("name", now.well)
+        self._did("start_job", well, casing, job=now.job + 1, pass_number=1, well=name)
+
+    def arm(self, start_delay_s=None):
+        self._refuse_if_busy()
+        self._did("arm", start_delay_s, armed=True, next_station_in_s=start_delay_s)
+
+    def disarm(self):
+        self._did("disarm", armed=False, next_station_in_s=None)
+
+    def set_time(self, unix_s):
+        clock_unix_s = self._commands.now.clock_unix_s or 0.0
+        self._did("set_time", unix_s, clock_offset_s=unix_s - clock_unix_s)
+
+    def set_limits(self, precision=None, max_drive_s=None):
+        if precision is not None and not 0 < precision <= 0.5:
+            raise InputError("a precision must be at most 50 %")
+        now = self._commands.now
+        limits = {
+            "precision": precision or now.precision,
+            "max_drive_s": max_drive_s or now.max_drive_s,
+        }
+        self._did("set_limits", precision, max_drive_s, **limits)

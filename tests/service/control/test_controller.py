@@ -12,7 +12,7 @@ from service.acquisition import selftest
 from service.config.control import ControlSettings
 from service.control import Client, serving
 from service.control.commands import SelfTestReport, State, Verdict
-from service.control.modbus import disk, registers
+from service.control.modbus import device, registers
 from service.station.jobs import Correction
 from tests.service.control import wire
 from tests.service.control.wire import STOP, ask, read, start, words, write, write_one
@@ -208,7 +208,7 @@ def test_the_self_tests_verdicts_are_read_one_by_one(line, commands):
 
 
 def test_a_stuck_disk_neither_holds_up_a_stop_nor_outlasts_it(line, commands, monkeypatch):
-    monkeypatch.setattr(disk, "PATIENCE_S", 0.05)
+    monkeypatch.setattr(device, "PATIENCE_S", 0.05)
     freed, arm = threading.Event(), commands.logbook.arm
 
     def stuck(delay_s):

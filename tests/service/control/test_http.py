@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from service.control.commands import Live, Problem
-from service.control.web import access, connection
+from service.control.web import access, transport
 from service.errors import InputError
 from tests.service.control import wire
 
@@ -143,16 +143,16 @@ def test_stop_is_outside_the_rate_limit(monkeypatch, request, commands):
 )
 def test_a_stalled_request_is_dropped(serve, monkeypatch, sent, no_errors_logged):
     page = serve()["http"]
-    monkeypatch.setattr(connection, "REQUEST_S", 0.1)
+    monkeypatch.setattr(transport, "REQUEST_S", 0.1)
     with wire.dial(page) as stalled:
         stalled.sendall(sent)
         assert wire.is_dropped(stalled)
 
 
 def test_a_full_house_makes_room_for_stop(web, stack, commands, monkeypatch):
-    monkeypatch.setattr(connection, "REQUEST_S", 1000.0)
+    monkeypatch.setattr(transport, "REQUEST_S", 1000.0)
     idle = [
-        stack.enter_context(wire.dial(str(web.base_url))) for _ in range(connection.MAX_CONNECTIONS)
+        stack.enter_context(wire.dial(str(web.base_url))) for _ in range(transport.MAX_CONNECTIONS)
     ]
     assert web.post("api/v1/stop").is_success
     assert wire.is_dropped(idle[0])

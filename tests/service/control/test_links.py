@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from service.config.control import ControlSettings
-from service.control import Client, NoDaemonError, link, serving
+from service.control import Client, NoDaemonError, serving
 from service.control.commands import BusyError
 from service.control.local import socket_path
 from service.control.web import server
@@ -37,7 +37,7 @@ def test_each_store_reaches_its_own_daemon_when_the_default_port_is_taken(
 
 
 def test_a_chosen_port_is_waited_for(serve, store, monkeypatch):
-    monkeypatch.setattr(link, "RETRY_S", 0.02)
+    monkeypatch.setattr("service.control.links.RETRY_S", 0.02)
     with socket.create_server(("127.0.0.1", 0)) as squatter:
         port = squatter.getsockname()[1]
         assert serve(http={"port": port}) == {"http": None}
@@ -124,6 +124,7 @@ def test_waiting_ends_when_the_daemon_does(serve, store, stack):
 
 def test_stop_fails_aloud_if_the_current_stays_on(serve, store, commands):
     serve()
+    Client(store).stop()  # so that the short wait below is for the current alone
     commands.change(current_on=True)
     with pytest.raises(ServiceError, match="casedhole safe"):
-        Client(store, timeout_s=3.0).stop()
+        Client(store, timeout_s=0.8).stop()

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.control import Client, link
-from service.control.modbus.framing import MAX_FRAME_BYTES, Receiver
+from service.control import Client, links
+from service.control.modbus.rtu import MAX_FRAME_BYTES, Receiver
 from tests.service.control import wire
 from tests.service.control.wire import STOP, SerialLine, read, rtu, start, words
 
@@ -85,7 +85,7 @@ def test_a_missing_or_unplugged_port_is_retried_and_the_station_goes_on(
     def address():
         return Client(store).status()["links"]["modbus_rtu"]
 
-    monkeypatch.setattr(link, "RETRY_S", 0.02)
+    monkeypatch.setattr(links, "RETRY_S", 0.02)
     assert serve(modbus_rtu={"device": tmp_path / "tty"})["modbus_rtu"] is None
     assert "modbus_rtu: down, retrying" in caplog.text
     assert "does not exist" in Client(store).status()["problems"]["link"]
