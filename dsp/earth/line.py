@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dsp.earth.parts import Response, Taps, Tool, require_within
+from dsp.earth.parts import ArrayResponse, ArrayTaps, Response, Taps, Tool, require_within
 from dsp.earth.well import Well
 from dsp.errors import DataError
 
@@ -41,20 +41,23 @@ class LineModel:
         self._below_s = _loads(reversed(sections))[::-1]
 
     def response(self, depth_m: float) -> Response:
-        """What the tool reads with its middle tap at ``depth_m``."""
+        """What the middle three taps read, with the tool's centre at ``depth_m``."""
+        return self.array_response(depth_m).at(self.tool.middle_tap)
+
+    def array_response(self, depth_m: float) -> ArrayResponse:
+        """What every tap reads, with the tool's centre at ``depth_m``."""
         offset_m = self.tool.source_offset_m
         self.well.require_pipe(depth_m - offset_m, depth_m + offset_m)
-        return Response(
-            self.taps(depth_m - offset_m, depth_m), self.taps(depth_m + offset_m, depth_m)
-        )
+        return ArrayResponse(*(self.array_taps(depth_m + s * offset_m, depth_m) for s in (-1, 1)))
 
     def taps(self, source_m: float, depth_m: float) -> Taps:
-        """The readings for a current electrode at any depth."""
-        upper, middle, lower = (
-            self.potential_ohm(source_m, depth_m + side * self.tool.spacing_m)
-            for side in (-1, 0, 1)
-        )
-        return Taps(upper - middle, middle - lower, middle)
+        """What the middle three taps read, for a current electrode at any depth."""
+        return self.array_taps(source_m, depth_m).at(self.tool.middle_tap)
+
+    def array_taps(self, source_m: float, depth_m: float) -> ArrayTaps:
+        """What every tap reads, for a current electrode at any depth."""
+        taps_m = (depth_m + self.tool.taps_m).tolist()
+        return ArrayTaps.from_potentials(np.array([self.potential_ohm(source_m, z) for z in taps_m]))
 
     def potential_ohm(self, source_m: float, depth_m: float) -> float:
         """The pipe's potential at ``depth_m`` per ampere fed at ``source_m``."""

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.earth import mesh
-from dsp.earth.parts import Response, Tool, require_within
+from dsp.earth.parts import ArrayResponse, Response, Tool, require_within
 from dsp.earth.well import Well
 from dsp.earth.window import Electrodes, Window
 
@@ -26,7 +26,7 @@ class NumericalModel:
     def __init__(self, well: Well, tool: Tool, refinement: float = 1.0) -> None:
         require_within("the refinement", refinement, 0.5, 4.0)
         self.well, self.tool, self._refinement = well, tool, refinement
-        gap_m = tool.source_offset_m - tool.spacing_m
+        gap_m = tool.source_offset_m - tool.reach_m
         most_m = _SHEATHED_CELL_M if well.slices.sheath_ohmm.any() else _MAX_CELL_M
         self._cell_m = min(most_m, 0.4 * gap_m)  # no tap may share a cell with a source
         self._columns_m = mesh.radii_m(well, refinement)
@@ -39,12 +39,16 @@ class NumericalModel:
         return _WINDOW_CELLS * self._cell_m
 
     def response(self, depth_m: float) -> Response:
-        """What the tool reads with its middle tap at ``depth_m``."""
+        """What the middle three taps read, with the tool's centre at ``depth_m``."""
+        return self.array_response(depth_m).at(self.tool.middle_tap)
+
+    def array_response(self, depth_m: float) -> ArrayResponse:
+        """What every tap reads, with the tool's centre at ``depth_m``."""
         offset_m = self.tool.source_offset_m
         self.well.require_pipe(depth_m - offset_m, depth_m + offset_m)
         window = self._window(math.floor(depth_m / self.window_m))
-        taps_m = depth_m + self.tool.spacing_m * np.array([-1.0, 0.0, 1.0])
-        return Response(
+        taps_m = depth_m + self.tool.taps_m
+        return ArrayResponse(
             window.taps(depth_m - offset_m, taps_m), window.taps(depth_m + offset_m, taps_m)
         )
 

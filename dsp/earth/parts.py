@@ -4,10 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from dsp.arrays import Floats
 from dsp.errors import DataError
 
 MU_0 = 4e-7 * math.pi
 MIN_ELECTRODE_GAP_M = 0.05
+MAX_TAPS = 8
 
 Stage = Literal["compensation", "measurement"]
 _SKIN_DEPTHS_PER_WALL = {"compensation": 2.0, "measurement": 1.0}
@@ -58,20 +62,46 @@ def skin_limit_hz(casing: Casing, stage: Stage) -> float:
 
 @dataclass(frozen=True)
 class Tool:
-    """Three taps ``spacing_m`` apart, midway between two current electrodes."""
+    """Taps ``spacing_m`` apart, midway between two current electrodes.
+
+    Taps are numbered from 0 at the top, and segment ``i`` lies between taps ``i`` and ``i + 1``.
+    Each inner tap gives one depth. The tool's own depth is that of the array's centre.
+    """
 
     spacing_m: float = 0.5
     source_offset_m: float = 2.0
-    """From the middle tap to either current electrode."""
+    """From the centre to either current electrode."""
+    taps: int = 3
 
     def __post_init__(self) -> None:
         require_within("the tap spacing", self.spacing_m, 0.05, 10.0, "m")
         require_within("the source offset", self.source_offset_m, 0.1, 50.0, "m")
-        if self.source_offset_m < self.spacing_m + MIN_ELECTRODE_GAP_M - 1e-9:
+        require_within("the number of taps", self.taps, 3, MAX_TAPS)
+        if self.source_offset_m < self.reach_m + MIN_ELECTRODE_GAP_M - 1e-9:
+            reach = "the tap spacing" if self.taps == 3 else "the outer taps' distance"
             raise DataError(
                 f"the source offset, {self.source_offset_m:g} m from the middle tap, must exceed "
-                f"the tap spacing of {self.spacing_m:g} m by {MIN_ELECTRODE_GAP_M:g} m or more"
+                f"{reach} of {self.reach_m:g} m by {MIN_ELECTRODE_GAP_M:g} m or more"
             )
+
+    @property
+    def reach_m(self) -> float:
+        """From the centre to either outer tap."""
+        return self.spacing_m * (self.taps - 1) / 2
+
+    @property
+    def taps_m(self) -> Floats:
+        """How far each tap lies below the centre."""
+        return self.spacing_m * np.arange(self.taps) - self.reach_m
+
+    @property
+    def middle_tap(self) -> int:
+        """The tap whose potential is read. Of two middle ones, it is the shallower."""
+        return (self.taps - 1) // 2
+
+    def depths_m(self, centre_m: float) -> list[float]:
+        """The depths that one set-down gives, from the top down."""
+        return [centre_m + below_m for below_m in self.taps_m[1:-1].tolist()]
 
 
 @dataclass(frozen=True)
@@ -108,3 +138,52 @@ class Response:
             upper_share * upper.lower_ohm + lower_share * lower.lower_ohm,
             upper_share * upper.potential_ohm + lower_share * lower.potential_ohm,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayTaps:
+    """Volts per ampere along the whole array, from the top down."""
+
+    segments_ohm: Floats
+    potentials_ohm: Floats
+    """Of every tap, against the reference electrode."""
+
+    @classmethod
+    def from_potentials(cls, potentials_ohm: Floats, reference_ohm: float = 0.0) -> "ArrayTaps":
+        """From each tap's potential against a far point, and the reference's."""
+        return cls(potentials_ohm[:-1] - potentials_ohm[1:], potentials_ohm - reference_ohm)
+
+    def at(self, tap: int) -> Taps:
+        """An inner tap and its two neighbours."""
+        above_ohm, below_ohm = self.segments_ohm[tap - 1 : tap + 1].tolist()
+        return Taps(above_ohm, below_ohm, float(self.potentials_ohm[tap]))
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayResponse:
+    """A ``Response`` of all the tool's taps."""
+
+    upper_source: ArrayTaps
+    lower_source: ArrayTaps
+
+    @property
+    def compensation(self) -> ArrayTaps:
+        """In at the upper electrode and out at the lower."""
+        return self.fed(1.0, -1.0)
+
+    @property
+    def sum_of_fields(self) -> ArrayTaps:
+        """Half of the current in at each electrode."""
+        return self.fed(0.5, 0.5)
+
+    def fed(self, upper_share: float, lower_share: float) -> ArrayTaps:
+        """With these shares of the current in at the two electrodes."""
+        upper, lower = self.upper_source, self.lower_source
+        return ArrayTaps(
+            upper_share * upper.segments_ohm + lower_share * lower.segments_ohm,
+            upper_share * upper.potentials_ohm + lower_share * lower.potentials_ohm,
+        )
+
+    def at(self, tap: int) -> Response:
+        """An inner tap and its two neighbours."""
+        return Response(self.upper_source.at(tap), self.lower_source.at(tap))

@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dposv
 
 from dsp.arrays import Floats
 from dsp.earth.mesh import Network
-from dsp.earth.parts import Taps
+from dsp.earth.parts import ArrayTaps
 from dsp.earth.well import Slices
 from dsp.errors import DataError
 
@@ -78,14 +78,14 @@ class Window:
         self._along_ohm = np.r_[0.0, np.cumsum(steps_ohm)]
         self._rows_ohm = np.interp(self._rows_m, self._cuts_m, self._along_ohm)
 
-    def taps(self, source_m: float, taps_m: Floats) -> Taps:
-        """The readings of three taps, all on one side of the source and outside its cell."""
+    def taps(self, source_m: float, taps_m: Floats) -> ArrayTaps:
+        """The readings of taps that are all on one side of the source and outside its cell."""
         depths_m = np.concatenate(([source_m], taps_m))
         cells = np.minimum(np.searchsorted(self._rows_m[1:], depths_m), self._cased_cells - 1)
         # Position within a cell is measured in ohms of steel, which is exact across a collar.
         along_ohm = np.interp(depths_m, self._cuts_m, self._along_ohm) - self._rows_ohm[cells]
         shares = along_ohm * self._pipe_s[cells]
-        first, field = self._field(int(cells[0]), shares[0], int(cells[1]), int(cells[3]))
+        first, field = self._field(int(cells[0]), shares[0], int(cells[1]), int(cells[-1]))
         reference_ohm = float(self._reference_ohm[cells[0] :][:2] @ (1 - shares[0], shares[0]))
 
         cells, shares = cells[1:], shares[1:]
@@ -95,8 +95,8 @@ class Window:
         # Between two rows the leak bends the potential into a parabola. Straight lines would
         # put all the curvature, which is the signal, on the rows.
         sag = leak_a / self._pipe_s[cells] * shares * (1 - shares) / 2
-        upper, middle, lower = (above[:, 0] + shares * (below[:, 0] - above[:, 0]) - sag).tolist()
-        return Taps(upper - middle, middle - lower, middle - reference_ohm)
+        pipe_ohm = above[:, 0] + shares * (below[:, 0] - above[:, 0]) - sag
+        return ArrayTaps.from_potentials(pipe_ohm, reference_ohm)
 
     def _field(self, cell: int, share: float, top: int, bottom: int) -> tuple[int, Floats]:
         """The first row, and the potentials of the pipe and the column beside it from there."""

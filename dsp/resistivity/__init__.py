@@ -3,10 +3,11 @@
 from dsp.resistivity.kfactor import KFactor, apply_k, self_k
 from dsp.resistivity.reading import Reading, Setup
 from dsp.resistivity.transverse import leak_sigma, read_station
-from dsp.resistivity.voltages import Algorithm, Resistivity, StageVoltages
+from dsp.resistivity.voltages import Algorithm, ArrayVoltages, Resistivity, StageVoltages
 
 __all__ = [
     "Algorithm",
+    "ArrayVoltages",
     "KFactor",
     "Reading",
     "Resistivity",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from dsp.earth import Tool
-from dsp.earth.cylinder import uniform_taps
+from dsp.earth.cylinder import uniform_response
 
 SLOPE = 0.535  # of log potential against log resistivity, nearly the same for every pipe
 _RANGE_OHMM = (1e-2, 1e6)
@@ -30,7 +30,8 @@ def uniform_earth(
     for _ in range(60):
         if not _RANGE_OHMM[0] <= resistivity_ohmm <= _RANGE_OHMM[1]:
             break
-        taps = uniform_taps(resistivity_ohmm, conductance_s_m, radius_m, tool)
+        response = uniform_response(resistivity_ohmm, conductance_s_m, radius_m, tool)
+        taps = response.upper_source.at(tool.middle_tap)
         if taps.potential_ohm <= 0:
             break
         misfit = math.log(potential_ohm / taps.potential_ohm)

@@ -11,7 +11,7 @@ import numpy as np
 from dsp.earth import Casing, NumericalModel, Tool, Well, beds_from_log
 from dsp.errors import DataError
 from dsp.flags import Flag, ordered
-from dsp.resistivity import KFactor, Reading, Resistivity, Setup, StageVoltages
+from dsp.resistivity import ArrayVoltages, KFactor, Reading, Resistivity, Setup, StageVoltages
 from dsp.resistivity.electrodes import electrode_error
 from dsp.resistivity.kfactor import (
     apply_k,
@@ -141,6 +141,41 @@ class Solver:
         if self._settings.tie:
             results = self._tied(self._settings.tie, depths_m, results)
         return list(map(self._result, depths_m, results))
+
+    def solve_set_down(
+        self, depth_m: float | None, voltages: ArrayVoltages | StageVoltages
+    ) -> list[Resistivity]:
+        """One set-down as it arrives, centred on ``depth_m``: a result for each inner tap."""
+        return [
+            self.solve(z, v) if v else Resistivity() for z, v in self._depths(depth_m, voltages)
+        ]
+
+    def solve_set_downs(
+        self,
+        set_downs: Iterable[tuple[float | None, ArrayVoltages | StageVoltages]],
+        passes: Sequence[Hashable] | None = None,
+        advance: Callable[[], None] = lambda: None,
+        flags: Sequence[Sequence[Sequence[Flag]]] | None = None,
+    ) -> list[list[Resistivity]]:
+        """As ``solve_all``, with a result for each inner tap of each (centre, voltages).
+
+        ``flags`` are those that each depth of each set-down has already. A depth that they bar is
+        still solved, but has no say in the others' results. A lost one gets an empty result.
+        """
+        depths = [self._depths(*set_down) for set_down in set_downs]
+        kept = [(i, z, v) for i, own in enumerate(depths) for z, v in own if v]
+        labels = passes and [passes[i] for i, _, _ in kept]
+        results = iter(self.solve_all([(z, v) for _, z, v in kept], labels, advance))
+        return [[next(results) if v else Resistivity() for _, v in own] for own in depths]
+
+    def _depths(
+        self, depth_m: float | None, voltages: ArrayVoltages | StageVoltages
+    ) -> list[tuple[float | None, StageVoltages | None]]:
+        array = ArrayVoltages.of(voltages)
+        return [
+            (None if depth_m is None else z, array.station(tap))
+            for tap, z in enumerate(self.tool.depths_m(depth_m or 0.0), 1)
+        ]
 
     def _by_pass(
         self,

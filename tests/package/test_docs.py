@@ -61,8 +61,9 @@ def test_every_command_is_listed():
 
 
 def test_every_flag_is_listed_with_its_value():
-    listed = PAGES[PROJECT / "docs/station.md"]
-    assert [flag for flag in Flag if f"| `{flag}` | {to_mask([flag])} |" not in listed] == []
+    listed = PAGES[PROJECT / "docs/flags.md"]
+    values = {f: f"`QC2` {n}" if (n := to_mask([f], 1)) else to_mask([f]) for f in Flag}
+    assert [flag for flag in Flag if f"| `{flag}` | {values[flag]} |" not in listed] == []
 
 
 def test_every_config_key_is_named():

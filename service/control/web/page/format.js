@@ -33,6 +33,8 @@ export const FLAGS = {
   low_current: "less current flowed than was set",
   pick_up: "something other than the pipe follows the drive",
   poor_fit: "the inverted earth does not explain it",
+  set_aside: "it contradicts the stations around it",
+  other: "a flag that this version does not know",
 };
 
 export const DEPTH_HELP = "Type the depth as a plain number, alone or with its unit: 1502.5 or 4930 ft";
