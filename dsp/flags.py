@@ -39,6 +39,7 @@ class Flag(StrEnum):
     POOR_FIT = "poor_fit"  # the inverted earth does not explain the stations here
     SET_ASIDE = "set_aside"  # it contradicts the stations around it, so the log's fit left it out
     OTHER = "other"  # in the first 32 bits, it stands for any flag after this one
+    CONTACT_POTENTIAL = "contact_potential"  # an offset beyond the converter's range, with no trim
 
 
 class Use(Enum):

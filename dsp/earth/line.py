@@ -57,7 +57,9 @@ class LineModel:
     def array_taps(self, source_m: float, depth_m: float) -> ArrayTaps:
         """What every tap reads, for a current electrode at any depth."""
         taps_m = (depth_m + self.tool.taps_m).tolist()
-        return ArrayTaps.from_potentials(np.array([self.potential_ohm(source_m, z) for z in taps_m]))
+        return ArrayTaps.from_potentials(
+            np.array([self.potential_ohm(source_m, z) for z in taps_m])
+        )
 
     def potential_ohm(self, source_m: float, depth_m: float) -> float:
         """The pipe's potential at ``depth_m`` per ampere fed at ``source_m``."""

@@ -96,7 +96,7 @@ class Tool:
 
     @property
     def middle_tap(self) -> int:
-        """The tap whose potential is read. Of two middle ones, it is the shallower."""
+        """Of two middle taps, the shallower."""
         return (self.taps - 1) // 2
 
     def depths_m(self, centre_m: float) -> list[float]:
@@ -152,6 +152,12 @@ class ArrayTaps:
     def from_potentials(cls, potentials_ohm: Floats, reference_ohm: float = 0.0) -> "ArrayTaps":
         """From each tap's potential against a far point, and the reference's."""
         return cls(potentials_ohm[:-1] - potentials_ohm[1:], potentials_ohm - reference_ohm)
+
+    @property
+    def centre_ohm(self) -> float:
+        """The potential at the array's centre, which is the one that the tool reads."""
+        count = len(self.potentials_ohm)
+        return float(self.potentials_ohm[(count - 1) // 2] + self.potentials_ohm[count // 2]) / 2
 
     def at(self, tap: int) -> Taps:
         """An inner tap and its two neighbours."""

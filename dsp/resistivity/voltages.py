@@ -91,7 +91,7 @@ class ArrayVoltages:
     covariance_v2: Floats
     """This set-down's own noise, without the zero test's error; so is the compensation's."""
     potential_v: float
-    """Of the middle tap, or the shallower of the two middle ones."""
+    """At the array's centre."""
     potential_sigma_v: float = 0.0
     algorithm: Algorithm = "compensated"
     zero_error_v: Floats | None = None
@@ -103,7 +103,11 @@ class ArrayVoltages:
     def __post_init__(self) -> None:
         count = len(self.segments_v)
         square = (count, count)
-        shapes = (self.comp_segments_v.shape, self.comp_covariance_v2.shape, self.covariance_v2.shape)
+        shapes = (
+            self.comp_segments_v.shape,
+            self.comp_covariance_v2.shape,
+            self.covariance_v2.shape,
+        )
         zero_rows = count if self.zero_error_v is None else len(self.zero_error_v)
         if not 2 <= count < MAX_TAPS or shapes != ((count,), square, square) or zero_rows != count:
             raise DataError(f"a set-down needs 2 to {MAX_TAPS - 1} segments, alike in both stages")
@@ -147,14 +151,15 @@ class ArrayVoltages:
         )
 
     def _potential_v(self, tap: int) -> float:
-        """The segments on the way from the middle tap change it by a thousandth or so."""
-        middle = (self.taps - 1) // 2
-        if tap == middle:
+        """The segments on the way from the centre change it by a thousandth or so."""
+        count = len(self.segments_v)
+        if 2 * tap == count:
             return self.potential_v
         # A channel that is wired backwards shows in the compensation.
         drops_v = self.segments_v * np.sign(self.comp_segments_v * self.comp_current_a)
         drops_v = np.where(np.isnan(drops_v), np.nanmean(drops_v), drops_v)
-        return self.potential_v - float(drops_v[:tap].sum() - drops_v[:middle].sum())
+        to_centre, to_tap = ((end - np.arange(count)).clip(0, 1) for end in (count / 2, tap))
+        return self.potential_v - float(drops_v @ (to_tap - to_centre))
 
     @classmethod
     def of(cls, v: "StageVoltages | ArrayVoltages") -> "ArrayVoltages":
@@ -193,7 +198,7 @@ class ArrayVoltages:
             current_a=current_a,
             segments_v=current_a * taps.segments_ohm,
             covariance_v2=np.zeros((count, count)),
-            potential_v=current_a * float(taps.potentials_ohm[count // 2]),
+            potential_v=current_a * taps.centre_ohm,
             algorithm=algorithm,
         )
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-from dsp import flags
 from dsp.flags import Flag, Use, barring, from_mask, to_mask
 
 
@@ -16,10 +15,9 @@ def test_every_flag_survives_its_two_words(flag):
     assert from_mask(to_mask([flag]), to_mask([flag], 1)) == (flag,)
 
 
-def test_a_flag_past_the_first_word_still_bars_a_reader_of_that_word_alone(monkeypatch):
-    monkeypatch.setitem(flags._POSITIONS, Flag.MOVED, 40)
-    assert to_mask([Flag.MOVED], 1) == 1 << 8
-    assert barring(from_mask(to_mask([Flag.MOVED])), Use.INTERPRET) == (Flag.OTHER,)
+def test_a_flag_past_the_first_word_still_bars_a_reader_of_that_word_alone():
+    assert to_mask([Flag.CONTACT_POTENTIAL], 1) == 1
+    assert barring(from_mask(to_mask([Flag.CONTACT_POTENTIAL])), Use.INTERPRET) == (Flag.OTHER,)
 
 
 def test_what_spoils_the_fit_spoils_everything_after_it():

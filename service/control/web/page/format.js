@@ -35,6 +35,7 @@ export const FLAGS = {
   poor_fit: "the inverted earth does not explain it",
   set_aside: "it contradicts the stations around it",
   other: "a flag that this version does not know",
+  contact_potential: "a tap's own voltage is beyond the converter's range",
 };
 
 export const DEPTH_HELP = "Type the depth as a plain number, alone or with its unit: 1502.5 or 4930 ft";
