@@ -114,8 +114,20 @@ class Events:
 
     def claim(self, pick: Pick) -> None:
         """Blank the event, so that hyperbolas which merely cross or touch it score nothing."""
-        away = np.abs(self._gather.times_s - self._arrivals_s(pick)[:, None]) / self._period_s
+        away = np.abs(self._gather.times_s - self._arrivals_s(pick)[:, None]) / self._own_period_s(
+            pick
+        )
         self._unclaimed.traces[:] *= np.clip(2 * (away - 0.8), 0.0, 1.0)
+
+    def _own_period_s(self, pick: Pick) -> float:
+        """The gather's period is its noise's. In a band above the wavelet, an event's is longer."""
+        aligned = self._aligned(self._gather, pick, self._live(pick))
+        slopes = np.gradient(aligned, self._gather.interval_s, axis=1)
+        # What different traces share, since each one's noise agrees with itself.
+        power, steepness = (np.sum(x.sum(axis=0) ** 2) - np.sum(x**2) for x in (aligned, slopes))
+        if min(power, steepness) <= 0:
+            return self._period_s
+        return max(self._period_s, 2 * math.pi * math.sqrt(power / steepness))
 
     def refine(self, pick: Pick) -> Pick | None:
         """Fit the hyperbola to each trace's lag behind the stack. None if it does not settle."""

@@ -60,8 +60,7 @@ def merge_depth(
 ) -> None:
     """Give a memory-mode store its depths, from a surface time-depth file."""
     from service.export import merge_depth as merging
-    from service.export.surface.clock import ClockChoice
-    from service.export.surface.record import RecordChoice, read_depth_record
+    from service.export.depth_record import ClockChoice, RecordChoice, read_depth_record
     from service.store import assign_depths, read_survey
 
     rigging = merging.Rigging(clock_offset_s=clock_offset, zero_point_m=zero_point, still_m=still)

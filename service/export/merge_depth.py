@@ -6,7 +6,7 @@ from typing import Any
 
 from dsp.petro.motion import depth_during
 from service.errors import InputError
-from service.export.surface.record import DepthRecord
+from service.export.depth_record import DepthRecord
 from service.station.results import StationResult, Survey
 
 _FARTHEST_ZERO_M = 200.0

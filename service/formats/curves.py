@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from dsp.arrays import Floats
+from service.errors import InputError
 from service.formats.preamble import Preamble
 
 
@@ -38,6 +40,22 @@ class RawLog:
     """Each row's line in a LAS file."""
 
 
+DLISIO_ERRORS = (RuntimeError, ValueError, EOFError, OSError, LookupError, TypeError)
+CUT_SHORT = "the file is damaged, padded or cut short, and was read up to there"
+
+
+def damaged(path: Path, kind: str, cause: object) -> InputError:
+    """The error for a tape that dlisio cannot read, with the first line of its reason."""
+    reason = next(iter(str(cause).strip().splitlines()), "")
+    return InputError(f"{path} is a damaged {kind} file: {' '.join(reason.split())}")
+
+
+def left_out_note(names: Sequence[str]) -> list[str]:
+    """A note on a tape's channels that are not curves, if it has any."""
+    some = ", ".join(list(dict.fromkeys(names))[:20])
+    return [f"left out, since they hold no single number at each depth: {some}"] if names else []
+
+
 # Within a tier no name is preferred; an earlier tier beats a later.
 
 
@@ -59,12 +77,16 @@ DEEP_RESISTIVITY = _tiers(
     "RT RTRUE TRUE_RESISTIVITY",
     "RDEP RDEEP RD RESD RESDEEP RES_DEP DRES DEEP_RES DEEP_RESISTIVITY RESISTIVITY_DEEP",
     "ILD RILD LLD RLLD HLLD HDRS IDPH RLA5 RT_HRLT AT90 AHT90 AIT90 AF90 AHF90 AO90 AHO90 RT90 "
-    "M2R9 M2RX M1R9 RLL3D",
+    "M2R9 M2RX M1R9 RLL3D БК",
     "AT60 AHT60 AF60 RT60 RLA4 P40H P34H RACEHM RPCEHM",
     "RES RESISTIVITY RESIST RHO_OHMM FORMATION_RESISTIVITY",
     "CILD CLLD CDEP CD CT COND CON CIDP CONDUCTIVITY DEEP_CONDUCTIVITY AHFCO90 HDCN",
 )
 CONDUCTIVITY = DEEP_RESISTIVITY[-1]
+
+# These say nothing of how deep the curve reads, nor whether it is the rock's at all.
+VAGUE = (*DEEP_RESISTIVITY[-2], "CT", "COND", "CON", "CONDUCTIVITY")
+(FLUID,) = _tiers("RM RMUD RMF RMC RMS RMB AMF AHMF MRES RFL RFLU FRES FCOND CMUD RW RWA")
 
 (SLOWNESS,) = _tiers("DT DTC DTCO DTS DTSM DT4P AC SONIC SLOWNESS")
 

@@ -1,43 +1,59 @@
 """DLIS (RP66 version 1), through dlisio."""
 
+import logging
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from service.errors import InputError
-from service.formats.curves import RawCurve, RawLog
+from service.formats.curves import (
+    CUT_SHORT,
+    DLISIO_ERRORS,
+    RawCurve,
+    RawLog,
+    damaged,
+    left_out_note,
+)
 
 _ORIGIN_FIELDS = {"WELL": "well_name", "FLD": "field_name", "COMP": "company"}
 
 
 def is_dlis(data: bytes) -> bool:
-    """Whether a file opens with a storage unit label."""
-    return b"V1.00RECORD" in data[:200]
+    """Whether a file opens with a storage unit label, or else with its first record's header."""
+    return re.search(rb"(?s)V1\.00RECORD|\xff\x01.{6}FILE-HEADER", data[:200]) is not None
 
 
 def read_dlis(path: Path) -> RawLog:
     """Every frame's channels that have one number per row."""
-    import dlisio
+    from dlisio import common, dlis
 
-    dlisio.common.set_encodings(["utf-8", "latin1"])
+    common.set_encodings(["utf-8", "latin1"])
+    logging.getLogger("dlisio").handlers = [logging.NullHandler()]
+    damage: list[str] = []
+    left_out: list[str] = []
     try:
-        with warnings.catch_warnings(action="ignore"), dlisio.dlis.load(str(path)) as files:
-            frames = [_frame(frame) for file in files for frame in file.frames]
+        # Files copied from tape are often padded, after every row has been read.
+        handler = common.ErrorHandler(critical=damage.append)
+        with warnings.catch_warnings(action="ignore"), dlis.load(str(path), handler) as files:
+            frames = [_frame(frame, left_out) for file in files for frame in file.frames]
             origins = [origin for file in files for origin in file.origins][:1]
             header = {
                 key: str(getattr(origin, name) or "").strip()
                 for origin in origins
                 for key, name in _ORIGIN_FIELDS.items()
             }
-    except (RuntimeError, ValueError, EOFError, OSError, LookupError, TypeError) as error:
-        reason = next(iter(str(error).strip().splitlines()), "")
-        raise InputError(f"{path} is a damaged DLIS file: {' '.join(reason.split())}") from error
-    return RawLog("DLIS", [frame for frame in frames if frame], header)
+    except DLISIO_ERRORS as error:
+        raise damaged(path, "DLIS", error) from error
+    frames = [frame for frame in frames if frame and len(frame[0].values)]
+    if damage and not frames:
+        raise damaged(path, "DLIS", damage[0])
+    notes = [CUT_SHORT] * bool(damage) + left_out_note(left_out)
+    return RawLog("DLIS", frames, header, notes=notes)
 
 
-def _frame(frame: Any) -> list[RawCurve]:
+def _frame(frame: Any, left_out: list[str]) -> list[RawCurve]:
     rows = frame.curves(strict=False)
     curves = []
     for channel, key in zip(frame.channels, rows.dtype.names[1:], strict=True):  # after FRAMENO
@@ -47,4 +63,6 @@ def _frame(frame: Any) -> list[RawCurve]:
             with np.errstate(invalid="ignore"):
                 numbers = values.astype(float)
             curves.append(RawCurve(str(channel.name), channel.units or "", description, numbers))
+        else:
+            left_out.append(str(channel.name))
     return curves

@@ -22,7 +22,9 @@ from service.formats.curves import (
     CONDUCTIVITY,
     DEEP_RESISTIVITY,
     DEPTH_NAMES,
+    FLUID,
     SLOWNESS,
+    VAGUE,
     RawCurve,
     RawLog,
     without_nulls,
@@ -35,6 +37,9 @@ from service.formats.text import decode, read_bytes
 from service.formats.units import is_blank, is_unit, name_key, scale, split_name
 
 Tiers = Sequence[Sequence[str]]
+
+_FLUID_WORD = re.compile("mud|filtrate|fluid|brine|water|spülung|lodo|boue|раствор", re.IGNORECASE)
+_TOOL_WORD = re.compile("deep|true|correct|induction|laterolog|casing|based", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -213,10 +218,22 @@ def resistivity_of(log: Log, name: str | None = None) -> Resistivity:
 
 
 def _passed_over(log: Log, taken: LogCurve) -> list[LogCurve]:
-    """The other curves that have a deep resistivity's name."""
+    """The other curves that might have been meant: after a guess, every electrical one."""
     usual = [name for tier in DEEP_RESISTIVITY[:-1] for name in tier]
-    others = (c for c in log.curves if c.name != taken.name and scale(c.unit, "ohmm"))
-    return [c for c in others if any(map(c.answers_to, usual)) and not c.is_empty]
+    guessed = not any(map(taken.answers_to, usual)) or any(map(taken.answers_to, VAGUE))
+    others = (c for c in log.curves if c.name != taken.name and _is_electrical(c))
+    return [c for c in others if guessed or any(map(c.answers_to, usual))]
+
+
+def _is_electrical(curve: LogCurve) -> bool:
+    return bool(scale(curve.unit, "ohmm") or scale(curve.unit, "S/m")) and not curve.is_empty
+
+
+def _is_fluid(curve: LogCurve) -> bool:
+    """Whether a curve is the mud's or the water's. A tool's curve may be corrected for the mud."""
+    label = f"{curve.name} {curve.description}"
+    told = _FLUID_WORD.search(label) and not _TOOL_WORD.search(label)
+    return bool(told) or any(map(curve.answers_to, FLUID))
 
 
 def in_ohmm(curve: LogCurve, source: str) -> tuple[Floats, str]:
@@ -244,18 +261,23 @@ def in_ohmm(curve: LogCurve, source: str) -> tuple[Floats, str]:
 
 
 def _deep_curve(log: Log) -> LogCurve:
-    electrical = [c for c in log.curves if scale(c.unit, "ohmm") or scale(c.unit, "S/m")]
-    plausible = [c for c in log.curves if is_blank(c.unit) or name_key(c.unit) in ("ohm", "ohms")]
-    what = "the deep resistivity"
-    found = replace(log, curves=(*electrical, *plausible)).find(DEEP_RESISTIVITY, what)
-    candidates = [curve for curve in electrical if not curve.is_empty]
+    """By its usual name, with a resistivity before a conductivity; or else by its description."""
+    what, rock = "the deep resistivity", [c for c in log.curves if not _is_fluid(c)]
+    candidates = list(filter(_is_electrical, rock))
+    resistive = [c for c in rock if is_blank(c.unit) or name_key(c.unit) in ("ohm", "ohms")]
+    resistive += [c for c in candidates if scale(c.unit, "ohmm")]
+    found = replace(log, curves=tuple(resistive)).find(DEEP_RESISTIVITY, what)
+    found = found or replace(log, curves=tuple(candidates)).find(DEEP_RESISTIVITY, what)
     deep = [curve for curve in candidates if "deep" in f"{curve.name} {curve.description}".lower()]
-    if found or len(deep) == 1:
-        return found or log.curve(deep[0].name)
+    if found and not (deep and any(map(found.answers_to, VAGUE))):
+        return found
+    if len(deep) == 1:
+        return log.curve(deep[0].name)
     if candidates:
         options = listed(deep or candidates)
         raise InputError(f"{log.source}: {what} could be {options}; name the curve to take")
-    raise InputError(f"{log.source} has no resistivity curve; it has {listed(log.curves)}")
+    whose = " of the rock" * any(map(_is_electrical, log.curves))
+    raise InputError(f"{log.source} has no resistivity curve{whose}; it has {listed(log.curves)}")
 
 
 # Which column of a log is its depth, and in what unit.

@@ -353,6 +353,11 @@ def join_segments(text: str, source: str) -> str:
 # The rows: NumPy reads clean stretches, and the rest go cell by cell.
 
 _BLOCK_CHARACTERS = 1 << 18
+_SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|sum(me|a)?|average|avg|mean|median|(min|max)(imum)?|count"
+    r"|st(an)?d(ard)?\.? ?dev(iation)?)[.:]?",
+    re.IGNORECASE,
+)
 _END_MARK = re.compile(r"\W*(end([ _]of)?([ _](data|file|log|record))?|eof)\W*", re.IGNORECASE)
 
 
@@ -365,6 +370,8 @@ class Request:
     """With the unit that each column is written in."""
     texts: Sequence[int]
     least_cells: int
+    first: Sequence[str]
+    """Each column's first value."""
 
 
 @dataclass(frozen=True)
@@ -418,6 +425,10 @@ def _quick(block: str, line: int, layout: Layout, request: Request) -> Rows | No
             trailing = block.count(separator + "\n") + block.endswith(separator)
             each = lines[0].count(separator)  # the last columns, such as a comment, may be unused
             regular = all(row.count(separator) == each for row in lines) and "#" not in block
+            # A total's label may stand in a column that is not read.
+            regular &= not any(
+                _SUMMARY.match(row.lstrip(separator)) for row in lines[-_PROBE_ROWS:]
+            )
             regular &= (
                 request.least_cells <= each + 1 <= len(layout.names) + (trailing == len(lines))
             )
@@ -448,7 +459,7 @@ def _careful(block: str, first_line: int, layout: Layout, request: Request) -> R
         for line, cells in _records(block, first_line, layout.separator):
             if not any(cells) or cells[:width] == layout.names:  # files joined end to end
                 continue
-            if cells[0][-1:] not in "0123456789" and _END_MARK.fullmatch(" ".join(cells)[:80]):
+            if not cells[0][-1:].isdecimal() and _is_closing(cells, request.first):
                 continue
             if len(cells) > width and layout.separator == SPACES:
                 cells = join_stamps(cells, len(cells) - width)
@@ -465,6 +476,13 @@ def _careful(block: str, first_line: int, layout: Layout, request: Request) -> R
         ) from error
     values = np.array(numbers, dtype=float).reshape(len(lines), len(request.numbers))
     return Rows(values, texts, np.array(lines, dtype=np.int64))
+
+
+def _is_closing(cells: list[str], first: Sequence[str]) -> bool:
+    """Whether a row marks the end, or is a spreadsheet's total. A company can be called Total."""
+    at, label = next((at, cell) for at, cell in enumerate(cells) if cell)
+    summary = _SUMMARY.fullmatch(label) and not any(map(_SUMMARY.fullmatch, first[at : at + 1]))
+    return bool(summary or _END_MARK.fullmatch(" ".join(cells)[:80]))
 
 
 def _check_width(cells: list[str], line: int, layout: Layout, request: Request) -> None:
@@ -591,7 +609,8 @@ class TableText:
     def rows(self, numbers: dict[int, str], texts: Sequence[int], least_cells: int = 0) -> Rows:
         """Cells by position: ``numbers``, each with the unit that it is in, and ``texts``."""
         least_cells = least_cells or max([*numbers, *texts], default=0) + 1
-        rows = read_rows(self.text, self.layout, Request(self.source, numbers, texts, least_cells))
+        request = Request(self.source, numbers, texts, least_cells, self.first)
+        rows = read_rows(self.text, self.layout, request)
         if not len(rows.lines):
             raise InputError(f"{self.source} has a header but no rows")
         return rows

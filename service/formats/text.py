@@ -1,6 +1,7 @@
 """Text from a user's file, whatever encoding and line ending it was saved with."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -70,6 +71,11 @@ def decode(data: bytes, name: str = "the input") -> str:
     return text.lstrip("\ufeff").rstrip("\x1a\0")
 
 
+def is_binary(data: bytes) -> bool:
+    """Whether a file holds zero bytes that no wide encoding explains."""
+    return b"\0" in data[:_PROBE_BYTES].rstrip(b"\0") and not _wide_encoding(data)
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -97,8 +103,8 @@ def _code_page(data: bytes) -> str:
     """Western text has lone accents and signs; other scripts have runs of high bytes."""
     lines = [line for line in data[: 1 << 18].splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:200])
-    high = bytes(byte >> 7 for byte in sample)
-    if 8 * high.count(b"\1\1\1\1") <= high.count(1):
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    if 3 * sum(run for run in runs if run > 2) <= sum(runs):
         return "cp1252"
     from charset_normalizer import from_bytes
 

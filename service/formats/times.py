@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -143,26 +143,29 @@ def _fields(text: str) -> tuple[str, ...]:
 
 
 def midnight_s(text: str, order: str) -> float:
-    """A date's midnight. ``order`` serves where the date does not show its own."""
+    """A date's midnight. ``order`` serves where the date does not show its own.
+
+    The format is spelt out, because a general parser swaps day and month wherever one order fails,
+    which would read a column's rows in different orders and hide that it is ambiguous.
+    """
     fields = list(_fields(text))
-    if len(fields) == 2:  # the year and its day
-        return midnight_s(f"{fields[0]}-1-1", order) + (int(fields[1]) - 1) * DAY_S
     if len(fields) == 1:
         digits = fields[0]
         year_first = order == "ymd" or (len(digits) == 8 and "1900" < digits < "2100")
-        if len(digits) == 8 and year_first and digits[4:6] <= "12":
-            fields = [digits[:4], digits[4:6], digits[6:]]
-        else:
-            fields = [digits[:2], digits[2:4], digits[4:]]
+        cut = 4 if len(digits) == 8 and year_first and digits[4:6] <= "12" else 2
+        fields = [digits[:cut], digits[cut : cut + 2], digits[cut + 2 :]]
     if len(fields[0]) == 4:
-        order = "ymd"
+        order = "ymd" if len(fields) == 3 else "yj"  # j is the day of the year
     elif fields[0][0] == "m":
         order = "mdy"
     elif fields[1][0] == "m" and (order == "mdy" or len(fields[2]) == 4):
         order = "dmy"
-    year, month, day = (int(fields[order.index(part)].lstrip("m")) for part in "ymd")
-    year += 0 if year > 99 else 2000 if year < 70 else 1900
-    return (date(year, month, day) - EPOCH.date()).days * DAY_S
+    year = fields[order.index("y")]
+    form = " ".join(f"%{part}" for part in order.replace("y", "Y" if len(year) > 2 else "y"))
+    day = datetime.strptime(" ".join(field.lstrip("m") for field in fields), form)
+    if day.year % 100 != int(year) % 100:  # day 366 of a common year
+        raise ValueError(NOT_A_TIME)
+    return (day - EPOCH).total_seconds()
 
 
 def clock_s(stamp: Stamp) -> float:
@@ -185,47 +188,34 @@ def clock_s(stamp: Stamp) -> float:
 # Time zones, such as ``UTC+1``, ``-06:00``, ``CEST`` or ``Europe/Oslo``.
 
 _HOURS = {
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "MEZ": 1,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "MSK": 3,
-    "WAT": 1,
-    "SAST": 2,
-    "EAT": 3,
-    "PKT": 5,
-    "WIB": 7,
-    "SGT": 8,
-    "MYT": 8,
-    "HKT": 8,
-    "AWST": 8,
-    "JST": 9,
-    "KST": 9,
-    "ACST": 9.5,
-    "ACDT": 10.5,
-    "AEST": 10,
-    "AEDT": 11,
-    "NZST": 12,
-    "NZDT": 13,
-    "NST": -3.5,
-    "NDT": -2.5,
-    "BRT": -3,
-    "ADT": -3,
-    "EST": -5,
-    "EDT": -4,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-    "AKST": -9,
-    "AKDT": -8,
-    "HST": -10,
+    name: hours
+    for hours, names in {
+        0: "WET",
+        1: "WEST BST CET MEZ WAT",
+        2: "CEST MESZ EET SAST",
+        3: "EEST MSK EAT",
+        5: "PKT",
+        7: "WIB",
+        8: "SGT MYT HKT AWST",
+        9: "JST KST",
+        9.5: "ACST",
+        10: "AEST",
+        10.5: "ACDT",
+        11: "AEDT",
+        12: "NZST",
+        13: "NZDT",
+        -2.5: "NDT",
+        -3: "BRT ADT",
+        -3.5: "NST",
+        -4: "EDT",
+        -5: "EST CDT",
+        -6: "MDT",
+        -7: "MST PDT",
+        -8: "PST AKDT",
+        -9: "AKST",
+        -10: "HST",
+    }.items()
+    for name in names.split()
 }
 _SHARED = {
     "CST": "UTC-6 or UTC+8",

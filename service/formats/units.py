@@ -4,52 +4,11 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import pairwise
 
 from service.errors import InputError
 
 FOOT_M = 0.3048
-
-_UNITS: dict[str, dict[str, float]] = {
-    "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": FOOT_M, "in": 0.0254},
-    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86_400.0},
-    "voltage": {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9},
-    "current": {"A": 1.0, "mA": 1e-3},
-    "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6},
-    "resistance": {"ohm": 1.0, "kohm": 1e3},
-    "fraction": {"%": 1e-2},
-}
-_KINDS = {
-    "m": "length",
-    "s": "time",
-    "v": "voltage",
-    "a": "current",
-    "hz": "frequency",
-    "ohm": "resistance",
-}
-_OTHER_UNITS = re.compile(r"_per_|_(ohmm|h|db|ppm)$")
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,]*)\s*")
-
-
-def parse_quantity(text: str | float, kind: str) -> float:
-    """The SI value of ``text``. A bare number is already SI."""
-    units = _UNITS[kind]
-    match = _QUANTITY.fullmatch(str(text))
-    if match:
-        unit = match[2].replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
-        # Only the exact spelling is mega: in any other case the letter might be milli.
-        folded = {name.lower(): value for name, value in units.items() if name[0] != "M"}
-        scale = ({"": 1.0} | units).get(unit, folded.get(unit.lower()))
-        if scale is not None and math.isfinite(value := float(match[1]) * scale):
-            return value
-    raise InputError(
-        f"{str(text)!r} is not a {kind}: write a number with a decimal point, "
-        f"alone or followed by {', '.join(units)}"
-    )
-
-
-def kind_of(key: str) -> str | None:
-    """What a setting holds, by the unit that ends its name. One with no unit may be in percent."""
-    return None if _OTHER_UNITS.search(key) else _KINDS.get(key.rpartition("_")[2], "fraction")
 
 
 def _spellings(groups: dict[float, str]) -> dict[str, float]:
@@ -106,8 +65,12 @@ _SCALES = {
             1e3: "ka",
         }
     ),
+    "ohm": _spellings(
+        {1.0: "ohm ohms", 1e-3: "mohm mohms", 1e-6: "uohm", 1e3: "kohm kohms", 1e6: "megohm"}
+    ),
     "hz": _spellings(
         {
+            1e-3: "millihz millihertz",
             1.0: "hz hertz s/s sa/s sps samples/s samples/sec samples/second scans/s scans/sec",
             1 / 60: "samples/min samples/minute",
             1e3: "khz ks/s ksa/s ksps",
@@ -180,10 +143,26 @@ _LETTERED = re.compile(r"(ch|chan|channel|input|probe|coil|phase)[\s_-]+[a-h]", 
 _ASIDE = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
 _LONGEST_NAME = 200
+# What can be typed, with the spellings that a refusal suggests. The first is the SI unit.
+_KINDS = {
+    "length": ("m", "cm", "mm", "km", "ft", "in"),
+    "time": ("s", "ms", "us", "min", "h", "d"),
+    "voltage": ("V", "mV", "uV", "nV"),
+    "current": ("A", "mA"),
+    "frequency": ("Hz", "mHz", "kHz", "MHz"),
+    "resistance": ("ohm", "kohm"),
+    "fraction": ("fraction", "%"),
+}
+_DAYS = ("d", "day", "days")  # only when typed: in a header, RES_D and Day are not durations
+_OTHER_UNITS = re.compile(r"_per_|_(ohmm|h|db|ppm)$")
+_TERM = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*+([^\d\s.,]*+)\s*+")
 
 
 def _fold(unit: str) -> str:
-    text = unicodedata.normalize("NFKC", unit).casefold().strip("()[]{} \t")
+    text = unicodedata.normalize("NFKC", unit).strip("()[]{} \t")
+    # Logs are often all in capitals, so only mixed case tells milli from mega.
+    text = re.sub("^M(?=[Oo]hm|\N{GREEK CAPITAL LETTER OMEGA})", "meg", text)
+    text = re.sub("^m(?=Hz)", "milli", text).casefold()
     text = text.replace("\N{GREEK SMALL LETTER MU}", "u")
     text = text.replace("\N{GREEK SMALL LETTER OMEGA}", "ohm")
     text = re.sub(r"[\s_]per[\s_]", "/", text)
@@ -242,6 +221,36 @@ def split_name(name: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(name):
         return match[1].strip(), match[2].strip()
     return name, ""
+
+
+def _typed_scale(unit: str, si_unit: str) -> float | None:
+    if si_unit == "s" and unit.lower() in _DAYS:
+        return 86_400.0
+    unclear = unit.lower() == "mhz" and unit not in ("mHz", "MHz")
+    return None if unclear else scale(unit or si_unit, si_unit)
+
+
+def parse_quantity(text: str | float, kind: str) -> float:
+    """The SI value of ``5200ft``, ``5 nV`` or ``1h 30min``. A bare number is already SI."""
+    units, typed = _KINDS[kind], str(text).strip()
+    size = typed[1:] if typed.startswith(("-", "+")) else typed
+    terms = _TERM.findall(size) if not _TERM.sub("", size) else []
+    scales = [_typed_scale(unit, units[0]) or math.nan for _, _, unit in terms]
+    falling = all(a > b for a, b in pairwise(scales)) and all(unit for _, _, unit in terms)
+    value = sum(float(n + power) * by for (n, power, _), by in zip(terms, scales, strict=True))
+    if terms and (falling or len(terms) == 1) and math.isfinite(value):
+        return -value if typed.startswith("-") else value
+    raise InputError(
+        f"{str(text)!r} is not a {kind}: write a number with a decimal point, "
+        f"alone or followed by {', '.join(unit for unit in units if unit != kind)}"
+    )
+
+
+def kind_of(key: str) -> str | None:
+    """What a setting holds, by the unit that ends its name. One with no unit may be in percent."""
+    ending = key.rpartition("_")[2]
+    kinds = (kind for kind, units in _KINDS.items() if units[0].lower() == ending)
+    return None if _OTHER_UNITS.search(key) else next(kinds, "fraction")
 
 
 @dataclass(frozen=True)

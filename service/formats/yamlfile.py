@@ -31,7 +31,7 @@ _NOT_A_NUMBER = {"float_parsing", "int_parsing"}
 _NULLS = {"~", "null", "Null", "NULL"}
 # Text copied from a page brings no-break spaces, which YAML takes for letters.
 _PASTED_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+|(?<![ \xa0])[ \xa0]++(?=#|$)")
-_WITH_UNIT = re.compile(r"[-+.\d][-+.\deE]* ?(%|[^\W\d]+)")
+_WITH_UNIT = re.compile(r"[-+.\d][-+.\deE]*+ ?(%|[^\W\d]++)( ?[.\d]++ ?[^\W\d]++)*")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 

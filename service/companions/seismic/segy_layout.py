@@ -23,7 +23,7 @@ MAX_TRACES = 20_000_000
 TEXT_BYTES, FRONT_BYTES, HEADER_BYTES = 3200, 3600, 240
 # Offsets in the file. The standard counts the same bytes from 1.
 INTERVAL_AT, LENGTH_UNIT_AT, EXTENDED_INTERVAL_AT, REVISION_AT = 3216, 3254, 3272, 3500
-_SAMPLES_AT, _FORMAT_AT, _EXTENDED_SAMPLES_AT = 3220, 3224, 3268
+_SAMPLES_AT, _FORMAT_AT, EXTENDED_SAMPLES_AT = 3220, 3224, 3268
 _TEXTS_AT, _EXTRA_HEADERS_AT, _TRACES_AT, _FIRST_TRACE_AT, _TRAILERS_AT = (
     3504,
     3506,
@@ -36,6 +36,7 @@ _TRACE_SAMPLES_AT, _TRACE_EXTENDED_SAMPLES_AT = 114, HEADER_BYTES + 136
 _TRACE_EXTRA_HEADERS_AT, _EXTENSION_NAME_AT = HEADER_BYTES + 156, 2 * HEADER_BYTES - 8
 _EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
 _FIXED_WITH_GAIN = 4
+_SEG2_MARKS = (b"\x55\x3a\1\0", b"\x3a\x55\0\1")  # its block's code and revision, in either order
 _MOST_STANZAS, _MOST_EXTRA_HEADERS = 1000, 100
 _ORDERS = "><"
 
@@ -123,6 +124,11 @@ class RawFile:
 
 def find_layout(file: RawFile, path: Path, code: int | None = None) -> Layout:
     """``code`` takes the place of the sample format that the file states."""
+    if file.read(0, 4) in _SEG2_MARKS:
+        raise InputError(
+            f"{path} is a SEG-2 file, which is not read. Convert it to SEG-Y with its offsets, in "
+            "the seismograph's own software or with Seismic Unix's seg2segy"
+        )
     segy = [layout for order in _ORDERS for layout in _as_segy(file, order, code)]
     layouts = segy + _as_su(file, code or IEEE)
     steady = [layout for layout in layouts if _steady(file, layout)]
@@ -184,7 +190,7 @@ def _as_segy(file: RawFile, order: str, code: int | None) -> Iterator[Layout]:
     extras = ranked([0], [extra for extra in extras if 0 < extra <= _MOST_EXTRA_HEADERS])
     for front, extra in product(ranked([FRONT_BYTES], _fronts(file, order)), extras):
         places = (_SAMPLES_AT, front + _TRACE_SAMPLES_AT)
-        longer = [_EXTENDED_SAMPLES_AT, *[front + _TRACE_EXTENDED_SAMPLES_AT] * bool(extra)]
+        longer = [EXTENDED_SAMPLES_AT, *[front + _TRACE_EXTENDED_SAMPLES_AT] * bool(extra)]
         counts = ranked(
             [file.word(at, order + "H") for at in places],
             [file.word(at, order + "i") for at in longer if modern],

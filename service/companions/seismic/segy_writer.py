@@ -12,12 +12,17 @@ import segyio
 
 from dsp.arrays import Floats
 from service.companions.seismic.segy import Field
-from service.companions.seismic.segy_layout import EXTENDED_INTERVAL_AT, REVISION_AT
+from service.companions.seismic.segy_layout import (
+    EXTENDED_INTERVAL_AT,
+    EXTENDED_SAMPLES_AT,
+    REVISION_AT,
+)
 from service.formats.atomic import replacing
 
 _IEEE = 5
+_BYTE_ORDER_AT = 3296
 _BY_CDP, _STACKED = 2, 4
-_LONGEST_US = 65_535
+_LARGEST_WORD = {1: 32_767, 2: 65_535}  # by revision: the first has only signed words
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,16 @@ def write_segy(
 ) -> Iterator[Callable[[Floats, Mapping[int, int]], None]]:
     """Yield a function that appends a trace and its header words to a file.
 
-    It is of revision 1, unless only revision 2 can state the sample interval.
+    It is of revision 1, unless only revision 2 can state the samples' count or interval.
     """
     spec = segyio.spec()
     spec.samples, spec.tracecount, spec.format = axis.times_s * 1e3, count, _IEEE
-    whole_us = round(axis.interval_us) if axis.interval_us <= _LONGEST_US else 0
-    revision = "SEG Y REV1" if whole_us == axis.interval_us else "SEG-Y_REV2.0"
+    whole_us, short_count = (
+        round(value) if value <= _LARGEST_WORD[2] else 0
+        for value in (axis.interval_us, axis.samples)
+    )
+    modern = whole_us != axis.interval_us or max(whole_us, axis.samples) > _LARGEST_WORD[1]
+    revision = "SEG-Y_REV2.0" if modern else "SEG Y REV1"
     lines = {**dict(enumerate(remarks, 1)), 39: revision, 40: "END TEXTUAL HEADER"}
     written = 0
 
@@ -59,7 +68,7 @@ def write_segy(
             Field.TRACE_SEQUENCE_FILE: written + 1,
             Field.TraceIdentificationCode: 1 if trace.any() else 2,
             Field.DelayRecordingTime: axis.start_ms,
-            Field.TRACE_SAMPLE_COUNT: axis.samples,
+            Field.TRACE_SAMPLE_COUNT: short_count,
             Field.TRACE_SAMPLE_INTERVAL: whole_us,
             **words,
         }
@@ -72,11 +81,14 @@ def write_segy(
             # segyio rounds the interval down from milliseconds, and calls every trace auxiliary.
             handle.bin.update(hdt=whole_us, dto=whole_us, ntrpr=per_cdp, nart=0)
             handle.bin.update(fold=per_cdp, tsort=_STACKED if per_cdp == 1 else _BY_CDP)
-            handle.bin.update(mfeet=1, rev=1, trflag=1)
+            handle.bin.update(hns=short_count, nso=short_count, mfeet=1, rev=1, trflag=1)
             yield append
-        if whole_us != axis.interval_us:
+        if modern:
             with scratch.open("r+b") as stream:
-                os.pwrite(
-                    stream.fileno(), struct.pack(">d", axis.interval_us), EXTENDED_INTERVAL_AT
-                )
-                os.pwrite(stream.fileno(), b"\2\0", REVISION_AT)
+                for position, word in (
+                    (EXTENDED_SAMPLES_AT, struct.pack(">i", axis.samples)),
+                    (EXTENDED_INTERVAL_AT, struct.pack(">d", axis.interval_us)),
+                    (_BYTE_ORDER_AT, b"\1\2\3\4"),
+                    (REVISION_AT, b"\2\0"),
+                ):
+                    os.pwrite(stream.fileno(), word, position)

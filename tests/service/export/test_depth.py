@@ -8,10 +8,9 @@ from benchmarks.survey import DEPTHS_M, PIPE, logged, store_job
 from dsp.earth import Bed, Well
 from dsp.flags import Flag
 from dsp.petro.motion import depth_during
+from service.export.depth_record import ClockChoice, RecordChoice, read_depth_record
 from service.export.merge_depth import Rigging, clock_remarks, station_depths
 from service.export.repeats import combine_repeats
-from service.export.surface.clock import ClockChoice
-from service.export.surface.record import RecordChoice, read_depth_record
 from service.station.results import StationResult, Survey
 from service.store import read_survey
 from service.store.clocks import Setting

@@ -6,8 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from service.errors import InputError
-from service.export.surface.clock import ClockChoice
-from service.export.surface.record import RecordChoice, read_depth_record
+from service.export.depth_record import ClockChoice, RecordChoice, read_depth_record
 
 FIRST_S = 1_707_833_100  # 2024-02-13 14:05 UTC
 MOMENTS = [datetime.fromtimestamp(FIRST_S + 30 * row, UTC) for row in range(3)]
@@ -79,6 +78,7 @@ FORMS = {
     "depth in two units": ("Time,Depth (m),Depth (ft)", "%F %T,{z},{ft:.2f}"),
     "unit above": ("Depths are in feet\nTime,Depth", "%F %T,{ft}"),
     "cable out": ("Time,Cable Out (ft),Block Height (ft)", "%F %T,{ft},30"),
+    "a position too": ("Time,Depth (m),Northing (m),X (m)", "%F %T,{z},6500000,450000"),
     "spaces": ("Time Depth(m)", "%F %T {z}"),
     "a column each": ("Year,Month,Day,Hour,Minute,Second,Depth (m)", "%Y,%m,%d,%H,%M,%S,{z}"),
     "packed": ("DATE,TIME,DBTM (m),DMEA (m)", "%y%m%d,%H%M%S,{z},2000"),
@@ -181,6 +181,12 @@ def test_a_date_that_could_be_either_way_round_is_refused(read):
         ("Time,Depth (m),Tool Depth (m)", "%F %T,2000,{z}", r"'Depth \(m\)'.*'Tool Depth \(m\)'"),
         ("time,depth_m,corrected_depth_m", "%F %T,2000,{z}", "could both be.*--depth-column"),
         (las("TIME. :|DEPT.M :|DBTM.M :"), "%FT%T 2000 {z}", "'DEPT'.*'DBTM'"),
+        ("Time,BITDEP (m),Depth (m)", "%F %T,{z},2875", "'BITDEP.*'Depth.*could both be"),
+        ("Time,DEPBIT,Depth", "%F %T,{z},2875", "'DEPBIT.*'Depth.*could both be"),
+        ("Time,Sonde (ft),Depth (m)", "%F %T,{ft},2875", "'Sonde.*'Depth.*could both be"),
+        ("Time,Depth (m)", "2024-400T%T,{z}", "line 2.*not a date"),
+        ("Time,Depth (m)", "2023-366T%T,{z}", "line 2.*not a date"),
+        ("Time,Depth (m)", "2024-000T%T,{z}", "line 2.*not a date"),
         ("Time,Hole Depth (m)", "%F %T,{z}", "no column of the tool's depth"),
         ("Rig Time,Tool Time,Depth (m)", "%F %T,%F 03:%M:%S,{z}", "could both be the time"),
         ("Time (CST),Depth (m)", "%F %T,{z}", r"UTC-6 or UTC\+8; give --zone"),
@@ -195,6 +201,11 @@ def test_a_date_that_could_be_either_way_round_is_refused(read):
 def test_a_doubtful_record_gets_its_reason(read, header, row, reason):
     with pytest.raises(InputError, match=reason):
         read(record(header, row))
+
+
+def test_unix_times_need_no_date_column(read):
+    text = record("STAMP DATE TIME DBTM(m)", "17078331{s:02} %d%b%y %H-%M-%S {z}")
+    assert_right(read(text, time="STAMP"))
 
 
 def test_the_user_can_name_the_columns(read):

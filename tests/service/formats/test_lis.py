@@ -36,14 +36,14 @@ def component(kind, name, value):
     return bytes([kind, TEXT, len(value), 0]) + name.encode() + b"    " + value.encode()
 
 
-def tape(path, *records, marks=False):
+def tape(path, *records, marks=False, attributes=0):
     site = (
         component(73, "TYPE", "CONS") + component(0, "MNEM", "WN  ") + component(69, "VALU", "A-1 ")
     )
     names = b"CASED .001".ljust(56)
     data, previous = b"", 0
     for kind, body in [(128, names), *([(34, site)] if records else []), *records, (129, names)]:
-        record = struct.pack(">HHBB", len(body) + 6, 0, kind, 0) + body
+        record = struct.pack(">HHBB", len(body) + 6, attributes, kind, 0) + body
         mark = struct.pack("<III", 0, previous, len(data) + 12 + len(record))
         data, previous = data + mark * marks + record, len(data)
     path.write_bytes(data)
@@ -97,3 +97,18 @@ def test_a_tape_that_is_cut_short_gives_what_it_has_and_says_so(tmp_path):
 def test_a_tape_with_no_log_says_so(tmp_path):
     with pytest.raises(InputError, match="a LIS file, but holds no log"):
         read_log(tape(tmp_path / "run"))
+
+
+@pytest.mark.parametrize("attributes", [0x8000, 0x4000, 0x0100])
+def test_spare_bits_in_the_records_headers_are_no_obstacle(tmp_path, attributes):
+    log = read_resistivity(tape(tmp_path / "run", *EVERY_ROW, attributes=attributes))
+    assert log.resistivity_ohmm == pytest.approx([2.5, np.nan, 8], nan_ok=True)
+
+
+@pytest.mark.parametrize("code", [234, 77, TEXT, BYTE])
+def test_a_channel_that_is_no_curve_costs_only_itself(tmp_path, code):
+    channels = [channel("DEPT", "M"), channel("RHDT", "", code), DEEP]
+    rows = b"".join(map(real, [100, 0, 10, 101, 0, 20]))
+    log = read_resistivity(tape(tmp_path / "run", specification(channels), (0, rows)))
+    assert log.resistivity_ohmm.tolist() == [10, 20]
+    assert log.description.endswith("no single number at each depth: RHDT")

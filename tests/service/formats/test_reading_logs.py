@@ -256,3 +256,85 @@ def test_inspect_log_marks_the_curve_taken(cli, saved):
         ("GR", 60, False),
         ("ILD", 3, True),
     ]
+
+
+def described(*curves, rows):
+    return "~V\nVERS. 2.0 :\n~W\nSTRT.M 100 :\n~C\n" + "\n".join(curves) + f"\n~A\n{rows}\n"
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "taken"),
+    [
+        ("COND.mS/cm : Conductivity of the mud", "RILDC.ohmm : Deep induction", "RILDC"),
+        ("RES.ohmm : Borehole fluid", "ILD.ohmm : Corrected for the mud", "ILD"),
+        ("RES.ohmm : Resistivity", "RX9.ohmm : Deep, in water-based mud", "RX9"),
+        ("CT.mS/m :", "RES.ohmm :", "RES"),
+    ],
+)
+def test_the_rocks_curve_is_taken_and_named(saved, first, second, taken):
+    log = read_resistivity(saved(described("DEPT.M :", first, second, rows="100 4 30\n101 4 31")))
+    assert (log.curve, log.resistivity_ohmm.tolist()) == (taken, pytest.approx([30, 31]))
+    assert f"in preference to {first.split('.')[0]} " in log.description
+
+
+def test_a_log_of_the_mud_alone_is_refused_unless_its_curve_is_named(saved):
+    path = saved(described("DEPT.M :", "RES.ohmm : Mud resistivity", rows=ROWS))
+    with pytest.raises(InputError, match="no resistivity curve of the rock"):
+        read_resistivity(path)
+    assert read_resistivity(path, "RES").resistivity_ohmm.tolist() == [2, 4, 8]
+
+
+def test_a_wide_value_may_fill_its_gap_but_a_missing_one_is_still_refused(saved):
+    rows = ["  100.00   60.00    2.00", "  101.00   60.0010000.00", "  102.00   60.00    8.00"]
+    path = saved(las("DEPT.M GR.API ILD.OHMM", "\n".join(rows)))
+    assert read_resistivity(path).resistivity_ohmm == pytest.approx([2, 10_000, 8])
+    rows[1] = "  101.00            4.00"
+    with pytest.raises(InputError, match="2 values for 3 curves"):
+        read_log(saved(las("DEPT.M GR.API ILD.OHMM", "\n".join(rows))))
+
+
+def test_a_curve_with_no_period_has_no_unit(saved):
+    log = read_log(saved(described("MD     :DEPTH", "RT.OHMM :", rows=ROWS)))
+    assert (log.depth_unit, log.curve("RT").depth_m.tolist()) == ("M", [100, 101, 102])
+
+
+@pytest.mark.parametrize("encoding", ["cp866", "cp1251"])
+def test_short_cyrillic_names(tmp_path, encoding):
+    text = described("DEPT.M :", "ПС.мВ : самополяризация", "БК.Омм :", rows="1 5 8\n2 5 9")
+    (tmp_path / "log").write_bytes(text.encode(encoding))
+    log = read_resistivity(tmp_path / "log")
+    assert (log.curve, log.resistivity_ohmm.tolist()) == ("БК", [8, 9])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "depth_m,ILD (ohmm)\n10000,2\n10001,4\nTotal,6\nAverage:,3\n",
+        "Well,depth_m,ILD (ohmm)\nA,10000,2\nA,10001,4\nTotal,20001,6\n",
+        "Company,depth_m,ILD (ohmm)\nTotal,10000,2\nTotal,10001,4\n",
+    ],
+)
+def test_a_spreadsheets_totals_are_not_rows(saved, text):
+    log = read_resistivity(saved(text))
+    assert (log.depth_m.tolist(), log.resistivity_ohmm.tolist()) == ([10_000, 10_001], [2, 4])
+
+
+@pytest.mark.parametrize(
+    ("name", "curve", "least", "most", "rows"),
+    [
+        ("mud_conductivity.las", "RILDC", 30, 37, 8),
+        ("flagged_records.lis", "ILD", 6, 10, 5),
+        ("dipmeter_channel.lis", "ILD", 6, 10, 5),
+        ("raw_induction.lis", "ILD", 2, 3, 5),
+        ("no_label.dlis", "ILD", 3, 11, 9),
+        ("padded_end.dlis", "ILD", 3, 11, 9),
+        ("touching_columns.las", "LLD", 12, 1e5, 5),
+        ("cyrillic_cp866.las", "БК", 8, 11, 4),
+        ("depth_without_period.las", "RT", 12, 16, 5),
+    ],
+)
+def test_logs_as_the_field_writes_them(shared_data, name, curve, least, most, rows):
+    log = read_resistivity(shared_data / "faults" / "9420c1d" / name)
+    ohmm = log.resistivity_ohmm
+    assert (log.curve, len(ohmm)) == (curve, rows)
+    assert (ohmm.min(), ohmm.max()) == pytest.approx((least, most))

@@ -7,8 +7,7 @@ import pytest
 
 from service.companions.sonic.waveforms import read_waveforms
 from service.errors import InputError
-from service.export.surface.clock import ClockChoice
-from service.export.surface.record import RecordChoice, read_depth_record
+from service.export.depth_record import ClockChoice, RecordChoice, read_depth_record
 from service.formats.logs import read_resistivity
 from service.formats.stage_table import read_stages
 from service.station.captures import Reading, read_capture

@@ -159,3 +159,14 @@ def test_real_files_without_offsets_say_so(cli, tmp_path, shared_data):
         ran = cli("seismic", path, "--out", tmp_path)
         assert ran.code == 2
         assert "no usable offsets" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("interval", "band"), [(0.001, ()), (0.00025, ()), (0.001, ("--band", 145))]
+)
+def test_a_finely_sampled_reflection_is_picked_once(cli, tmp_path, undrawn, interval, band):
+    events, offsets = [(0.2, 1700.0), (0.4, 2100.0)], np.arange(10.0, 241.0, 10.0)
+    traces = hyperbolas(offsets, np.arange(0, 0.6, interval), events, 30.0)
+    traces += 0.02 * np.random.default_rng(0).standard_normal(traces.shape)
+    path = write(tmp_path / "a.sgy", traces, interval, offset=offsets, cdp=1)
+    assert_events(cli("seismic", path, "--out", tmp_path, "--json", *band).rows, events)

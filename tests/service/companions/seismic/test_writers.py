@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 import pytest
+import segyio
 
 from service.companions.seismic.geometry import Overrides
 from service.companions.seismic.line import Line
@@ -310,3 +311,28 @@ def test_a_corrected_gather_of_a_short_spread_is_stacked_as_it_is(seismic, tmp_p
 def test_a_short_spread_without_level_events_is_still_refused(seismic, tmp_path, traces):
     ran = seismic(write(tmp_path / "a.su", traces, 0.004, offset=OFFSETS / 40))
     assert (ran.code, "stands out from the noise" in ran.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("interval_us", "samples", "revision"),
+    [(32_767, 32_767, 1), (32_768, 10, 2), (70_000, 10, 2), (100, 32_768, 2), (100, 70_000, 2)],
+)
+def test_what_overflows_revision_1_is_written_as_revision_2(
+    tmp_path, interval_us, samples, revision
+):
+    path, trace = tmp_path / "a.sgy", np.arange(samples, dtype=float)
+    with write_segy(path, TimeAxis(0, interval_us, samples), 3, []) as append:
+        for _ in range(3):
+            append(trace, {})
+    assert path.read_bytes()[3500:3502] == bytes([revision, 0])
+    with open_traces(path) as file:
+        assert (file.samples, file.intervals_us) == (samples, {interval_us})
+        assert (file.traces(np.arange(3)) == trace).all()
+    with segyio.open(path, ignore_geometry=True) as file:
+        assert (file.trace[2] == trace).all()
+
+
+def test_seg2_is_named_with_its_remedy(tmp_path):
+    (tmp_path / "shot.dat").write_bytes(b"\x55\x3a\1\0" + bytes(9000))
+    with pytest.raises(InputError, match=r"SEG-2.*Convert"), open_traces(tmp_path / "shot.dat"):
+        pass
