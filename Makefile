@@ -8,12 +8,16 @@ PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test quick vm-test lint benchmarks
+# The tests start hundreds of processes, which would each compile the whole source.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test quick vm-test lint kernels benchmarks
 
 demo: .venv/.product
 	$(BIN)/casedhole demo --out demo
 
-test: lint
+test: .venv/.test
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
 	$(BIN)/pytest -q $(PARALLEL)
 
 quick: .venv/.test
@@ -28,6 +32,10 @@ lint: .venv/.test
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Compiled once beside the linters, and not by every test process at the same time.
+kernels: .venv/.test
+	$(BIN)/python -m service.acquisition.kernels > /dev/null
 
 benchmarks: .venv/.test
 	$(INSTALL) ".[benchmarks]"

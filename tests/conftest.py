@@ -42,10 +42,11 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """Public data that the project may not redistribute."""
+    """Public data that the project may not redistribute. In CI, a folder without it fails."""
     folder = PROJECT.parent / "shared" / "data"
     if not folder.is_dir():
-        pytest.skip("the reference data folder is not beside the project")
+        expected = os.environ.get("CI") and folder.parent.exists()
+        (pytest.fail if expected else pytest.skip)(f"the reference data are not in {folder}")
     return folder
 
 

@@ -15,8 +15,6 @@ from service.config.model import Config
 from tests.paths import PROJECT
 
 PAGES = {path: path.read_text() for path in [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]}
-MANUAL = "\n".join(PAGES.values())
-WORDS = set(re.findall(r"\w+", MANUAL))
 
 
 def anchors(text):
@@ -24,22 +22,29 @@ def anchors(text):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def keys_of(annotation):
+def keys_of(annotation, block=()):
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield name
-            yield from keys_of(field.annotation)
+            inner = list(keys_of(field.annotation, (*block, name)))
+            yield from inner or [(*block, name)]
     for inner in get_args(annotation):
-        yield from keys_of(inner)
+        yield from keys_of(inner, block)
 
 
-def exported_by(package):
-    names = import_module(package).__all__
-    loaded = __import__(package, fromlist=names)
-    for name in names:
-        yield name
-        if isinstance(value := getattr(loaded, name), ModuleType):
-            yield from value.__all__
+def code_words(text):
+    """The names that a text sets as code: in backticks, or in a block."""
+    return set(re.findall(r"\w+", " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", text))))
+
+
+def with_linked_pages(text):
+    pages = re.findall(r"\]\(([\w-]+\.md)", text)
+    return "\n".join([text, *(PAGES[PROJECT / "docs" / page] for page in pages)])
+
+
+def rows_about(page, name):
+    """The rows of a page's tables whose first cell names ``name``."""
+    rows = re.findall(r"(?m)^\|.*", PAGES[PROJECT / "docs" / page])
+    return "\n".join(row for row in rows if re.search(rf"`{name}[`.(]", row.split("|")[1]))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -66,13 +71,27 @@ def test_every_flag_is_listed_with_its_value():
     assert [flag for flag in Flag if f"| `{flag}` | {values[flag]} |" not in listed] == []
 
 
-def test_every_config_key_is_named():
-    assert set(keys_of(Config)) - WORDS == set()
+@pytest.mark.parametrize("block", Config.model_fields)
+def test_every_config_key_is_in_its_blocks_rows_or_the_pages_that_they_name(block):
+    described = code_words(with_linked_pages(rows_about("configuration.md", block)))
+    keys = [key for key in keys_of(Config) if key[0] == block]
+    assert [".".join(key) for key in keys if not described.issuperset(key)] == []
 
 
 @pytest.mark.parametrize("package", ["dsp", "hal", "hal.linux", "hal.sim", "service"])
-def test_every_public_name_is_named(package):
-    assert set(exported_by(package)) - WORDS == set()
+def test_every_public_name_is_in_its_packages_rows_or_the_pages_that_they_name(package):
+    top, _, inner = package.partition(".")
+    section = PAGES[PROJECT / "docs/python.md"].split(f"## `{top}`")[1].split("\n## ")[0]
+    names = import_module(package).__all__
+    loaded, missing = __import__(package, fromlist=names), []
+    for name in names:
+        if isinstance(module := getattr(loaded, name), ModuleType):
+            described = code_words(with_linked_pages(rows_about("python.md", name)))
+            missing += [f"{name}.{each}" for each in module.__all__ if each not in described]
+        else:
+            text = with_linked_pages(rows_about("python.md", package)) if inner else section
+            missing += [name] * (name not in code_words(text))
+    assert missing == []
 
 
 def test_the_map_names_real_files_and_what_is_in_them():
