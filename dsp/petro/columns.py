@@ -183,3 +183,16 @@ def _joins(section: Section, upper: Stack, lower: Stack, floods: Sequence[Flood]
     return not holds_water_leg(
         section, gap, water + WET, water, SURE_LEG_M if full else LEAST_LEG_M
     )
+
+
+def oil_beds(profile: Profile) -> list[tuple[float, float]]:
+    """The roof and the base of each, with the transition zone under it."""
+    section = lone_section(profile)
+    oil, depth_m = oil_bearing(section, []), profile.depth_m
+    bases = {stack.base: base_contact(section, stack) for stack in find_stacks(section, oil, [])}
+    beds = []
+    for bed in runs(oil):
+        pick = bases.get(bed.stop - 1)
+        top_m = depth_m[bed.start] - (3.0 if bed.start == 0 else 0)
+        beds.append((float(top_m), pick.contact.depth_m if pick else float(depth_m[bed.stop - 1])))
+    return beds

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Bools, Floats
-from dsp.petro.columns import base_contact, find_stacks, lone_section, oil_bearing
-from dsp.petro.intervals import runs
+from dsp.petro.columns import oil_beds
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import sample
 
@@ -59,7 +58,7 @@ def match_depths(now: Profile, reference: Profile, most_m: float = 3.0) -> Match
 
 def _settled(now: Profile, reference: Profile, most_m: float) -> Bools:
     """Which stations lie outside the oil of either log, or at a roof that both logs show."""
-    depth_m, beds = now.depth_m, [_oil_beds(now), _oil_beds(reference)]
+    depth_m, beds = now.depth_m, [oil_beds(now), oil_beds(reference)]
     settled = np.ones(len(depth_m), dtype=bool)
     for own, other in (beds, beds[::-1]):
         for top_m, base_m in own:
@@ -68,19 +67,6 @@ def _settled(now: Profile, reference: Profile, most_m: float) -> Bools:
             first, last = np.searchsorted(depth_m, [first_m, base_m + _MARGIN_M])
             settled[first:last] = False
     return settled
-
-
-def _oil_beds(profile: Profile) -> list[tuple[float, float]]:
-    """The roof and the base of each, with the transition zone under it."""
-    section = lone_section(profile)
-    oil, depth_m = oil_bearing(section, []), profile.depth_m
-    bases = {stack.base: base_contact(section, stack) for stack in find_stacks(section, oil, [])}
-    beds = []
-    for bed in runs(oil):
-        pick = bases.get(bed.stop - 1)
-        top_m = depth_m[bed.start] - (2 * _MARGIN_M if bed.start == 0 else 0)
-        beds.append((float(top_m), pick.contact.depth_m if pick else float(depth_m[bed.stop - 1])))
-    return beds
 
 
 def _costs(now: Profile, reference: Profile, shifts_m: Floats) -> Floats:
