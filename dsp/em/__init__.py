@@ -1,11 +1,9 @@
 """Electromagnetic waveform matching: which conductors explain a receiver coil's voltage."""
 
 from dsp.em.geometry import Geometry
-from dsp.em.matching import match_record
-from dsp.em.options import Options
+from dsp.em.matching import Options, match_record, measure_reference
 from dsp.em.record import Record
 from dsp.em.references import HorizontalSheet, Loop, OreSphere, SteepSheet
-from dsp.em.survey import measure_reference
 
 __all__ = [
     "Geometry",

@@ -9,9 +9,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
 from dsp.arrays import Complexes, Floats
-from dsp.em.conductance import Scale, scale_ground
 from dsp.em.geometry import Geometry
-from dsp.em.problem import Fit, Problem
+from dsp.em.problem import Fit, Problem, Scale, scale_ground
 from dsp.em.references import CONDUCTANCES_S, HorizontalSheet
 from dsp.em.sheets import sheet_response
 

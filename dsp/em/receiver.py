@@ -10,9 +10,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dsp.arrays import Complexes, Floats
-from dsp.em.channels import Library, fit_loosely
-from dsp.em.conductance import LOOSE_SCALE, fit_sheet, scale_ground
-from dsp.em.problem import Fit, Observation, Problem
+from dsp.em.problem import (
+    LOOSE_SCALE,
+    Fit,
+    Library,
+    Observation,
+    Problem,
+    fit_loosely,
+    fit_sheet,
+    scale_ground,
+)
 from dsp.em.sheets import SheetTable
 
 MAX_DELAY = 16  # radians of a typical frequency

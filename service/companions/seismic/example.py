@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from dsp.seismic.example import CDP_SPACING_M, INTERVAL_S, OFFSETS_M, SAMPLES, example_line
-from service.companions.seismic.segy import Field
-from service.companions.seismic.segy_writer import TimeAxis, write_segy
+from service.companions.seismic.segy import Field, TimeAxis, write_segy
 
 
 def write_example(path: Path, cdps: int, seed: int) -> None:

@@ -15,8 +15,7 @@ from dsp.seismic.stacking import VelocityField
 from service.companions.seismic.analysis import Analysis, Settings
 from service.companions.seismic.line import Line
 from service.companions.seismic.plot import Section, plot_dips, plot_scan, plot_stack
-from service.companions.seismic.segy import Field, TraceFile, open_traces
-from service.companions.seismic.segy_writer import write_segy
+from service.companions.seismic.segy import Field, TraceFile, open_traces, write_segy
 from service.errors import InputError
 from service.formats.atomic import check_outputs
 from service.formats.table import write_csv

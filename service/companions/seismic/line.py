@@ -7,8 +7,7 @@ import numpy as np
 from dsp.arrays import Floats, Ints
 from dsp.seismic import Gather, apply_statics
 from service.companions.seismic.geometry import Overrides, read_geometry
-from service.companions.seismic.segy import Field, TraceFile
-from service.companions.seismic.segy_writer import TimeAxis
+from service.companions.seismic.segy import Field, TimeAxis, TraceFile
 from service.errors import InputError
 
 MAX_GATHER_SAMPLES = 20_000_000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp.em import Geometry, Options, Record, match_record
-from dsp.em.period import find_period
+from dsp.em.record import find_period
 from dsp.errors import DataError
 from tests.dsp.em.records import make, nothing, sheet
 

@@ -8,8 +8,7 @@ import segyio
 
 from service.companions.seismic.geometry import Overrides
 from service.companions.seismic.line import Line
-from service.companions.seismic.segy import open_traces
-from service.companions.seismic.segy_writer import TimeAxis, write_segy
+from service.companions.seismic.segy import TimeAxis, open_traces, write_segy
 from service.errors import InputError
 from tests.dsp.seismic.models import hyperbolas, write
 
