@@ -22,6 +22,13 @@ def _describe(made: Correction) -> str:
         return f"station {made.station}: {was} corrected to {made.depth_m:.3f} m"
     if made.kind == "rename":
         return f"job {made.job}: the well {made.previous_name!r} renamed {made.text!r}"
+    if made.kind in ("match", "unmatch"):
+        log = f"job {made.job}" + (f", pass {made.pass_number}" if made.pass_number else "")
+        if made.kind == "unmatch":
+            return f"{log}: the last depth match undone"
+        about = f" about {made.depth_m or 0:.3f} m"
+        stretched = f", stretched {made.stretch:+.3%}{about}" if made.stretch else ""
+        return f"{log}: depths shifted {made.shift_m:+.3f} m{stretched}"
     if made.kind == "remark":
         return (
             f"job {made.job}: remark" if made.station is None else f"station {made.station}: remark"

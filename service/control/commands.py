@@ -26,6 +26,7 @@ class State(StrEnum):
     RESTING = "resting"  # keeping to the duty limit
     FAULT = "fault"
     TESTING = "testing"  # the self-test
+    SHUT_DOWN = "shut_down"  # the store is closed and the current off: the power may be cut
 
 
 class Problem(StrEnum):
@@ -45,6 +46,10 @@ class BusyError(ServiceError):
     """The instrument cannot do that now; the message says why."""
 
 
+class StaleError(BusyError):
+    """What the request concerns has changed since the revision that it was based on."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
     """One check of one part, with the figure that was measured and its limits."""
@@ -61,7 +66,7 @@ class Verdict:
 
 @dataclass(frozen=True, kw_only=True)
 class SelfTestReport:
-    """The latest self-test since the daemon started."""
+    """The latest self-test. One that gave verdicts outlives a restart."""
 
     number: int
     """From 1."""
@@ -70,6 +75,10 @@ class SelfTestReport:
     verdicts: tuple[Verdict, ...] = ()
     error: str | None = None
     """Why it ended with no verdicts."""
+    made_unix_s: float | None = None
+    """When it gave its verdicts."""
+    earlier_run: bool = False
+    """Whether it was made before the daemon last started."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +106,7 @@ class Status:
     job: int = 1
     pass_number: int = 1
     revision: int = 0
-    """Changes whenever the stored log does, whoever changed it."""
+    """Rises whenever the stored log changes, whoever changed it, and never goes back."""
     held: bool = False
     """Whether a stop is holding the plan or the schedule."""
     finished: bool = False
@@ -115,6 +124,25 @@ class Status:
     precision: float | None = None
     max_drive_s: float | None = None
     self_test: SelfTestReport | None = None
+    """``None`` if there has never been one."""
+    lasting_hold: bool = False
+    """Whether the store holds the tool: until ``resume``, not even a restart drives unasked."""
+    restart_drives: bool = False
+    """Whether the current would go on unasked if the daemon were started again now."""
+    refusal: str | None = None
+    """Why ``measure`` would be refused now."""
+    stations_planned: int = 0
+    """Of the whole plan or schedule. As in ``stations_left``, a set-down counts once."""
+    time_left_s: float | None = None
+    """About how long the rest of the plan or the schedule will take, if that can be told."""
+    final: bool = False
+    """Whether the job in hand has results, and every one is final."""
+    finishing: bool = False
+    """Whether results are being made final."""
+    closed: bool = False
+    """Whether ``finish`` has closed the pass in hand."""
+    last_results: tuple[StationResult, ...] = ()
+    """Every depth of the last set-down, from the top. ``last`` is the last of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +157,15 @@ class Estimate:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DepthEstimate:
+    """The estimates so far at one inner tap."""
+
+    tap: int
+    depth_m: float | None
+    estimates: tuple[Estimate, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Live:
     """The last few seconds of both channels, referred to the taps, and the estimates so far."""
 
@@ -139,6 +176,10 @@ class Live:
     lower_v: tuple[float, ...] = ()
     polarity: tuple[int, ...] = ()
     estimates: tuple[Estimate, ...] = ()
+    """With more than three taps, this and the two channels above are those of the top depth."""
+    segments_v: tuple[tuple[float, ...], ...] = ()
+    """Every segment's channel, from the top."""
+    depths: tuple[DepthEstimate, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +188,8 @@ class Outcome:
 
     result: StationResult | None = None
     error: str | None = None
+    results: tuple[StationResult, ...] = ()
+    """Every depth of its set-down, from the top. ``result`` is the last of them."""
 
 
 class Logbook(Protocol):

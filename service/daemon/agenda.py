@@ -11,7 +11,7 @@ from service.config.model import Config
 from service.daemon.resumption import take_up
 from service.errors import InputError
 from service.station.entry import Entry, Origin
-from service.store.ledger import LedgerReader
+from service.store.ledger import Ledger
 from service.store.writer import ScheduleMark, boot_id
 
 LONGEST_WAIT_S = 30.0  # the schedule is noted this often, so a power cut sets it back no further
@@ -166,7 +166,7 @@ def stations_left(config: Config) -> int | None:
     stored: list[Entry] = []
     try:
         if (config.plan or config.memory) and config.store.exists() and config.store.stat().st_size:
-            with LedgerReader(config.store) as store:
+            with Ledger(config.store, upgrade=False) as store:
                 stored = store.entries(*take_up(config, store).place)
     except (InputError, OSError):  # it may be the service's alone, or be waiting for a salvage
         return None

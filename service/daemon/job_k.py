@@ -15,7 +15,7 @@ from service.reprocess.stations import Fitter
 from service.station.processing import solver_for, with_solution
 from service.store import read_survey
 from service.store.connection import StoreError
-from service.store.ledger import Ledger, LedgerReader
+from service.store.ledger import Ledger
 from service.store.rows import DamagedError
 from service.store.runs import Place
 
@@ -33,7 +33,7 @@ class Terms:
     """Whether stored results rest on the whole survey, so that a new one alone would differ."""
 
 
-def terms_for(store: LedgerReader, run: int, place: Place) -> Terms:
+def terms_for(store: Ledger, run: int, place: Place) -> Terms:
     """The newer word decides: the last ``reprocess``, or the config's last change of K."""
     acquired = {each.id: each for each in store.acquisitions() if each.place.job == place.job}
     own = settings_of(store, run, run)

@@ -17,7 +17,7 @@ from service.config.model import Config
 from service.config.physics import CheckedConfig
 from service.errors import InputError
 from service.store import corrections
-from service.store.ledger import LedgerReader
+from service.store.ledger import Ledger
 from service.store.runs import Place, Run, Settings, another_job
 
 LIMITS = {"precision", "precision_v", "min_drive_s", "max_drive_s"}
@@ -59,7 +59,7 @@ def with_limits(config: Config, precision: float | None, max_drive_s: float | No
     return revised(config, station=station)
 
 
-def take_up(config: Config, store: LedgerReader) -> Start:
+def take_up(config: Config, store: Ledger) -> Start:
     """The pass in hand if the config belongs to its job, and otherwise a new job."""
     runs, entries, news = store.acquisitions(), store.entries(), None
     last_measured = entries[-1].job if entries else None
@@ -76,14 +76,14 @@ def take_up(config: Config, store: LedgerReader) -> Start:
     return Start(Place(store.next_job(), 1), config, False, news if entries else None)
 
 
-def same_schedule(config: Config, store: LedgerReader) -> bool:
+def same_schedule(config: Config, store: Ledger) -> bool:
     """Whether the config's ``memory`` block is that of the last run."""
     last = store.acquisitions()[-1:]
     before = last[0].settings.get("memory") if last else None
     return config.memory == (before and MemorySettings.model_validate(before))
 
 
-def _within(run: Run, config: Config, store: LedgerReader) -> Config | str:
+def _within(run: Run, config: Config, store: Ledger) -> Config | str:
     """The settings with which this config continues that run's job, or why it cannot."""
     written = config.model_dump(mode="json")
     name = corrections.well_name(store.corrections(run.place.job), run.settings["well"]["name"])

@@ -19,7 +19,6 @@ from service.reprocess.stations import SITE, Fitted, Fitter, with_site
 from service.station.processing import solver_for, with_solution
 from service.station.results import StationResult
 from service.store import Reader, Writer
-from service.store.reader import with_depth
 
 log = logging.getLogger(__name__)
 
@@ -170,10 +169,10 @@ def _same(new: StationResult, old: StationResult) -> bool:
 
 
 def _outcome(results: Iterable[StationResult], fitter: Fitter) -> Reprocessed:
-    outcome = Reprocessed([with_depth(r, fitter.merged) for r in results], set(), fitter.damaged)
+    outcome = Reprocessed([fitter.flagged(r) for r in results], set(), fitter.damaged)
     for result in outcome.results:
         old = fitter.stored.get(result.station)
-        if old is None or not _same(result, with_depth(old[0], fitter.merged)):
+        if old is None or not _same(result, fitter.depths.placed(old[0])):
             outcome.changed.add(result.station)
     return outcome
 

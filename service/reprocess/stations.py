@@ -21,7 +21,6 @@ from service.station.processing import (
 )
 from service.station.results import StationResult
 from service.store import Fit, Reader
-from service.store.reader import with_depth
 from service.store.rows import DamagedError
 
 SITE = "site"  # the key under which a run of reprocess keeps what it was told of the well
@@ -76,7 +75,7 @@ class Fitter:
     """The only one that will be asked for, which saves reading the others."""
 
     def __post_init__(self) -> None:
-        self.stored, self.merged = self.store.results(self.job), self.store.merged_depths()
+        self.stored, self.depths = self.store.results(self.job), self.store.depths()
         fits = self.store.fits(self.job)
         self.fits = {number: fit for number, fit in fits.items() if fit.version == FIT_VERSION}
         self._settings = cache(lambda run, by: settings_of(self.store, run, by))
@@ -107,7 +106,14 @@ class Fitter:
         return Fitted(bare, Fit(FIT_VERSION, **vars(detection)), settings, run, refitted=True)
 
     def _depth_m(self, entry: Entry) -> float | None:
-        return self.merged[entry.id][0] if entry.id in self.merged else entry.depth_m
+        at = StationResult(
+            station=entry.id, depth_m=entry.depth_m, job=entry.job, pass_number=entry.pass_number
+        )
+        return self.depths.placed(at).depth_m
+
+    def flagged(self, result: StationResult) -> StationResult:
+        """A result that is already where the log has it, with what its given depth adds."""
+        return replace(self.depths.placed(result), depth_m=result.depth_m)
 
     def on_line(self) -> set[int]:
         """The stations from the simulator's transmission line, whose rock carries no current."""
@@ -141,7 +147,5 @@ def job_stations(
     job, discarded = store.survey(job, pass_number).job, store.discarded()
     fitter = Fitter(store, advance, job=job)
     fitted = fitter.stations(e for e in store.entries(job, pass_number) if e.id not in discarded)
-    stations = [
-        (with_depth(s.bare, fitter.merged), s.fit.voltages) for s in fitted if s.fit.voltages
-    ]
+    stations = [(fitter.flagged(s.bare), s.fit.voltages) for s in fitted if s.fit.voltages]
     return last_settings(store, job), stations

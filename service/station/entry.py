@@ -19,6 +19,11 @@ class Entry:
     clock_step: bool
     simulated: bool
     zero_test: int | None
+    set_down: int | None = None
+    """The station that holds its words. ``None`` stands for itself, and for tap 1."""
+    tap: int | None = None
+    temperature_c: float | None = None
+    calibration: int | None = None
     job: int | None = None
     """This and the rest are not in the station's own row: a ``Reader`` looks them up."""
     pass_number: int | None = None

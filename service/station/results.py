@@ -15,7 +15,7 @@ class StationResult:
     station: int = 0
     """The station's number in its store, from 1."""
     depth_m: float | None = None
-    """Depth of the middle tap; ``None`` in memory mode until depths are merged."""
+    """Depth of its tap; ``None`` in memory mode until depths are merged."""
     resistivity_ohmm: float | None = None
     sigma_ohmm: float | None = None
     """One standard deviation, from the noise of every stage."""
@@ -53,6 +53,20 @@ class StationResult:
     """The surface clock minus the tool's, if the time had been set from the surface."""
     return_current_a: float | None = None
     """The measurement stage's current, if a shunt measured it."""
+    final: bool = False
+    """Whether its pass has ended and been checked, with every correction taken into account."""
+    total_sigma_ohmm: float | None = None
+    """One standard deviation from the noise, K, the zero test and the model together."""
+    total_conductivity_sigma_s_per_m: float | None = None
+    set_down: int | None = None
+    """The number of the first station that was measured with it, which holds their words."""
+    tap: int | None = None
+    """The inner tap at its depth, from 1 at the top."""
+    next_correlation: float | None = None
+    """Of its conductivity's noise with that of the next deeper station of its set-down."""
+    temperature_c: float | None = None
+    calibration: int | None = None
+    """The number in the store of the one that was applied."""
 
     def as_row(self) -> dict[str, Any]:
         """The result as ``--json`` prints it."""
@@ -77,6 +91,12 @@ class Survey:
     remarks: tuple[str, ...] = ()
     discarded: tuple[int, ...] = ()
     """The numbers of the stations that were left out of ``stations``."""
+    taps: int = 3
+
+    @property
+    def final(self) -> bool:
+        """Whether every result is."""
+        return all(station.final for station in self.stations)
 
     @property
     def simulated(self) -> bool:

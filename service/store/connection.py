@@ -110,6 +110,9 @@ def _prepare(connection: sqlite3.Connection, path: Path, upgrade: bool) -> sqlit
                 f"{path} has schema version {version}, from a newer casedhole; this one reads "
                 f"up to version {schema.VERSION}"
             )
+        if version < 1 or (table := schema.misshapen_table(connection)):
+            what = "it has no version" if version < 1 else f"the columns of {table} are garbled"
+            raise sqlite3.DatabaseError(what)
         connection.execute("PRAGMA synchronous = FULL")
         (schema.upgrade if upgrade else schema.upgrade_in_memory)(connection)
     except BaseException:

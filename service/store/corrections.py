@@ -12,7 +12,11 @@ from service.store import rows
 
 MAX_TEXT = 2000  # characters, as in the config's header
 MAX_REMARKS = 1000  # in one job, since each goes into the log's header
+MAX_SHIFT_M = 500.0
+MAX_STRETCH = 0.05  # a wireline stretches by a fiftieth of this
 OF_A_STATION = ("depth", "discard", "restore")
+OF_A_LOG = ("match", "unmatch")
+UNSETTLING = OF_A_STATION + OF_A_LOG  # after these, results must be worked out again
 
 
 def listed(
@@ -21,7 +25,7 @@ def listed(
     """The whole corrections, oldest first. One that names no job concerns them all."""
     found = []
     for row in rows.whole_rows(connection, "corrections", station=station):
-        del row["checksum"]
+        del row["checksum"], row["revision"]
         if job is None or row["job"] in (job, None):
             found.append(Correction(number=row.pop("id"), **row))
     return found
@@ -62,13 +66,29 @@ def check(correction: Correction) -> None:
         raise InputError("say which station")
     if kind == "rename" and correction.station is not None:
         raise InputError("a well's name belongs to a job, not to a station")
-    if (kind == "depth") != (depth_m is not None):
+    _check_match(correction)
+    if kind != "match" and (kind == "depth") != (depth_m is not None):
         raise InputError("give the right depth" if depth_m is None else f"a {kind} takes no depth")
     if depth_m is not None and not 0 <= depth_m <= MAX_DEPTH_M:
         raise InputError(f"a depth must be from 0 to {MAX_DEPTH_M:g} m, not {depth_m:g} m")
-    if kind not in OF_A_STATION and not text.strip():
+    if kind not in UNSETTLING and not text.strip():
         raise InputError(f"the {'name' if kind == 'rename' else kind} is empty")
     if len(text) > MAX_TEXT:
         raise InputError(f"the text has {len(text)} characters, and may have {MAX_TEXT}")
     if text.encode(errors="replace").decode() != text:
         raise InputError("the text is not valid UTF-8")
+
+
+def _check_match(correction: Correction) -> None:
+    kind, shift_m, stretch = correction.kind, correction.shift_m, correction.stretch
+    if kind in OF_A_LOG and correction.station is not None:
+        raise InputError("a depth match moves a pass or a job, not one station")
+    if kind not in OF_A_LOG and correction.pass_number is not None:
+        raise InputError(f"a {kind} takes no pass")
+    if kind != "match":
+        if (shift_m, stretch) != (None, None):
+            raise InputError(f"a {kind} takes no shift or stretch")
+    elif shift_m is None or not abs(shift_m) <= MAX_SHIFT_M:
+        raise InputError(f"give a shift of at most {MAX_SHIFT_M:g} m either way")
+    elif not abs(stretch or 0.0) <= MAX_STRETCH:
+        raise InputError(f"a stretch may be at most {MAX_STRETCH:.0%} either way")

@@ -10,7 +10,7 @@ from pathlib import Path
 from service.errors import InputError
 from service.formats.atomic import replacing
 from service.station.jobs import Correction
-from service.store import corrections, migration, rows, schema
+from service.store import corrections, migration, notes, rows, schema
 from service.store.connection import (
     DamagedStoreError,
     connect,
@@ -20,8 +20,8 @@ from service.store.connection import (
     transaction,
 )
 from service.store.mending import mended_copy
+from service.store.rows import MAX_GAP
 
-MAX_GAP = 1000  # unreadable rows in a row, after which a table is taken to have ended
 MAX_SPARSE_GAP = 10_000_000
 _SPARSE = ("depths", "fits", "losses", "requests")  # only some stations have a row in these
 _RECORDS = {
@@ -30,7 +30,12 @@ _RECORDS = {
     "requests": "ticket",
     "notes": "note",
     "schedule": "mark of the schedule",
+    "calibrations": "calibration",
+    "self_tests": "self-test",
+    "runs": "run",
+    "zero_tests": "zero test",
 }
+_COUNTED = ("stations", "corrections")
 _LOST_CORRECTION = "A correction was lost when the store was damaged: check depths and discards."
 
 
@@ -51,8 +56,6 @@ def structural_damage(path: Path) -> str | None:
     try:
         with closing(connect(path, upgrade=False)) as connection, explaining(path):
             (verdict,) = connection.execute("PRAGMA main.quick_check(1)").fetchone()
-            for table in schema.TABLES:
-                connection.execute(f"SELECT id, checksum FROM {table} LIMIT 1").fetchall()
     except DamagedStoreError as error:
         return str(error.__cause__)
     return None if verdict == "ok" else " ".join(verdict.split())
@@ -81,7 +84,8 @@ def _last(connection: sqlite3.Connection, counted: str, *others: str) -> int:
     """The last number given out in a table that counts its rows, even if that row is gone."""
     last = max((n for table in (counted, *others) for n in _ids(connection, table)), default=0)
     with suppress(sqlite3.DatabaseError, ValueError):
-        if last < (count := rows.last_id(connection, counted)) < last + MAX_GAP:
+        count = rows.counter(connection, counted)
+        if isinstance(count, int) and last < count < last + MAX_GAP:
             return count
     return last
 
@@ -106,6 +110,14 @@ def _check_records(connection: sqlite3.Connection) -> list[str]:
                 rows.get(connection, table, number)
             except rows.DamagedError as error:
                 problems.append(f"{name} {number}: {error}")
+    with suppress(sqlite3.DatabaseError):
+        problems += [
+            f"SQLite's count of {table} is wrong: it is {count!r}, and the last is {last}"
+            for table in _COUNTED
+            if (count := rows.counter(connection, table)) != (last := _last(connection, table))
+        ]
+        missing = set(notes.SAFETY) - notes.read(connection).keys()
+        problems += [f"the note of {name} is lost" for name in sorted(missing)]
     return problems
 
 
@@ -113,16 +125,18 @@ def _check_stations(connection: sqlite3.Connection) -> tuple[int, dict[int, str]
     whole, damaged = 0, {}
     optional = {table: set(_numbers(connection, table)) for table in ("depths", "fits")}
     present = {*_ids(connection, "stations"), *_ids(connection, "results")}
-    checked: set[tuple[str, int | None]] = {("zero_tests", None)}
+    checked: set[tuple[str, int | None]] = set()
     for number in range(1, _last_station(connection) + 1):
         try:
             station = rows.get(connection, "stations", number)
             result = rows.get(connection, "results", number)
             needs = {("runs", station["run"]), ("runs", result["run"])}
-            needs |= {("zero_tests", station["zero_test"])}
+            needs |= {("zero_tests", station["zero_test"]), ("stations", station["set_down"])}
+            needs |= {("calibrations", station["calibration"])}
             needs |= {(table, number) for table, held in optional.items() if number in held}
             for table, row_id in needs - checked:
-                rows.get(connection, table, row_id or 0)
+                if row_id is not None and rows.get(connection, table, row_id).get("lost"):
+                    raise rows.DamagedError("its merged or corrected depth was lost")
                 checked.add((table, row_id))
             whole += 1
         except rows.DamagedError as error:
@@ -150,13 +164,33 @@ def verify(path: Path | str) -> Report:
 def _copy_table(source: sqlite3.Connection, target: sqlite3.Connection, table: str) -> None:
     for number in _numbers(source, table):
         try:
-            rows.put(target, table, rows.get(source, table, number))
+            rows.add(target, table, rows.get(source, table, number))
         except rows.DamagedError:
             if table == "corrections":  # the log may be wrong without it, so its header says so
                 lost = Correction(
                     kind="remark", text=_LOST_CORRECTION, number=number, made_unix_s=time.time()
                 )
-                rows.put(target, table, corrections.to_row(lost))
+                rows.add(target, table, corrections.to_row(lost))
+            elif table == "depths":  # or its station would seem to be where it was first put
+                rows.add(target, table, {"id": number, "moved": True, "lost": True})
+
+
+def _lost_a_note(source: sqlite3.Connection) -> bool:
+    try:
+        return not all(map(rows.is_whole, rows.all_rows(source, "notes")))
+    except sqlite3.DatabaseError:
+        return True
+
+
+def _bring_up_to_date(target: sqlite3.Connection, lost_a_note: bool) -> None:
+    """The damaged file's own version cannot be trusted, so its rows must show it."""
+    marks = "SELECT 1 FROM runs WHERE {} UNION SELECT 1 FROM results WHERE {}"
+    if not target.execute(marks.format("job", "job")).fetchone():
+        migration.fill_version_2(target)
+    if not target.execute(marks.format("revision", "set_down")).fetchone():
+        migration.fill_version_3(target)
+    lost_a_note |= not set(notes.SAFETY) <= notes.read(target).keys()
+    notes.complete(target, doubted=lost_a_note)
 
 
 def salvage(damaged: Path | str, new: Path | str) -> int:
@@ -174,15 +208,14 @@ def salvage(damaged: Path | str, new: Path | str) -> int:
             closing(connect(scratch)) as target,
             transaction(target),
         ):
+            target.execute("DELETE FROM notes")
             for table in schema.TABLES:
                 _copy_table(source, target, table)
-            placed = "SELECT 1 FROM runs WHERE job UNION SELECT 1 FROM results WHERE job"
-            if not target.execute(placed).fetchone():  # it was of version 1
-                migration.fill_version_2(target)
+            _bring_up_to_date(target, lost_a_note=_lost_a_note(source))
             target.execute("DELETE FROM sqlite_sequence WHERE name = 'stations'")
             target.execute(
                 "INSERT INTO sqlite_sequence VALUES ('stations', ?)", [_last_station(source)]
             )
             for number in _check_stations(target)[1]:
-                rows.put(target, "losses", {"id": number})
+                rows.replace(target, "losses", {"id": number})
             return int(target.execute("SELECT count(*) FROM stations").fetchone()[0])

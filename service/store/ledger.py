@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 from service.errors import InputError
 from service.station.entry import Entry
@@ -12,10 +13,9 @@ from service.station.recording import Recording
 from service.station.results import StationResult
 from service.store import clocks, rows, runs
 from service.store.connection import explaining
-from service.store.corrections import OF_A_STATION
+from service.store.corrections import UNSETTLING
 from service.store.fits import Fit
 from service.store.migration import CHECKED
-from service.store.reader import Reader
 from service.store.runs import Place, Run, Settings
 from service.store.writer import ScheduleMark, Writer
 
@@ -33,8 +33,12 @@ class Request:
     error: str | None = None
 
 
-class LedgerReader(Reader):
-    """A store as a daemon reads it."""
+class Ledger(Writer):
+    """A store that a daemon is running on. Without ``upgrade`` it is only to be read."""
+
+    def __init__(self, path: Path | str, upgrade: bool = True) -> None:
+        self._UPGRADES = upgrade
+        super().__init__(path)
 
     def acquisitions(self) -> list[Run]:
         """Every whole run of the daemon, oldest first."""
@@ -75,7 +79,7 @@ class LedgerReader(Reader):
     def unsettled(self) -> list[Correction]:
         """The corrections after which results have yet to be worked out again, oldest first."""
         settled = int(self.notes().get(_SETTLED, 0))
-        return [c for c in self.corrections() if c.number > settled and c.kind in OF_A_STATION]
+        return [c for c in self.corrections() if c.number > settled and c.kind in UNSETTLING]
 
     def newest_result(self) -> StationResult | None:
         """The last that is whole, at its corrected depth."""
@@ -113,10 +117,6 @@ class LedgerReader(Reader):
         with explaining(self.path):
             return {row["name"]: row["text"] for row in rows.whole_rows(self._connection, "notes")}
 
-
-class Ledger(LedgerReader, Writer):
-    """A store that a daemon is running on."""
-
     def changes(self) -> int:
         """A number that changes whenever this connection has written."""
         return self._connection.total_changes
@@ -147,17 +147,14 @@ class Ledger(LedgerReader, Writer):
         """Store a station with its fit, its result and that result's run, and who asked for it."""
         result, run = solved
         with self.together():
-            self.add_station(entry, recording, result)
-            if run != entry.run:
-                self._put_result(result, run, self._lone_entry(asdict(entry)))
+            self._add_set_down(recording, [(entry, result)], run)
             self.replace_fits({entry.id: fit})
             self.keep_requests(requests)
-        self._checkpoint()
 
     def set_clock(self, setting: clocks.Setting) -> None:
         """Note the surface clock. It also serves the job's earlier stations that had none."""
         with self.together():
-            rows.put(self._connection, "clocks", {"id": self._free_id("clocks")} | asdict(setting))
+            self._append("clocks", asdict(setting))
             results = self.results(setting.job).values()
             self.replace_results(pair for pair in results if pair[0].clock_offset_s is None)
 
@@ -189,7 +186,7 @@ class Ledger(LedgerReader, Writer):
             for request in requests:
                 row = asdict(request) | {"request_id": json.dumps(request.request_id)}
                 row["error"] = request.error and request.error.encode(errors="replace").decode()
-                rows.put(self._connection, "requests", {"id": row.pop("ticket")} | row)
+                rows.replace(self._connection, "requests", {"id": row.pop("ticket")} | row)
 
     def keep_notes(self, notes: Mapping[str, str]) -> None:
         """Store these, each in place of any with its name."""
@@ -198,7 +195,7 @@ class Ledger(LedgerReader, Writer):
                 query = "SELECT max(id) FROM notes WHERE name = ?"
                 (number,) = self._connection.execute(query, [name]).fetchone()
                 row = {"id": number or self._free_id("notes"), "name": name, "text": text}
-                rows.put(self._connection, "notes", row)
+                rows.replace(self._connection, "notes", row)
 
     def _free_id(self, table: str) -> int:
         return int(self._connection.execute(f"SELECT max(id) FROM {table}").fetchone()[0] or 0) + 1

@@ -10,7 +10,6 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -38,7 +37,7 @@ def mended_copy(path: Path, folder: Path | None) -> Iterator[sqlite3.Connection]
         with _opened(copy, roots) as connection:
             for table in set(schema.LATER_TABLES) - roots.keys():
                 with suppress(sqlite3.DatabaseError):
-                    connection.execute(f"CREATE TEMP TABLE {table} ({_columns()[table]})")
+                    connection.execute(f"CREATE TEMP TABLE {table} ({_columns(table)})")
             yield connection
 
 
@@ -52,18 +51,9 @@ def _opened(copy: Path, roots: Mapping[str, int]) -> Iterator[sqlite3.Connection
         yield connection
 
 
-@cache
-def _columns() -> dict[str, str]:
-    """Each table's columns, without the comments, so that all fit on one page."""
-    with closing(open_raw(Path("empty"), "mode=memory")) as connection:
-        schema.upgrade(connection)
-        return {
-            table: ", ".join(
-                f"{column['name']} {column['type']}{' PRIMARY KEY' * column['pk']}"
-                for column in connection.execute(f"PRAGMA table_info({table})")
-            )
-            for table in schema.TABLES
-        }
+def _columns(table: str) -> str:
+    """Without the comments, so that all the tables fit on one page."""
+    return ", ".join(schema.columns(schema.VERSION)[table])
 
 
 def _first_page(roots: Mapping[str, int]) -> bytearray:
@@ -72,7 +62,7 @@ def _first_page(roots: Mapping[str, int]) -> bytearray:
         connection.execute(f"PRAGMA page_size = {PAGE_BYTES}")
         for table in (*schema.FIRST_TABLES, *roots):
             key = "KEY AUTOINCREMENT" if table == "stations" else "KEY"  # the counters' page
-            connection.execute(f"CREATE TABLE {table} ({_columns()[table].replace('KEY', key)})")
+            connection.execute(f"CREATE TABLE {table} ({_columns(table).replace('KEY', key)})")
         connection.execute("PRAGMA writable_schema = ON")
         connection.executemany(
             "UPDATE sqlite_master SET rootpage = ?2 WHERE name = ?1", roots.items()

@@ -1,13 +1,14 @@
-"""What schema version 2 makes of older rows. A row that is not whole is left as it is."""
+"""What each version of the schema makes of older rows. A row that is not whole is left as it is."""
 
 import sqlite3
 from bisect import bisect
 from contextlib import suppress
 
-from service.store import rows
+from service.store import corrections, notes, rows
 from service.store.runs import Run, Settings, acquisitions, another_job
 
-CHECKED = "checked"  # the note of the last station whose pass needs no further check
+# The notes by which version 2 knew the last station and the last correction that were followed up.
+CHECKED, SETTLED = "checked", "settled"
 _BOUND_SIGMAS = 2.0  # as version 1 set its lower bounds
 
 
@@ -19,7 +20,7 @@ def fill_version_2(connection: sqlite3.Connection) -> None:
     job_of_run = _sort_runs(runs, set(measured_in.values()))
     job_of = {station: job_of_run[run] for station, run in measured_in.items()}
     for run in runs.values():
-        rows.put(connection, "runs", run.row | {"job": job_of_run[run.id], "pass_number": 1})
+        rows.replace(connection, "runs", run.row | {"job": job_of_run[run.id], "pass_number": 1})
     known = sorted(job_of)
     for row in results:
         # A station whose own row is damaged is placed only if its neighbours leave no doubt.
@@ -27,11 +28,31 @@ def fill_version_2(connection: sqlite3.Connection) -> None:
         around = {job_of[station] for station in known[max(at - 1, 0) : at + 1]}
         job = job_of.get(row["id"]) or (around.pop() if len(around) == 1 else None)
         place = {"job": job, "pass_number": job and 1}
-        rows.put(connection, "results", row | place | _conductivity(row))
+        rows.replace(connection, "results", row | place | _conductivity(row))
     if known and runs and job_of[known[-1]] != job_of_run[max(runs)]:
         connection.execute("DELETE FROM schedule")  # the start delay was served in another well
     if results:  # a delivered log must not change merely because the daemon has started
-        rows.put(connection, "notes", {"id": 1, "name": CHECKED, "text": str(results[-1]["id"])})
+        rows.replace(
+            connection, "notes", {"id": 1, "name": CHECKED, "text": str(results[-1]["id"])}
+        )
+
+
+def fill_version_3(connection: sqlite3.Connection) -> None:
+    """Make each station a set-down of its own, and say which results are final."""
+    old = notes.read(connection)
+    checked, settled = (int(old.get(name, 0)) for name in (CHECKED, SETTLED))
+    unsettling = (c for c in corrections.listed(connection) if c.kind in corrections.OF_A_STATION)
+    unsettled = {each.job for each in unsettling if each.number > settled}
+    results = list(rows.whole_rows(connection, "results"))
+    grown = {(row["job"], row["pass_number"]) for row in results if row["id"] > checked}
+    for row in results:
+        final = row["job"] not in unsettled and (row["job"], row["pass_number"]) not in grown
+        # Any pass but a job's first may have been solved with those before it.
+        more = {"final": final, "set_down": row["id"], "tap": 1, "leans": row["pass_number"] != 1}
+        rows.replace(connection, "results", row | more)
+    doubted = len(old) < rows.last_id(connection, "notes")
+    notes.keep(connection, {notes.ENDED: str(checked), notes.REVISION: "0"})
+    notes.complete(connection, doubted)
 
 
 def _measuring_runs(

@@ -4,13 +4,16 @@ import hashlib
 import math
 import sqlite3
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from dsp.flags import Flag
 from service.station.results import StationResult
 
 Row = dict[str, Any]
+
+MAX_GAP = 1000  # missing rows in a row, after which a table is taken to have ended
+NEVER_UPDATED = ("stations", "zero_tests", "corrections", "clocks", "calibrations", "self_tests")
 
 _RESULT_COLUMNS = [field.name for field in fields(StationResult) if field.name != "station"]
 
@@ -31,12 +34,24 @@ def _checksum(row: Mapping[str, Any]) -> str:
     return digest.hexdigest()[:32]
 
 
-def _is_whole(row: Row) -> bool:
+def is_whole(row: Row) -> bool:
+    """Whether the row is as it was written."""
     return bool(row["checksum"] == _checksum(row))
 
 
-def put(connection: sqlite3.Connection, table: str, row: Mapping[str, Any]) -> None:
+def add(connection: sqlite3.Connection, table: str, row: Mapping[str, Any]) -> None:
+    """Write a new row. SQLite refuses it if one has its id."""
+    _write(connection, "INSERT", table, row)
+
+
+def replace(connection: sqlite3.Connection, table: str, row: Mapping[str, Any]) -> None:
     """Write a row, in place of any with its id."""
+    if table in NEVER_UPDATED:
+        raise ValueError(f"no row of {table} is ever replaced")
+    _write(connection, "INSERT OR REPLACE", table, row)
+
+
+def _write(connection: sqlite3.Connection, verb: str, table: str, row: Mapping[str, Any]) -> None:
     values = {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in row.items()
@@ -44,7 +59,7 @@ def put(connection: sqlite3.Connection, table: str, row: Mapping[str, Any]) -> N
     values["checksum"] = _checksum(values)
     marks = ", ".join("?" * len(values))
     connection.execute(
-        f"INSERT OR REPLACE INTO {table} ({', '.join(values)}) VALUES ({marks})", [*values.values()]
+        f"{verb} INTO {table} ({', '.join(values)}) VALUES ({marks})", [*values.values()]
     )
 
 
@@ -58,33 +73,50 @@ def get(connection: sqlite3.Connection, table: str, row_id: int) -> Row:
         raise DamagedError(f"its row in {table} is unreadable") from error
     if found is None:
         raise DamagedError(f"its row in {table} is missing")
-    if not _is_whole(row := dict(found)):
+    if not is_whole(row := dict(found)):
         raise DamagedError(f"its row in {table} fails its checksum")
     return row
 
 
-def whole_rows(connection: sqlite3.Connection, table: str, **having: object) -> Iterator[Row]:
-    """Every whole row that has these values, in order. A value of ``None`` rules out no row."""
+def all_rows(connection: sqlite3.Connection, table: str, **having: object) -> Iterator[Row]:
+    """Every row that has these values, in order. A value of ``None`` rules out no row."""
     wanted = {name: value for name, value in having.items() if value is not None}
     condition = " AND ".join(f"{name} = :{name}" for name in wanted) or "1"
     found = connection.execute(f"SELECT * FROM {table} WHERE {condition} ORDER BY id", wanted)
-    return filter(_is_whole, map(dict, found))
+    return map(dict, found)
 
 
-def last_id(connection: sqlite3.Connection, table: str) -> int:
-    """The highest number that a table with ``AUTOINCREMENT`` has ever given out."""
+def whole_rows(connection: sqlite3.Connection, table: str, **having: object) -> Iterator[Row]:
+    """Those of them that are whole."""
+    return filter(is_whole, all_rows(connection, table, **having))
+
+
+def counter(connection: sqlite3.Connection, table: str) -> object:
+    """SQLite's count of the ids given out in a table with ``AUTOINCREMENT``. It has no checksum."""
     query = "SELECT max(seq) FROM main.sqlite_sequence WHERE name = ?"
-    return int(connection.execute(query, [table]).fetchone()[0] or 0)
+    return connection.execute(query, [table]).fetchone()[0] or 0
+
+
+def last_id(connection: sqlite3.Connection, table: str, *others: str) -> int:
+    """The highest id ever given out in a table, or in others that share its ids.
+
+    The counter remembers rows that are gone, but is believed only a little beyond the last row.
+    """
+    queries = (f"SELECT coalesce(max(id), 0) FROM {each}" for each in (table, *others))
+    last = max(int(connection.execute(query).fetchone()[0]) for query in queries)
+    count = counter(connection, table)
+    return count if isinstance(count, int) and last < count < last + MAX_GAP else last
 
 
 def result_to_row(result: StationResult, run: int) -> Row:
     """A result as the ``results`` table holds it."""
-    row = asdict(result)
+    row = dict(vars(result))
     return {"id": row.pop("station"), "run": run} | row | {"flags": " ".join(result.flags)}
 
 
 def row_to_result(row: Row) -> StationResult:
     """The inverse of ``result_to_row``."""
     values = {name: row[name] for name in _RESULT_COLUMNS}
-    values |= {"flags": tuple(map(Flag, row["flags"].split())), "simulated": bool(row["simulated"])}
+    values |= {name: bool(row[name]) for name in ("simulated", "final")}
+    values["flags"] = tuple(map(Flag, row["flags"].split()))
     return StationResult(station=row["id"], **values)

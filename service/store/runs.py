@@ -42,6 +42,11 @@ class Run:
     def place(self) -> Place:
         return Place(self.row["job"], self.row["pass_number"])
 
+    @property
+    def revision(self) -> int:
+        """That of the store once it had begun."""
+        return int(self.row["revision"] or 0)
+
     @cached_property
     def settings(self) -> Settings:
         """Those in force."""

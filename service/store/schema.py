@@ -2,8 +2,13 @@
 
 import re
 import sqlite3
+from collections import defaultdict
+from contextlib import closing
+from functools import cache
 
 from service.store import migration
+
+Columns = dict[str, tuple[str, ...]]
 
 APPLICATION_ID = int.from_bytes(b"CSHL")
 
@@ -139,14 +144,56 @@ CREATE TABLE notes (                -- what else the daemon must know after a re
 );
 """
 
-STEPS = (_VERSION_1, _VERSION_2)
+_VERSION_3 = """
+ALTER TABLE stations ADD COLUMN set_down INTEGER;
+ALTER TABLE stations ADD COLUMN tap INTEGER;
+ALTER TABLE stations ADD COLUMN temperature_c REAL;
+ALTER TABLE stations ADD COLUMN calibration INTEGER;
+ALTER TABLE results ADD COLUMN final INTEGER;
+ALTER TABLE results ADD COLUMN total_sigma_ohmm REAL;
+ALTER TABLE results ADD COLUMN total_conductivity_sigma_s_per_m REAL;
+ALTER TABLE results ADD COLUMN set_down INTEGER;
+ALTER TABLE results ADD COLUMN tap INTEGER;
+ALTER TABLE results ADD COLUMN next_correlation REAL;
+ALTER TABLE results ADD COLUMN temperature_c REAL;
+ALTER TABLE results ADD COLUMN calibration INTEGER;
+ALTER TABLE results ADD COLUMN leans INTEGER;
+ALTER TABLE zero_tests ADD COLUMN started_unix_s REAL;
+ALTER TABLE corrections ADD COLUMN pass_number INTEGER;
+ALTER TABLE corrections ADD COLUMN shift_m REAL;
+ALTER TABLE corrections ADD COLUMN stretch REAL;
+ALTER TABLE corrections ADD COLUMN revision INTEGER;
+ALTER TABLE depths ADD COLUMN lost INTEGER;
+ALTER TABLE depths ADD COLUMN revision INTEGER;
+ALTER TABLE runs ADD COLUMN revision INTEGER;
+CREATE TABLE calibrations (         -- never updated
+    id INTEGER PRIMARY KEY,
+    made_unix_s REAL NOT NULL,
+    serial TEXT NOT NULL,
+    calibration TEXT NOT NULL,      -- JSON
+    checksum TEXT NOT NULL
+);
+CREATE TABLE self_tests (           -- never updated
+    id INTEGER PRIMARY KEY,
+    made_unix_s REAL NOT NULL,
+    job INTEGER NOT NULL,
+    verdicts TEXT NOT NULL,         -- JSON
+    checksum TEXT NOT NULL
+);
+"""
+
+STEPS = (_VERSION_1, _VERSION_2, _VERSION_3)
 VERSION = len(STEPS)
 FIRST_TABLES = ("runs", "zero_tests", "stations", "results", "depths", "losses", "schedule")
-LATER_TABLES = ("fits", "corrections", "clocks", "requests", "notes")
+LATER_TABLES = ("fits", "corrections", "clocks", "requests", "notes", "calibrations", "self_tests")
 TABLES = FIRST_TABLES + LATER_TABLES
 
-_FILLS = {2: migration.fill_version_2}  # what a step does to the rows that are there
-_REWRITTEN = ("runs", "results", "schedule")  # every table of version 1 that a later step changes
+# What each step does to the rows that are there, and the tables in which it does so.
+_FILLS = {
+    2: (migration.fill_version_2, {"runs", "results", "schedule"}),
+    3: (migration.fill_version_3, {"results", "notes"}),
+}
+_ADDED_COLUMN = re.compile(r"\s*ALTER TABLE (\w+) ADD (?:COLUMN )?(\w+)")
 
 
 def version_of(connection: sqlite3.Connection) -> int:
@@ -160,7 +207,9 @@ def upgrade(connection: sqlite3.Connection) -> None:
         connection.execute("BEGIN IMMEDIATE")
         with connection:
             if (number := version_of(connection) + 1) <= VERSION:  # unless another was quicker
-                _take(connection, number, "CREATE TABLE")
+                for statement in _statements(STEPS[number - 1]):
+                    connection.execute(statement)
+                _fill(connection, number)
                 connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                 connection.execute(f"PRAGMA user_version = {number}")
 
@@ -168,23 +217,64 @@ def upgrade(connection: sqlite3.Connection) -> None:
 def upgrade_in_memory(connection: sqlite3.Connection) -> None:
     """The same for this connection alone, which can then only read.
 
-    A temporary table hides the file's table of that name, so the steps run as they are.
+    A temporary table or view hides the file's table of that name. Only the tables whose rows
+    change are copied, so never the words.
     """
-    if version_of(connection) == VERSION:
+    if not (lacking := range(version_of(connection) + 1, VERSION + 1)):
         return
+    in_file = columns(version_of(connection)).keys()
+    copied = {table for number in lacking if number in _FILLS for table in _FILLS[number][1]}
+    viewed = in_file - copied
+    statements = [statement for number in lacking for statement in _statements(STEPS[number - 1])]
     connection.execute("PRAGMA temp_store = MEMORY")
     connection.execute("BEGIN")
     with connection:
-        for table in _REWRITTEN:
+        for table in copied & in_file:
             connection.execute(f"CREATE TEMP TABLE {table} AS SELECT * FROM main.{table}")
             connection.execute(f"CREATE UNIQUE INDEX temp.{table}_by_id ON {table} (id)")
-        for number in range(version_of(connection) + 1, VERSION + 1):
-            _take(connection, number, "CREATE TEMP TABLE")
+        nulls: dict[str, str] = defaultdict(str)
+        for statement in statements:
+            if (added := _ADDED_COLUMN.match(statement)) and added[1] in viewed:
+                nulls[added[1]] += f", NULL AS {added[2]}"
+            else:
+                connection.execute(statement.replace("CREATE TABLE", "CREATE TEMP TABLE"))
+        for table, more in nulls.items():
+            connection.execute(f"CREATE TEMP VIEW {table} AS SELECT *{more} FROM main.{table}")
+        for number in lacking:
+            _fill(connection, number)
     connection.execute("PRAGMA query_only = ON")
 
 
-def _take(connection: sqlite3.Connection, number: int, create: str) -> None:
-    for statement in re.split(r";$", STEPS[number - 1], flags=re.MULTILINE):
-        connection.execute(statement.replace("CREATE TABLE", create))
-    if fill := _FILLS.get(number):
-        fill(connection)
+def columns(version: int) -> Columns:
+    """Each table's columns in a sound file of that version."""
+    return _columns_after(STEPS[:version])
+
+
+def misshapen_table(connection: sqlite3.Connection) -> str | None:
+    """One whose columns are not those of the file's version. SQLite checks no name."""
+    for table, expected in columns(version_of(connection)).items():
+        if _columns_of(connection, table) != expected:
+            return table
+    return None
+
+
+@cache
+def _columns_after(steps: tuple[str, ...]) -> Columns:
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript("".join(steps))
+        tables = connection.execute("SELECT name FROM sqlite_master WHERE name NOT LIKE 'sqlite%'")
+        return {table: _columns_of(connection, table) for (table,) in tables.fetchall()}
+
+
+def _columns_of(connection: sqlite3.Connection, table: str) -> tuple[str, ...]:
+    found = connection.execute(f"PRAGMA main.table_info({table})")
+    return tuple(f"{name} {kind}{' PRIMARY KEY' * key}" for _, name, kind, _, _, key in found)
+
+
+def _statements(step: str) -> list[str]:
+    return re.split(r";$", step, flags=re.MULTILINE)
+
+
+def _fill(connection: sqlite3.Connection, number: int) -> None:
+    if number in _FILLS:
+        _FILLS[number][0](connection)

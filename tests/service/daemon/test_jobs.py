@@ -15,7 +15,7 @@ from service.daemon.background import AbandonedError, run_in_background
 from service.errors import InputError
 from service.reprocess import reprocess
 from service.store import Correction, Reader, read_survey
-from service.store.ledger import Ledger, LedgerReader
+from service.store.ledger import Ledger
 from service.systemd import Notifier
 from tests.service.daemon.process import until
 
@@ -241,7 +241,7 @@ def test_limits_hold_from_the_next_station_until_the_config_changes_them(instrum
 def test_the_same_limits_again_write_nothing(instrument):
     for _ in range(3):
         instrument.start().logbook.set_limits(max_drive_s=7)
-    with LedgerReader(instrument.store) as store:
+    with Ledger(instrument.store, upgrade=False) as store:
         assert len(store.acquisitions()) == 4
 
 

@@ -15,7 +15,7 @@ from service.errors import InputError, ServiceError
 from service.reprocess import reprocess
 from service.store import Correction, Reader, read_survey, rows
 from service.store.connection import StoreError
-from service.store.ledger import LedgerReader
+from service.store.ledger import Ledger
 
 pytestmark = pytest.mark.slow
 
@@ -78,7 +78,7 @@ def test_a_correction_reaches_a_short_repeat_that_was_checked_against_it(instrum
     instrument.until(lambda status: status.last.k_method == "survey")
     if running:
         instrument.logbook.correct(Correction(kind="depth", station=6, depth_m=2002.5))
-        with LedgerReader(instrument.store) as store:
+        with Ledger(instrument.store, upgrade=False) as store:
             instrument.until(lambda _: not store.unsettled())
     else:
         instrument.end()
@@ -102,8 +102,8 @@ def test_work_on_the_job_in_hand_reads_no_result_of_another(instrument, monkeypa
     instrument.start().measure(10)
     instrument.logbook.start_job({"name": "B-2"})
     instrument.measure(20)
-    read, is_whole = [], rows._is_whole
-    monkeypatch.setattr(rows, "_is_whole", lambda row: read.append(row) or is_whole(row))
+    read, is_whole = [], rows.is_whole
+    monkeypatch.setattr(rows, "is_whole", lambda row: read.append(row) or is_whole(row))
     instrument.measure(30)
     for kind in ("remark", "rename"):
         assert instrument.logbook.correct(Correction(kind=kind, text="C-3")).job == 2

@@ -21,7 +21,7 @@ import pytest
 from service.errors import InputError
 from service.store import Correction, Reader, Writer, read_survey, salvage, schema, verify
 from service.store.connection import open_raw
-from service.store.ledger import LedgerReader
+from service.store.ledger import Ledger
 from tests.service.store.test_store import sql
 
 HERE = Path(__file__).parent
@@ -57,8 +57,8 @@ def test_an_old_store_opens_whole_with_the_same_results_sorted_into_jobs(old, up
     assert (jobs_of(old), as_released(old)) == (JOBS, RELEASED)
     assert [read_survey(old, job).spacing_m for job in (2, 3)] == [0.5, 1.0]
     assert (read_survey(old).job, read_survey(old).well) == (3, "B-2")
-    assert sql(old, "SELECT * FROM stations") == raw
-    assert sql(old, "PRAGMA user_version") == [(2 if upgraded else 1,)]
+    assert [row[: len(raw[0])] for row in sql(old, "SELECT * FROM stations")] == raw
+    assert sql(old, "PRAGMA user_version") == [(3 if upgraded else 1,)]
     assert upgraded or old.read_bytes() == before
 
 
@@ -119,7 +119,7 @@ def test_a_kill_at_any_statement_of_the_migration_loses_nothing(old):
         assert as_released(old) == RELEASED
     assert statement > 40
     assert (jobs_of(old), verify(old).stations, verify(old).problems) == (JOBS, 6, ())
-    assert sql(old, "PRAGMA user_version") == [(2,)]
+    assert sql(old, "PRAGMA user_version") == [(3,)]
 
 
 @contextmanager
@@ -182,7 +182,7 @@ def test_a_store_of_the_second_release_opens_whole(tmp_path, cli):
     (corrected,), (timed,) = first.stations, read_survey(path).stations
     assert (corrected.depth_m, corrected.resistivity_ohmm) == (2000.5, 1.0039240527755875)
     assert timed.clock_offset_s == 600
-    with LedgerReader(path) as store:
+    with Ledger(path, upgrade=False) as store:
         assert [request.request_id for request in store.requests(9)] == ["first", "second"]
         assert (store.arming(), len(store.fits())) == (False, 3)
     again = {

@@ -31,7 +31,7 @@ def test_it_holds_words_results_settings_and_version(store):
         entry, recording = reader.station(3)
         assert reader.settings(entry.run)["station"]["max_drive_s"] == 12
     assert len(recording.time_s) == len(recording.codes) == len(recording.polarity) > 800
-    assert sql(store, "PRAGMA user_version") == [(2,)]
+    assert sql(store, "PRAGMA user_version") == [(3,)]
 
 
 def test_reprocess_reproduces_every_result(store, cli):
@@ -154,9 +154,9 @@ def test_a_newer_schema_is_refused_by_name(store, cli):
 
 def test_a_later_schema_step_keeps_every_checksum(store, monkeypatch):
     monkeypatch.setattr(schema, "STEPS", (*schema.STEPS, "ALTER TABLE stations ADD note TEXT;"))
-    monkeypatch.setattr(schema, "VERSION", 3)
+    monkeypatch.setattr(schema, "VERSION", 4)
     connect(store).close()
-    assert sql(store, "PRAGMA user_version") == [(3,)]
+    assert sql(store, "PRAGMA user_version") == [(4,)]
     assert verify(store).stations == 6
 
 
