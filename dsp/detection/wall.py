@@ -48,14 +48,14 @@ class Segment:
 
 @dataclass(frozen=True)
 class Wall:
-    """Both segments, and any slower settling of the current itself."""
+    """Every segment, and any slower settling of the current itself."""
 
-    segments: tuple[Segment, Segment]
+    segments: tuple[Segment, ...]
     slow: SlowTail | None
 
     @property
     def slowest_tau(self) -> float:
-        """The longest time constant that either segment shows, in word periods."""
+        """The longest time constant that any segment shows, in word periods."""
         return max(
             max([segment.tau, *(tail.tau for tail in segment.tails.values())])
             for segment in self.segments
@@ -66,15 +66,14 @@ class Wall:
         """How many words after each edge must be left out, even with the tails taken off."""
         return unsettled_words(self.slowest_tau)
 
-    def settling_s(self, period_s: float) -> tuple[float | None, float | None]:
+    def settling_s(self, period_s: float) -> tuple[float | None, ...]:
         """Each segment's time constant, or ``None`` if its edges hardly show it."""
-        upper, lower = (s.tau * period_s if s.doubt < _MOST_DOUBT else None for s in self.segments)
-        return upper, lower
+        return tuple(s.tau * period_s if s.doubt < _MOST_DOUBT else None for s in self.segments)
 
     def tails_v(self, timeline: Timeline) -> Floats:
-        """What to take off each word of the two segments."""
+        """What to take off each word, with a column for each segment."""
         swings = timeline.swings[timeline.edge]
-        volts = np.zeros((len(swings), 2))
+        volts = np.zeros((len(swings), len(self.segments)))
         for column, segment in zip(volts.T, self.segments, strict=True):
             for pattern, tail in segment.tails.items():
                 if swings[:, pattern].any():
@@ -191,13 +190,13 @@ def fit_wall(timeline: Timeline, taps_v: Floats, trimmed: Bools, limit_v: float)
     at ``limit_v``.
     """
     channels = [_edges_of(timeline, volts, trimmed, limit_v) for volts in taps_v.T]
-    upper, lower = map(_segment, channels)
-    if upper is None or lower is None:
+    segments = [segment for edges in channels if (segment := _segment(edges))]
+    if len(segments) < len(channels):
         return None
-    plain, both = Pattern.MEASUREMENT, list(zip(channels, (upper, lower), strict=True))
-    if plain not in upper.tails or plain not in lower.tails:
-        return Wall((upper, lower), None)
-    slow = fit_slow_tail([(e.stacks[plain], e.amplitudes_v[plain], s.tau) for e, s in both])
+    plain, pairs = Pattern.MEASUREMENT, list(zip(channels, segments, strict=True))
+    if any(plain not in segment.tails for segment in segments):
+        return Wall(tuple(segments), None)
+    slow = fit_slow_tail([(e.stacks[plain], e.amplitudes_v[plain], s.tau) for e, s in pairs])
     if slow:
-        upper, lower = (_without(slow, edges, segment) for edges, segment in both)
-    return Wall((upper, lower), slow)
+        segments = [_without(slow, edges, segment) for edges, segment in pairs]
+    return Wall(tuple(segments), slow)
