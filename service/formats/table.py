@@ -10,7 +10,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice, takewhile
+from itertools import islice, pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ from service.formats.columns import Column, Found, Header, locate, readings, wit
 from service.formats.jsonlines import to_plain
 from service.formats.preamble import Preamble
 from service.formats.text import read_text
-from service.formats.times import is_time, join_stamps
+from service.formats.times import is_time, join_stamps, time_kind
 from service.formats.units import is_unit, scale
 
 __all__ = ["Column", "Table", "TableText", "parse_table", "read_table", "write_csv"]
@@ -229,7 +229,10 @@ def _numbers_under(names: list[str], below: list[list[str]]) -> int:
     cells = below[0] if below else []
     if any(cells[len(names) :]):
         return 0
-    return sum(bool(n) and _is_value(cell) for n, cell in zip(names, cells, strict=False))
+    values = [cell for name, cell in zip(names, cells, strict=False) if name and _is_value(cell)]
+    # A date and its time count once, so that parting them at a space wins no header its place.
+    kinds = list(pairwise(map(time_kind, values)))
+    return len(values) - kinds.count(("date", "clock"))
 
 
 def marks_in(text: str, start: int, separator: str) -> Marks:

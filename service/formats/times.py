@@ -173,7 +173,7 @@ def clock_s(stamp: Stamp) -> float:
     if stamp.clock[:4].isdecimal():
         parts = [stamp.clock[:2], stamp.clock[2:4], stamp.clock[4:6], stamp.clock[7:]]
     else:
-        parts = [*re.findall(r"\d+", stamp.clock), "", ""][:4]
+        parts = [*re.findall(r"\d+", stamp.clock), *[""] * 4][:4]
     if re.fullmatch(r"\d+:\d\d[.,]\d+", stamp.clock):  # a spreadsheet's minutes and seconds
         parts = ["0", *parts[:3]]
     hour, minute, second = (int(part or 0) for part in parts[:3])

@@ -79,6 +79,7 @@ FORMS = {
     "unit above": ("Depths are in feet\nTime,Depth", "%F %T,{ft}"),
     "cable out": ("Time,Cable Out (ft),Block Height (ft)", "%F %T,{ft},30"),
     "a position too": ("Time,Depth (m),Northing (m),X (m)", "%F %T,{z},6500000,450000"),
+    "tabs, and spaces in names": ("Time\tBit Depth (m)", "%F %T\t{z}"),
     "spaces": ("Time Depth(m)", "%F %T {z}"),
     "a column each": ("Year,Month,Day,Hour,Minute,Second,Depth (m)", "%Y,%m,%d,%H,%M,%S,{z}"),
     "packed": ("DATE,TIME,DBTM (m),DMEA (m)", "%y%m%d,%H%M%S,{z},2000"),
@@ -201,6 +202,11 @@ def test_a_date_that_could_be_either_way_round_is_refused(read):
 def test_a_doubtful_record_gets_its_reason(read, header, row, reason):
     with pytest.raises(InputError, match=reason):
         read(record(header, row))
+
+
+def test_a_spreadsheet_leaves_midnight_out(read):
+    found = read("time,depth_m\n2024-02-13 23:59,1\n2024-02-14,1\n2024-02-14 00:01,1\n")
+    assert (found.time_s - found.time_s[0]).tolist() == [0, 60, 120]
 
 
 def test_unix_times_need_no_date_column(read):
