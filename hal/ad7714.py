@@ -12,6 +12,7 @@ from hal.ports import Clock, Lines, Spi
 
 # Command byte: 0, register (3 bits), read, channel (3 bits). Every command selects a channel.
 MODE, FILTER_HIGH, FILTER_LOW, DATA, ZERO_SCALE, FULL_SCALE = 0x10, 0x20, 0x30, 0x50, 0x60, 0x70
+COMMUNICATIONS, NOT_READY = 0x00, 0x80  # its top bit reads as DRDY
 READ = 0x08
 FILLER = 0xFF  # never starts a command, so it is harmless if the interface is out of step
 RESET_INTERFACE = bytes([FILLER] * 4)
@@ -30,6 +31,7 @@ MID_SCALE, TOP_CODE = 0x800000, 0xFFFFFF
 DRDY_RISE_S = 52e-6  # unconfirmed: DRDY may stay low this long after a calibration command
 TIMEOUT_WORDS = 7  # enough for a restarted filter, and for background calibration
 TIMEOUT_MARGIN_S = 0.05
+POLL_S = 0.5e-3  # of a converter with no DRDY line
 
 
 class Mode(IntEnum):
@@ -128,10 +130,13 @@ def is_over_range(code: int) -> bool:
 
 
 class AD7714:
-    """One converter."""
+    """One converter. Without ``drdy_pin``, it is asked over SPI whether a word is ready."""
 
-    def __init__(self, name: str, spi: Spi, lines: Lines, drdy_pin: int, clock: Clock) -> None:
+    def __init__(
+        self, name: str, spi: Spi, lines: Lines, drdy_pin: int | None, clock: Clock
+    ) -> None:
         self.name = name
+        self.has_drdy = drdy_pin is not None
         self._spi = spi
         self._lines = lines
         self._drdy_pin = drdy_pin
@@ -164,8 +169,9 @@ class AD7714:
         wanted = bytes([self._setup.mode_byte(self._mode, self._held), *self._setup.filter_bytes])
         if found != wanted:
             raise ConverterError(
-                f"{self.name} converter: mode and filter registers read {found.hex(' ')}, "
-                f"not {wanted.hex(' ')}: {_likely_cause(found)}"
+                f"mode and filter registers read {found.hex(' ')}, "
+                f"not {wanted.hex(' ')}: {_likely_cause(found)}",
+                self.name,
             )
 
     def hold(self) -> None:
@@ -207,17 +213,18 @@ class AD7714:
         self._write(ZERO_SCALE, *calibration.zero_scale.to_bytes(3))
         self._write(FULL_SCALE, *calibration.full_scale.to_bytes(3))
         if self.read_calibration() != calibration:
-            raise ConverterError(f"{self.name} converter: calibration registers did not take")
+            raise ConverterError("calibration registers did not take", self.name)
 
     def wait(self, timeout_s: float | None = None) -> float:
         """Wait for a word and return when DRDY fell."""
         if timeout_s is None:
             timeout_s = TIMEOUT_WORDS * self._period_s + TIMEOUT_MARGIN_S
-        fell_s = self._lines.wait_low(self._drdy_pin, self._clock.now_s() + timeout_s)
+        pin, deadline_s = self._drdy_pin, self._clock.now_s() + timeout_s
+        fell_s = self._poll(deadline_s) if pin is None else self._lines.wait_low(pin, deadline_s)
         if fell_s is None:
+            where = "in its register" if pin is None else f"on GPIO {pin}"
             raise ConverterTimeoutError(
-                f"{self.name} converter: DRDY on GPIO {self._drdy_pin} stayed high "
-                f"for {timeout_s * 1e3:.0f} ms"
+                f"DRDY {where} stayed high for {timeout_s * 1e3:.0f} ms", self.name
             )
         return fell_s
 
@@ -227,7 +234,17 @@ class AD7714:
 
     def is_ready(self) -> bool:
         """Whether DRDY is low."""
+        if self._drdy_pin is None:
+            command = bytes([COMMUNICATIONS | READ | self._setup.channel, FILLER])
+            return not self._spi.transfer(command)[1] & NOT_READY
         return not self._lines.read(self._drdy_pin)
+
+    def _poll(self, deadline_s: float) -> float | None:
+        while not self.is_ready():
+            if (now_s := self._clock.now_s()) >= deadline_s:
+                return None
+            self._clock.sleep_until(now_s + POLL_S)
+        return self._clock.now_s()
 
     def _adopt(self, setup: Setup) -> None:
         # Worked out once, since they are needed for every word.

@@ -1,7 +1,7 @@
 """All the parts on one set of ports, and the one way to switch the current off."""
 
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Self
 
 from hal.ad7714 import AD7714
@@ -14,7 +14,6 @@ from hal.wiring import Wiring
 
 HEARTBEAT_INTERVAL_S = 0.04
 TRIGGER_POLL_S = 0.01
-CONVERTER_NAMES = ("upper", "lower", "potential")
 
 
 def _confirm_low(lines: Lines, pins: Iterable[int]) -> None:
@@ -44,8 +43,11 @@ class Board:
         self._heartbeat_due_s = 0.0
 
         outputs = dict.fromkeys((*wiring.drive_pins, *wiring.relay_pins), False)
-        outputs |= {chip.select_pin: True for chip in wiring.chips if chip.select_pin is not None}
-        inputs = [*(converter.drdy_pin for converter in wiring.converters), wiring.trigger_pin]
+        active_low = (*(chip.select_pin for chip in wiring.chips), wiring.sync_pin)
+        outputs |= {pin: True for pin in active_low if pin is not None}
+        ready_pins = (converter.drdy_pin for converter in wiring.converters)
+        inputs = [*(pin for pin in ready_pins if pin is not None), wiring.trigger_pin]
+        names = (*wiring.segment_names, "potential")
         with ExitStack() as on_failure:
             on_failure.callback(ports.close)
             self._lines = lines = ports.claim_lines(outputs, inputs)
@@ -53,12 +55,22 @@ class Board:
             self.selector = Selector(wiring, lines, clock, self.bridges)
             self.converters = tuple(
                 AD7714(name, ports.open_spi(converter.spi), lines, converter.drdy_pin, clock)
-                for name, converter in zip(CONVERTER_NAMES, wiring.converters, strict=False)
+                for name, converter in zip(names, wiring.converters, strict=False)
             )
-            self.trims = tuple(
-                AD8400(ports.open_spi(chip)) for chip in (wiring.upper_trim, wiring.lower_trim)
-            )
+            self.trims = tuple(AD8400(ports.open_spi(chip)) for chip in wiring.trims)
             on_failure.pop_all()
+
+    @contextmanager
+    def filters_held(self) -> Iterator[None]:
+        """With a SYNC line, no converter starts before the block ends, and then all at once."""
+        if (pin := self.wiring.sync_pin) is None:
+            yield
+            return
+        self._lines.write(pin, False)
+        try:
+            yield
+        finally:
+            self._lines.write(pin, True)
 
     def renew_drive(self, now_s: float) -> None:
         """Keep the external cut-off closed. It opens by itself when these calls stop."""

@@ -50,6 +50,8 @@ class AnalogChannel:
     def __init__(self, amplifier: Amplifier) -> None:
         self.amplifier = amplifier
         self.swing_v = amplifier.saturation_v
+        self.gain_shift = 0.0
+        """A share that is added to the gain, for now."""
         self._levels_v: dict[str, float] = {}
         self._settled_v = 0.0
         self._steps: list[_Step] = []
@@ -101,7 +103,7 @@ class AnalogChannel:
         input_v = background_v + self._driven_v(end_s, period_s, background_v)
         if self._open_rng:
             input_v += self._open_rng.normal(0, OPEN_INPUT_V)
-        output_v, amplifier = gain * input_v, self.amplifier
+        output_v, amplifier = gain * (1 + self.gain_shift) * input_v, self.amplifier
         output_v *= 1 + output_v * (amplifier.bow_per_v + output_v * amplifier.bend_per_v2)
         return output_v if abs(output_v) < self.swing_v else math.copysign(self.swing_v, output_v)
 

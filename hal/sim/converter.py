@@ -43,6 +43,7 @@ class SimConverter:
         self.bow = self.bend = 0.0
         """Its nonlinearity: the peaks of an arch and of an S, as fractions of full scale."""
         self.overwritten_words = 0
+        self._sync_high = True
         # What calibration is there to remove, as fractions of full scale.
         self._offset_error = self.random.uniform(-1e-3, 1e-3)
         self._gain_error = 1 + self.random.uniform(-5e-3, 5e-3)
@@ -92,6 +93,12 @@ class SimConverter:
                 self.frozen = False
             self._restart(now_s)
 
+    def set_sync(self, high: bool, now_s: float) -> None:
+        """Follow the SYNC pin, which holds the filter as the FSYNC bit does."""
+        if high != self._sync_high:
+            self._sync_high = high
+            self._restart(now_s)
+
     def select(self, channel: int, now_s: float) -> None:
         """Move the input multiplexer. A running filter still remembers the old input."""
         if now_s >= self._calibrated_s:
@@ -118,7 +125,7 @@ class SimConverter:
         self._period_s = period_s = 128 * code / self._clock_hz
         self._interval_s = period_s * (6 if mode >> 5 == BACKGROUND else 1)
         self._gain = 1 << (mode >> 2 & 7)
-        held = mode & 1
+        held = mode & 1 or not self._sync_high
         self._first_s = math.inf if held else now_s + PERIODS_TO_FIRST_WORD[mode >> 5] * period_s
         self._calibrated_s = self._first_s if mode >> 5 else math.inf
         self._read_index = self._latched_index = -1

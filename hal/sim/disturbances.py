@@ -1,7 +1,10 @@
 """Everything at a pair of taps that does not depend on the drive."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from dsp.amplifiers import Spectrum
 from dsp.arrays import Floats
 from hal.sim.settings import Noise
 from hal.sim.sinc3 import AmplifierNoise, tone_gain
@@ -16,10 +19,19 @@ def draw_pump_hz(noise: Noise, rng: np.random.Generator) -> float:
 
 
 class Disturbances:
-    """One channel's disturbances at one station, as they leave the converter's filter."""
+    """One channel's disturbances at one station, as they leave the converter's filter.
+
+    ``taps`` is the noise across its two contacts, which its neighbours see with the other sign.
+    """
 
     def __init__(
-        self, noise: Noise, rng: np.random.Generator, start_s: float, pump_hz: float
+        self,
+        noise: Noise,
+        rng: np.random.Generator,
+        start_s: float,
+        pump_hz: float,
+        amplifier: Spectrum,
+        taps: Sequence[AmplifierNoise] = (),
     ) -> None:
         self._noise = noise
         self._rng = rng
@@ -35,7 +47,8 @@ class Disturbances:
             )
             if amplitude_v
         ]
-        self._amplifier = AmplifierNoise(rng, noise.amplifier_v_per_rthz, noise.corner_hz)
+        self._amplifier = AmplifierNoise(rng, amplifier.level_v_per_rthz, amplifier.corner_hz)
+        self._taps = taps
         self.step_s = start_s + float(rng.uniform(*STEP_RANGE_S))
         self.step_v = float(rng.choice((-1, 1))) * noise.step_v
 
@@ -44,6 +57,8 @@ class Disturbances:
         noise, count = self._noise, len(end_s)
         age_s = np.maximum(end_s - 1.5 * period_s - self._start_s, 0)
         total_v = self._amplifier.take(count, period_s) + self._offset_v
+        for sign, tap in zip((1, -1), self._taps, strict=False):
+            total_v += sign * tap.take(count, period_s)
         total_v += self._ramp_v_per_s * age_s + self._settling_v * np.exp(-age_s / noise.settling_s)
         for amplitude_v, frequency_hz, phase in self._tones:
             gain = tone_gain(frequency_hz, period_s)

@@ -1,14 +1,13 @@
 """What each injected fault does to the simulated tool."""
 
 from hal.sim.settings import Fault
-from hal.sim.tool import LOWER, POTENTIAL, UPPER, SimTool
+from hal.sim.tool import SimTool
 
 SATURATED_SWING_V = 0.8  # inside the converter's range, so that its words still look valid
 EXCESS_OFFSET_V = 1.5e-3
 STRAY_FRACTION = 0.01
 SLIP_M = 0.3
 SCRAPE_V = 10e-6  # rms jump in the contact potential when a tap slides
-_CHANNELS = {"upper": UPPER, "lower": LOWER, "potential": POTENTIAL}
 
 
 class FaultInjector:
@@ -21,7 +20,9 @@ class FaultInjector:
 
     def switch(self, fault: Fault, active: bool, now_s: float) -> None:
         """Start or end one fault."""
-        channel = _CHANNELS[fault.channel]
+        segments = self._tool.segments
+        named = {"upper": 0, "lower": segments - 1, "potential": segments}[fault.channel]
+        channel = named if fault.segment is None else fault.segment - 1
         self._converter_fault(fault, min(channel, len(self._tool.converters) - 1), active, now_s)
         self._analog_fault(fault, channel, active, now_s)
         self._tool.update_signal(now_s)
@@ -51,9 +52,8 @@ class FaultInjector:
         channel = tool.channels[index]
         match fault.kind:
             case "lost_tap":
-                for opened in range(3) if index == POTENTIAL else (index,):
-                    tool.contact[opened] = not active
-                    tool.channels[opened].float_input(tool.rng if active else None)
+                named = {"upper": 0, "lower": tool.segments, "potential": tool.centre_contact}
+                tool.lift(named[fault.channel] if fault.tap is None else fault.tap, active)
             case "no_current":
                 tool.current_scale = float(not active)
             case "no_reversal":

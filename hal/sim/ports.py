@@ -52,13 +52,17 @@ class SimPorts:
         self._true: Clock = clock or VirtualClock()
         self._slewed = SlewedClock(self._true) if settings.slew.offset_s else None
         self.clock: Clock = self._slewed or self._true
-        self.tool = tool = SimTool(settings, wiring, world)
+        clock_is_real = not isinstance(self._true, VirtualClock)  # a virtual one outlives a restart
+        self.tool = tool = SimTool(
+            settings, wiring, world, self._true.now_s() if clock_is_real else 0.0
+        )
         self._settings = settings
         self._wiring = wiring
         self._chips: dict[SpiAddress, ConverterInterface | TrimInterface] = dict(
             zip(wiring.chips, (*tool.converters, *tool.trims), strict=True)
         )
         self._drdy = {wired.drdy_pin: index for index, wired in enumerate(wiring.converters)}
+        self._paced_by = wiring.converters[0].drdy_pin
         self._injector = FaultInjector(tool)
         self._events: list[tuple[float, Fault, bool]] = []
         self._next_event_s = math.inf
@@ -68,8 +72,13 @@ class SimPorts:
         self._inputs: set[int] = set()
         self._pins_file: PinsFile | None = None
 
-    def set_down(self, depth_m: float | None, station: int) -> None:
-        """Play the winch: put the tool at a depth for station number ``station``."""
+    def set_down(
+        self, depth_m: float | None, station: int, zero_test: int = 0, moving: bool = False
+    ) -> None:
+        """Play the winch: put the tool at a depth for station number ``station``.
+
+        Zero tests are all station 0, and ``zero_test`` gives each a noise of its own.
+        """
         settings = self._settings
         if depth_m is None:
             depth_m = settings.first_depth_m + max(station - 1, 0) * settings.depth_step_m
@@ -77,7 +86,7 @@ class SimPorts:
             if not active:
                 self._injector.switch(fault, False, self._true.now_s())
         self._events = []
-        self.tool.set_down(depth_m, station, self._true.now_s())
+        self.tool.set_down(depth_m, station, self._true.now_s(), zero_test, moving)
         self._stalls.seed(f"{settings.seed} {station}")
         if self._slewed:
             self._slewed.slew(settings.slew.offset_s, self._true.now_s() + settings.slew.at_s)
@@ -117,6 +126,9 @@ class SimPorts:
         self._levels[pin] = high
         if self._pins_file:
             self._pins_file.write(pin, high)
+        if pin == self._wiring.sync_pin:
+            for converter in self.tool.converters:
+                converter.chip.set_sync(high, now_s)
         if self.tool.power.set_line(pin, high, now_s):
             self.tool.update_signal(now_s)
         if self.tool.power.cut_off_s < self._next_event_s:
@@ -138,7 +150,7 @@ class SimPorts:
             return None
         self._true.sleep_until(fell_s)
         lost_fraction = self._settings.noise.lost_fraction
-        if lost_fraction and self._drdy.get(pin) == 0 and self._stalls.random() < lost_fraction:
+        if lost_fraction and pin == self._paced_by and self._stalls.random() < lost_fraction:
             self._true.sleep_until(fell_s + STALL_S)
         return self._slewed.reading_s(fell_s) if self._slewed else fell_s
 

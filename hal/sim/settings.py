@@ -1,18 +1,21 @@
 """What can be set in the simulator. Voltages are referred to the taps unless said otherwise."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from dsp.amplifiers import CONTACT_OHM
+from hal.wiring import MOST_TAPS
 
 Size = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, Field(ge=0, le=0.5)]
 Permeability = Annotated[float, Field(ge=1, le=1e4)]
 
 _PROFILES: dict[str, dict[str, Any]] = {
-    "off": {"amplifier_v_per_rthz": 0, "converter": False},
+    "off": {"amplifier_v_per_rthz": 0, "converter": False, "resistors": False},
     "bench": {},
-    "datasheet": {"amplifier_v_per_rthz": 13e-9},
+    "datasheet": {},
     "field": {
         "offset_v": 300e-6,
         "ramp_v_per_s": 2e-6,
@@ -36,9 +39,12 @@ class Noise(_Settings):
     """A profile, and any of its disturbances changed. Each channel draws its own."""
 
     profile: Literal["off", "bench", "datasheet", "field"] = "bench"
-    amplifier_v_per_rthz: Size = 8.1e-9
-    corner_hz: float = Field(9.2, ge=0, le=1000)
+    amplifier_v_per_rthz: Size | None = None
+    corner_hz: float | None = Field(None, ge=0, le=1000)
+    """Of the amplifier's voltage noise. Each is the part's own when not given."""
     converter: bool = True
+    resistors: bool = True
+    """The Johnson and current noise of the contacts and of the inputs' series resistors."""
     offset_v: Size = 0.0
     """Contact potential: up to this much, drawn anew at each station, like the ramp."""
     ramp_v_per_s: Size = 0.0
@@ -68,28 +74,31 @@ class Noise(_Settings):
 
 
 class Chain(_Settings):
-    """How the analog chain falls short of ideal. Sizes are limits; the seed picks the values."""
+    """How the analog chain falls short of ideal. Sizes are limits; the seed picks the values.
+
+    What is not given, and has no default, is the amplifier part's own figure.
+    """
 
     gain_error: Fraction = 0.002
     gain_drift_per_s: float = Field(0.2e-6, ge=0, le=1e-4)
-    """Reached in opposite directions by the two channels, which is the worst case."""
-    offset_v: Size = 100e-6
+    """Reached in opposite directions by neighbouring channels, which is the worst case."""
+    offset_v: Size | None = None
     drift_v_per_s: Size = 20e-9
-    saturation_v: float = Field(10.0, gt=0)
+    saturation_v: float | None = Field(None, gt=0)
     """The amplifiers' swing, at their output."""
     trim_range_v: Size = 600e-6
     trim_tolerance: Fraction = 0.2
     tap_error_m: float = Field(0.0005, ge=0, le=0.05)
-    """How far from its place the middle tap lands at each station."""
-    crosstalk_v: tuple[float, float] = (0.0, 0.0)
-    """Picked up from the drive by the upper and the lower channel."""
+    """How far from its place each inner tap lands at each station."""
+    crosstalk_v: tuple[float, ...] = Field((0.0, 0.0), min_length=2, max_length=MOST_TAPS - 1)
+    """Picked up from the drive by each segment, from the top. A short list is repeated."""
     clamp_v: float = Field(2.8, gt=0)
     """Where the converters' protection cuts off an amplifier's output."""
-    rejection_db: float = Field(106.0, ge=40, le=400)
+    rejection_db: float | None = Field(None, ge=40, le=400)
     """The amplifiers' least common-mode rejection."""
     ground_leak: Size = 1e-4
     """The share of the casing potential that a front end grounded on the casing still sees."""
-    amplifier_nonlinearity: float = Field(20e-6, ge=0, le=1e-2)
+    amplifier_nonlinearity: float | None = Field(None, ge=0, le=1e-2)
     converter_nonlinearity: float = Field(15e-6, ge=0, le=1e-2)
     """Each as a fraction of the part's whole range."""
 
@@ -102,9 +111,42 @@ class Wall(_Settings):
     permeability_error: Fraction = 0.1
     """Of the whole pipe, up to this much: the seed picks the value."""
     mismatch: Fraction = 0.2
-    """Between the two segments, up to this much: the seed and the depth pick the value."""
-    permeability: tuple[Permeability, Permeability] | None = None
-    """Of the upper and the lower segment, in place of those two."""
+    """Between neighbouring segments, up to this much: the seed and the depth pick the value."""
+    permeability: tuple[Permeability, ...] | None = Field(
+        None, min_length=2, max_length=MOST_TAPS - 1
+    )
+    """Of each segment from the top, in place of those two. A short list is repeated."""
+
+
+class Contacts(_Settings):
+    """Between the taps and the steel."""
+
+    resistance_ohm: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] = Field(
+        (CONTACT_OHM,), min_length=1, max_length=MOST_TAPS
+    )
+    """One figure, or one for each tap from the top. A short list is repeated."""
+    lift_in_moves: bool = False
+    """Whether the taps are off the casing during a zero test that is made on the move."""
+
+    @field_validator("resistance_ohm", mode="before")
+    @classmethod
+    def _one_for_all(cls, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else (value,)
+
+
+class Drift(_Settings):
+    """Slow changes that only a quiet amplifier notices. Each has exactly the size given."""
+
+    creep_m: float = Field(0.0, ge=0, le=0.01)
+    """One tap, drawn at each station, slides this far up or down after the tool is set down."""
+    warming_k: float = Field(0.0, ge=0, le=100)
+    """One segment, drawn at each station, warms by this much."""
+    time_s: float = Field(60.0, gt=0)
+    """The time constant of both."""
+    stage_gain: float = Field(0.0, ge=-0.01, le=0.01)
+    """How far neighbouring channels' gains move apart while the current goes to the surface."""
+    crosstalk_per_h: float = Field(0.0, ge=-10, le=10)
+    """The share of itself by which the crosstalk grows in an hour."""
 
 
 class ReturnLoop(_Settings):
@@ -151,13 +193,25 @@ class Fault(_Settings):
 
     kind: FaultKind
     channel: Literal["upper", "lower", "potential"] = "upper"
-    """For ``lost_tap``, ``potential`` is the middle tap."""
+    """For ``lost_tap``, ``potential`` is the middle tap, or an array's centre contact."""
     station: int | None = Field(None, ge=0)
     """Every station when not given."""
     at_s: float = Field(0.0, ge=0)
     """After the tool is set down."""
     for_s: float | None = Field(None, gt=0)
     """Until the next station when not given."""
+    segment: int | None = Field(None, ge=1, lt=MOST_TAPS)
+    """In place of ``channel``: a segment, counted from 1 at the top."""
+    tap: int | None = Field(None, ge=0, lt=MOST_TAPS)
+    """For ``lost_tap``, in place of ``channel``: a tap, counted from 0 at the top."""
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.kind == "lost_tap" and self.segment is not None:
+            raise ValueError("a lost_tap takes a tap, not a segment")
+        if self.kind != "lost_tap" and self.tap is not None:
+            raise ValueError("only a lost_tap takes a tap: give a segment")
+        return self
 
 
 class SimSettings(_Settings):
@@ -178,3 +232,5 @@ class SimSettings(_Settings):
     wall: Wall = Wall()
     return_loop: ReturnLoop = ReturnLoop()
     slew: Slew = Slew()
+    contacts: Contacts = Contacts()
+    drift: Drift = Drift()

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import cycle, islice
 
 from dsp.flags import Flag
-from hal.ad7714 import MID_SCALE
 from hal.board import Board
 from hal.errors import ConverterError
 from hal.selector import CurrentPath
@@ -46,11 +45,8 @@ class Plateau:
 
     polarity: Polarity
     frames: Sequence[Frame]
-
-    def levels(self) -> list[int]:
-        """Each channel's median distance from mid-scale, in codes."""
-        middle = len(self.frames) // 2
-        return [sorted(codes)[middle] - MID_SCALE for codes in zip(*self.frames, strict=True)]
+    levels: list[float]
+    """Each channel's median distance from zero, in codes. NaN if it is absent."""
 
 
 class DriveLoop:
@@ -66,7 +62,7 @@ class DriveLoop:
         self._polarity = self._before = OFF
         self._switched_s = 0.0
         self._verified = 0
-        self.recorder = Recorder()
+        self.recorder = Recorder(front_end.zero_code, front_end.volts_per_code)
         self.drive_s = 0.0
         self.settle_words = settle_words
 
@@ -104,11 +100,14 @@ class DriveLoop:
                 overshoot_s = (front_end.index - edge_index) * front_end.period_s
                 self._switch(polarity, front_end.time_s - overshoot_s + EDGE_DELAY_S)
                 self._verify()
-                if plateau and plateau.frames:
+                if plateau:
                     yield plateau
                 if polarity != OFF:
                     edge_index += burst.half_words
-                    plateau = Plateau(polarity, self._record_until(edge_index))
+                    frames = self._record_until(edge_index)
+                    plateau = (
+                        Plateau(polarity, frames, front_end.levels(frames)) if frames else None
+                    )
 
     @contextmanager
     def _burst(self, stage: Stage) -> Iterator[None]:

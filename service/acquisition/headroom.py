@@ -7,8 +7,8 @@ from dsp.flags import Flag
 from service.acquisition.drive_loop import Plateau
 from service.acquisition.fault_monitor import Amplitudes, FaultMonitor
 from service.acquisition.frontend import FrontEnd
-from service.acquisition.interlock import StationEndedError
-from service.acquisition.trim import CHANNELS, Trimmer
+from service.acquisition.losses import Loss
+from service.acquisition.offsets import Offsets
 
 RETRIM_AT = 0.6  # of the room that the signal leaves
 LEAST_THROUGH = 0.1  # of the compensation's signal: a smaller one suffers no nonlinearity
@@ -17,7 +17,11 @@ LEAST_THROUGH = 0.1  # of the compensation's signal: a smaller one suffers no no
 class Headroom:
     """Moves the trims under drive, and tells the fault monitor of each step."""
 
-    def __init__(self, front_end: FrontEnd, trimmer: Trimmer, monitor: FaultMonitor) -> None:
+    def __init__(
+        self, front_end: FrontEnd, trimmer: Offsets, monitor: FaultMonitor, remedy: str
+    ) -> None:
+        self._front_end = front_end
+        self._remedy = remedy
         self._limit_codes = front_end.limit_codes
         self._trimmer = trimmer
         self._monitor = monitor
@@ -32,7 +36,7 @@ class Headroom:
                     self._monitor.stepped(channel, step)
                     trimmed = True
                 else:
-                    self.refuse_clipping(channel, [plateau.levels()[channel]], opening=False)
+                    self.refuse_clipping(channel, [plateau.levels[channel]], opening=False)
         return trimmed
 
     def step_aside(self, side: int, compensation: Amplitudes, measurement: Amplitudes) -> bool:
@@ -43,7 +47,7 @@ class Headroom:
         span in turn. For another size, the same distance cancels the square and the cube.
         """
         moved = False
-        for channel in CHANNELS:
+        for channel in self._front_end.live:
             large, small = abs(compensation[channel]), abs(measurement[channel])
             distance = math.sqrt(max(large**2 - small**2, 0.0) / 3)
             spare = (1 - RETRIM_AT) / 2 * max(self._limit_codes - large, 0.0)
@@ -56,9 +60,11 @@ class Headroom:
         return moved
 
     def refuse_clipping(self, channel: int, levels: Sequence[float], opening: bool) -> None:
-        """End the station if a channel clips and no trim can help."""
-        if any(self._monitor.is_clipped(channel, level) for level in levels):
-            if self._trimmer.at_end:
-                raise StationEndedError(Flag.TRIM_LIMIT, "an offset has outrun its trim")
-            if opening:
-                raise StationEndedError(Flag.CLIPPED, "the signal clips: lower amplifier.gain")
+        """Give up a channel that clips, if no trim can help."""
+        front_end = self._front_end
+        if any(front_end.is_clipped(channel, level) for level in levels):
+            self._trimmer.clips(channel, self._monitor.offsets[channel])
+            if opening and channel in front_end.live:
+                name = front_end.names[channel]
+                loss = Loss(Flag.CLIPPED, name, f"the {name} signal clips: {self._remedy}")
+                front_end.losses.give_up([channel], loss)

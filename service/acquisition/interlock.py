@@ -35,13 +35,6 @@ class StationEndedError(Exception):
         self.flag = flag
 
 
-class LostTapError(StationEndedError):
-    """An input floats, or has no signal while the others do."""
-
-    def __init__(self) -> None:
-        super().__init__(Flag.LOST_TAP, "a tap has lost the casing")
-
-
 class Interlock:
     """Ends a station on a command, on a signal, or when the supervisor falls silent."""
 

@@ -8,11 +8,10 @@ from dsp.arrays import Bools, Floats
 from dsp.detection import Accumulator
 from dsp.resistivity import StageVoltages
 from dsp.resistivity.stage_fit import Pair, stage_voltages
-from hal.ad7714 import MID_SCALE
 from service.acquisition.frontend import FrontEnd
 from service.acquisition.recorder import Block
 from service.config.model import Config
-from service.station.recording import ABSENT, Stage
+from service.station.recording import ABSENT, POTENTIAL, Stage
 
 
 class _LivePair:
@@ -39,18 +38,16 @@ class LiveEstimate:
 
     def __init__(self, config: Config, front_end: FrontEnd, tones_hz: Sequence[float]) -> None:
         self._config = config
-        self._volts_per_code = np.array(front_end.volts_per_code)
-        self._limit_codes = front_end.limit_codes
+        self._limit_v = front_end.limit_codes * front_end.volts_per_code[0]
         self._compensation, self._measurement = _LivePair(tones_hz), _LivePair(tones_hz)
         self._potential = Accumulator()
 
     def add(self, stage: Stage, block: Block, tails_v: Floats | float = 0.0) -> None:
         """Take the next frames of a burst, less what the wall adds to the two segments."""
-        centred = block.codes - MID_SCALE
-        volts = centred * self._volts_per_code
-        time_s, taps_v = block.time_s, volts[:, :2] - tails_v
+        volts = np.nan_to_num(block.volts, nan=self._limit_v)
+        time_s, taps_v = block.time_s, (volts[:, :POTENTIAL] - tails_v)[:, :2]
         first, second = block.polarity.T.astype(float)
-        usable = block.settled & (np.abs(centred[:, :2]).max(axis=1) < self._limit_codes)
+        usable = block.settled & (np.abs(volts[:, :2]).max(axis=1) < self._limit_v)
         if stage is Stage.COMPENSATION:
             self._compensation.add(time_s, first, second, taps_v, usable)
             return
@@ -58,8 +55,8 @@ class LiveEstimate:
             self._compensation.add(time_s, second, first, taps_v, usable)
         if stage is not Stage.POTENTIAL:
             self._measurement.add(time_s, first, second, taps_v, usable)
-        if block.codes[0, 2] != ABSENT:
-            self._potential.add(time_s, first, volts[:, 2], block.settled, nuisance=second)
+        if block.codes[0, POTENTIAL] != ABSENT:
+            self._potential.add(time_s, first, volts[:, POTENTIAL], block.settled, nuisance=second)
 
     def mark_break(self) -> None:
         """The offsets may jump here."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dsp.resistivity import StageVoltages
+from dsp.resistivity.stage_fit import Crosstalk
 from service.acquisition.recorder import Block
 from service.acquisition.selftest import Finding
 from service.config.model import Config
@@ -12,16 +13,20 @@ from service.station.recording import Recording, Stage
 
 @dataclass(frozen=True)
 class Measure:
-    """Record a station."""
+    """Record a set-down."""
 
     station: int
+    """The number of its first station."""
     depth_m: float | None
+    """Of the array's centre."""
     precision: float | None = None
     """For this station alone, in place of both of the config's targets."""
     max_drive_s: float | None = None
     """For this station alone. ``safety.max_on_s`` still holds."""
     casing: CasingSettings | None = None
     """The job's pipe, if it is not the config's."""
+    crosstalk: Crosstalk | None = None
+    """What will be taken off the result, for the stopping rule."""
 
     def applied_to(self, config: Config) -> Config:
         """The config with this station's own settings."""
@@ -40,6 +45,13 @@ class Measure:
 @dataclass(frozen=True)
 class ZeroTest:
     """Record the crosstalk."""
+
+    duration_s: float | None = None
+    """Of drive, in place of ``station.zero_test_s``. ``safety.max_on_s`` still holds."""
+    number: int = 0
+    """How many went before it, so that the simulator gives each a noise of its own."""
+    moving: bool = False
+    """Whether the tool may be on the move, so that the casing must not be driven."""
 
 
 @dataclass(frozen=True)

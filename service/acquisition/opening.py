@@ -1,5 +1,6 @@
 """A station's first periods: that the current flows and reverses, its signals, and the wall."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from statistics import median
@@ -10,17 +11,16 @@ from dsp.arrays import Floats
 from dsp.detection.edges import Timeline
 from dsp.detection.wall import Pattern, Wall, fit_wall
 from dsp.flags import Flag
-from hal.ad7714 import MID_SCALE
 from hal.board import Board
 from service.acquisition.cycles import Cycles
 from service.acquisition.drive_loop import Burst, Plateau
-from service.acquisition.fault_monitor import SILENT, Amplitudes, FaultMonitor
+from service.acquisition.fault_monitor import Amplitudes, FaultMonitor
 from service.acquisition.frontend import FrontEnd
 from service.acquisition.headroom import Headroom
 from service.acquisition.interlock import StationEndedError
 from service.acquisition.recorder import Recorder
 from service.config.model import Config
-from service.station.recording import LOWER, POTENTIAL, UPPER, Stage
+from service.station.recording import POTENTIAL, Stage
 from service.station.settling import first_bridge_patterns, measuring_pattern, patterns_of
 
 LEAST_SIGNAL = 0.15  # of what the nominal casing gives; below it, the signal is missing
@@ -48,20 +48,21 @@ class Opening:
         self._checked: list[tuple[slice, Pattern, int]] = []  # with the sign of each one's current
         self._patterns = first_bridge_patterns(config.station.algorithm)
         self._wall: Wall | None = None
-        self.compensation = self.measurement = SILENT
+        self.compensation = self.measurement = monitor.silent
+        self._walled: list[int] = []
 
     def check(self, cycles: Cycles, drive: Drive) -> None:
         """See that the current flows and reverses on both paths, and how large the signals are."""
         config, front_end = self._config, self._front_end
         resistance_ohm = config.tool.spacing_m / config.casing.to_casing().conductance_s_m
         least = LEAST_SIGNAL * config.drive.current_a * resistance_ohm
-        needs = dict.fromkeys((UPPER, LOWER), least / front_end.volts_per_code[UPPER])
+        needs = dict.fromkeys(range(front_end.segments), least / front_end.volts_per_code[0])
         self._checked = []
         self.compensation = self._check(
             cycles.compensation_check(), Pattern.COMPENSATION, needs, drive
         )
         least = self._monitor.clear_codes[POTENTIAL] * config.drive.measuring_current_a / 2
-        needs = {POTENTIAL: least} if front_end.has_potential_converter else {}
+        needs = {front_end.segments: least}
         pattern = measuring_pattern(config.station.algorithm)
         self.measurement = self._check(cycles.measurement_check(), pattern, needs, drive)
         if pattern is Pattern.SUM_OF_FIELDS:
@@ -69,9 +70,10 @@ class Opening:
 
     def confirm_shorted(self, cycles: Cycles, drive: Drive) -> None:
         """See that the compensation, the larger signal, no longer reaches the amplifiers."""
-        levels = np.array([plateau.levels() for plateau in drive(cycles.compensation_check())[1]])
-        swings = np.median(np.abs(np.diff(levels, axis=0)), axis=0) if len(levels) > 1 else SILENT
-        if any(swings[channel] > self._monitor.clear_codes[channel] for channel in (UPPER, LOWER)):
+        plateaus = drive(cycles.compensation_check())[1]
+        swings = [np.abs(np.subtract(new.levels, old.levels)) for old, new in pairwise(plateaus)]
+        usual = np.median(swings or [np.array(self._monitor.silent)], axis=0)
+        if any(usual[k] > self._monitor.clear_codes[k] for k in self._front_end.live):
             raise StationEndedError(Flag.PICK_UP, "the shorting relay does not short the inputs")
 
     def measure_wall(self, recorder: Recorder) -> Wall | None:
@@ -81,19 +83,20 @@ class Opening:
         for rows, pattern, sign in self._checked:
             patterns[rows] = sign * patterns_of(frames.polarity[rows], pattern)
         driven = patterns.any(axis=1)
-        time_s, codes = frames.time_s[driven], frames.codes[driven, :POTENTIAL] - MID_SCALE
+        self._walled = front_end.live
+        time_s, volts = frames.time_s[driven], frames.volts[driven][:, self._walled]
         edges_s = recorder.edge_times_s(time_s[0])
-        volts_per_code, limit_codes = front_end.volts_per_code[UPPER], front_end.limit_codes
+        limit_v = front_end.volts_per_code[0] * front_end.limit_codes
         self._wall = fit_wall(
             Timeline.of(time_s, patterns[driven], edges_s, front_end.period_s),
-            np.where(np.abs(codes) < limit_codes, codes * volts_per_code, np.nan),
+            np.where(np.abs(volts) < limit_v, volts, np.nan),
             np.zeros(edges_s.size, np.bool_),
-            limit_codes * volts_per_code,
+            limit_v,
         )
         return self._wall
 
     def tails_v(self, recorder: Recorder, start: int) -> Floats | float:
-        """What the wall adds to the two segments in the frames from ``start`` on."""
+        """What the wall adds to each segment in the frames from ``start`` on."""
         if self._wall is None or (pattern := self._patterns.get(recorder.stages[-1])) is None:
             return 0.0
         frames = recorder.block(start - 1)  # one more, which shows what the first edge left
@@ -103,37 +106,50 @@ class Opening:
             recorder.edge_times_s(frames.time_s[0]),
             self._front_end.period_s,
         )
-        return self._wall.tails_v(timeline)[1:]
+        tails_v = np.zeros((len(frames.time_s) - 1, self._front_end.segments))
+        tails_v[:, self._walled] = self._wall.tails_v(timeline)[1:]
+        return tails_v
 
     def expected(self, stage: Stage) -> tuple[Amplitudes, Amplitudes]:
         """What the first and the second bridge should give."""
+        silent = self._monitor.silent
         return {
-            Stage.COMPENSATION: (self.compensation, SILENT),
-            Stage.MEASUREMENT: (self.measurement, SILENT),
+            Stage.COMPENSATION: (self.compensation, silent),
+            Stage.MEASUREMENT: (self.measurement, silent),
             Stage.BOTH: (self.measurement, self.compensation),
-            Stage.POTENTIAL: ((self.measurement[UPPER], 0.0, 0.0), SILENT),
-            Stage.SHORTED: ((0.0, 0.0, self.measurement[POTENTIAL]), SILENT),
-        }.get(stage, (SILENT, SILENT))
+            Stage.POTENTIAL: ((*self.measurement[:POTENTIAL], 0.0), silent),
+            Stage.SHORTED: ((*silent[:POTENTIAL], self.measurement[POTENTIAL]), silent),
+        }.get(stage, (silent, silent))
 
     def peaks(self, stage: Stage) -> dict[int, float]:
-        """The signal that each tap channel in use must have room for, in codes."""
-        both = stage is Stage.BOTH
+        """The signal that each segment in use must have room for, in codes."""
+        both, lent = stage is Stage.BOTH, self._front_end.segments - 1
         return {
-            channel: abs(self.compensation[channel]) + both * abs(self.measurement[channel])
-            for channel in ((UPPER,) if stage is Stage.POTENTIAL else (UPPER, LOWER))
+            segment: abs(self.compensation[segment]) + both * abs(self.measurement[segment])
+            for segment in self._front_end.live
+            if (stage, segment) != (Stage.POTENTIAL, lent)
         }
+
+    @property
+    def weight(self) -> float:
+        """The measurement's signal over the compensation's, by which that one's noise counts."""
+        live = self._front_end.live
+        return math.hypot(*(self.measurement[k] for k in live)) / math.hypot(
+            *(self.compensation[k] for k in live)
+        )
 
     def _check(
         self, burst: Burst, pattern: Pattern, least_codes: dict[int, float], drive: Drive
     ) -> Amplitudes:
+        front_end = self._front_end
         rows, plateaus = drive(burst)
-        levels = [plateau.levels() for plateau in plateaus]
-        for channel in (UPPER, LOWER):
-            self._headroom.refuse_clipping(
-                channel, [level[channel] for level in levels], opening=True
-            )
-        if POTENTIAL in least_codes and any(
-            self._monitor.is_clipped(POTENTIAL, level[POTENTIAL]) for level in levels
+        levels = [plateau.levels for plateau in plateaus]
+        for segment in front_end.live:
+            self._headroom.refuse_clipping(segment, [at[segment] for at in levels], opening=True)
+        read = [*front_end.live, *[front_end.segments] * front_end.has_potential_converter]
+        least_codes = {channel: least_codes[channel] for channel in read if channel in least_codes}
+        if front_end.segments in least_codes and any(
+            front_end.is_clipped(POTENTIAL, level[POTENTIAL]) for level in levels
         ):
             raise StationEndedError(Flag.CLIPPED, "the casing potential clips: lower the current")
         swings = [
@@ -146,9 +162,9 @@ class Opening:
         if not swings:
             raise StationEndedError(Flag.LOST_WORDS, "the computer cannot keep up with the words")
         amplitudes = [median(swing) for swing in zip(*swings, strict=True)]
-        missing = [abs(amplitudes[channel]) < least for channel, least in least_codes.items()]
-        if any(missing):
-            raise self._monitor.diagnose(plateaus, everywhere=all(missing))
+        missing = [k for k, least in least_codes.items() if abs(amplitudes[k]) < least]
+        if missing:
+            self._monitor.diagnose(plateaus, missing, everywhere=len(missing) == len(least_codes))
         bridge = self._board.bridges[burst.pattern[0].index(1)]
         backwards = sum(amplitudes[channel] for channel in least_codes) < 0
         sign = -1 if backwards and bridge.found_inverted() else 1

@@ -2,6 +2,7 @@
 
 from array import array
 from bisect import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Floats
 from service.acquisition.frontend import Frame
-from service.station.recording import Stage
+from service.station.recording import Stage, to_volts
 
 Polarity = tuple[int, int]
 """The states of the first and the second bridge."""
@@ -25,12 +26,16 @@ class Block:
     codes: NDArray[np.int32]
     polarity: NDArray[np.int8]
     settled: NDArray[np.bool_]
+    volts: Floats
+    """The codes at the taps, NaN where absent."""
 
 
 class Recorder:
     """Frames and edges, in order. Times are by the board's clock."""
 
-    def __init__(self) -> None:
+    def __init__(self, zero_code: int, volts_per_code: Sequence[float]) -> None:
+        self._coding = zero_code, volts_per_code
+        self._columns = len(volts_per_code)
         self.stages: list[Stage] = []
         self.edges_s: list[tuple[float, float, float]] = []
         self.lost_words = 0
@@ -62,11 +67,13 @@ class Recorder:
 
     def block(self, start: int = 0) -> Block:
         """The frames from ``start`` on."""
+        codes = np.array(self._codes[self._columns * start :], np.int32).reshape(-1, self._columns)
         return Block(
             np.array(self._time_s[start:], np.float64),
-            np.array(self._codes[3 * start :], np.int32).reshape(-1, 3),
+            codes,
             np.array(self._polarity[2 * start :], np.int8).reshape(-1, 2),
             np.array(self._settled[start:], np.bool_),
+            to_volts(codes, *self._coding),
         )
 
     def edge_times_s(self, since_s: float) -> Floats:

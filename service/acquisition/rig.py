@@ -1,8 +1,8 @@
 """Opening the back end that the config names. There is never a fall back from one to the other."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 from hal.board import Board
 from hal.linux import LinuxPorts, MonotonicClock, enter_real_time
@@ -11,12 +11,20 @@ from service.config.model import Config
 log = logging.getLogger(__name__)
 
 
+class Winch(Protocol):
+    """Puts the simulated tool at a depth, for a station or for one of the zero tests."""
+
+    def __call__(
+        self, depth_m: float | None, station: int, zero_test: int = 0, moving: bool = False
+    ) -> None: ...
+
+
 @dataclass(frozen=True)
 class Rig:
     """A board, and the winch that only the simulator lets us work."""
 
     board: Board
-    set_down: Callable[[float | None, int], None] = lambda depth_m, station: None
+    set_down: Winch = lambda depth_m, station, zero_test=0, moving=False: None
 
 
 def open_rig(config: Config, virtual_start_s: float = 0.0) -> Rig:
@@ -44,6 +52,7 @@ def open_rig(config: Config, virtual_start_s: float = 0.0) -> Rig:
         cable_resistance_ohm=drive.cable_resistance_ohm,
         shunt_ohm=drive.shunt_ohm,
         ground=config.amplifier.ground,
+        amplifier=config.amplifier.figures,
     )
     clock = MonotonicClock() if config.real_time else VirtualClock(virtual_start_s)
     ports = SimPorts(config.simulator, wiring, world, clock)

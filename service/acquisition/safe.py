@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import ConfigDict, Field, TypeAdapter
+from pydantic import ConfigDict, Field, TypeAdapter, field_validator
 
 from hal.errors import HardwareError
-from hal.wiring import Wiring
+from hal.wiring import Wiring, default_wiring
 from service.acquisition.drive import (
     ANSWER_TIMEOUT_S,
     OFF,
@@ -23,7 +23,7 @@ from service.acquisition.drive import (
     peer,
 )
 from service.config.base import RelativePath, Section
-from service.config.board import BoardSettings
+from service.config.board import BoardSettings, wired_as
 from service.errors import InputError, ServiceError
 from service.formats.yamlfile import load_yaml
 
@@ -58,6 +58,11 @@ class DriveSettings(_Lenient):
     store: RelativePath = Field(Path("log.sqlite"), validate_default=True)
     board: BoardSettings = BoardSettings()
     simulator: _Simulator = _Simulator()
+
+    @field_validator("board", mode="before")
+    @classmethod
+    def _whatever_the_tool(cls, given: Any) -> Any:
+        return wired_as(default_wiring(trimmed=False), given)  # so that no unused pin clashes
 
 
 def make_safe(drive: Drive) -> str:

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from dsp.amplifiers import Spectrum
 from dsp.arrays import Floats
-from dsp.detection.planning import word_spectrum
 from dsp.planning import TRIM_STEP_V, compensation_v
 from dsp.resistivity.stage_fit import Words, fit_pair
-from hal.ad7714 import MID_SCALE
-from hal.board import CONVERTER_NAMES, Board
+from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles
 from service.acquisition.drive_loop import Burst, DriveLoop
-from service.acquisition.fault_monitor import CLEAR_SIGNAL_V
+from service.acquisition.fault_monitor import CLEAR_POTENTIAL_V
 from service.acquisition.frontend import FrontEnd
 from service.acquisition.interlock import Interlock, StationEndedError
+from service.acquisition.losses import lost_contact, open_parts
 from service.acquisition.rig import Rig, open_rig, take_priority
 from service.acquisition.safe import Drive, holding
 from service.acquisition.signals import handling_signals
-from service.acquisition.trim import CHANNELS, Trimmer
+from service.acquisition.trim import Trimmer, offsets_of
 from service.config import timing
 from service.config.model import Config
 from service.station.processing import LOW_CURRENT, MOST_SHORTED_V
@@ -43,7 +43,8 @@ QUIET_S = 8.0
 SHORTED_S = 8.0
 TIMING_S = 8.0
 NOISE_BAND_HZ = (1.5, 8.0)
-MOST_NOISE_V_PER_RTHZ = 26e-9  # twice the INA101's data sheet
+MOST_NOISE = 2.0  # times what the amplifier's data sheet allows
+MOST_OFFSET = 0.5  # of the range, with no trim
 MOST_ASYMMETRY = 0.1
 MOST_PICK_UP_V = 20e-9  # a few times the crosstalk on the thesis's bench
 MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's
@@ -71,15 +72,16 @@ class Finding:
         return {"check": self.check, "part": self.part} | verdict | vars(self)
 
 
-def _noise_level_v_per_rthz(voltage_v: Floats, rate_hz: float) -> float:
-    """The white level of INA101-shaped noise. The median passes over any tones."""
+def _noise_level_v_per_rthz(voltage_v: Floats, rate_hz: float, corner_hz: float) -> float:
+    """The white level of noise with this corner. The median passes over any tones."""
     window = np.hanning(len(voltage_v))
     index = np.arange(len(voltage_v))
     level_v = voltage_v - np.polyval(np.polyfit(index, voltage_v, 3), index)
     density = 2 * np.abs(np.fft.rfft(level_v * window)) ** 2 / (rate_hz * np.sum(window**2))
     frequency_hz = np.arange(len(density)) * rate_hz / len(voltage_v)
     band = (frequency_hz >= NOISE_BAND_HZ[0]) & (frequency_hz <= NOISE_BAND_HZ[1])
-    ratios = density[band] / word_spectrum(frequency_hz[band], rate_hz)
+    shape = Spectrum(1.0, corner_hz).density(frequency_hz[band])
+    ratios = density[band] / (shape * np.sinc(frequency_hz[band] / rate_hz) ** 3) ** 2
     return math.sqrt(np.median(ratios) / math.log(2))  # the median of an exponential
 
 
@@ -89,10 +91,10 @@ class _Tester:
         self._config = config
         self._interlock = interlock
         self._front_end = front_end = FrontEnd(board, config, interlock)
-        self._trimmer = Trimmer(board, front_end)
+        self._trimmer = offsets_of(board, front_end)
         settle_words = timing.words_to_settle(config)
         self._drive_loop = DriveLoop(board, front_end, settle_words, config.safety.max_on_s)
-        self._input_open = False
+        self._open: set[int] = set()
         self._cycles = Cycles.of(config, max(timing.candidate_frequencies_hz(config)))
 
     def findings(self) -> Iterator[Finding]:
@@ -123,27 +125,43 @@ class _Tester:
         doubt = "check the oscillator, unless time synchronisation was correcting the clock"
         yield rate if rate.passed else replace(rate, note=doubt)
 
-        self._trimmer.search()
-        for channel in CHANNELS:
-            step_v = abs(self._trimmer.step_codes[channel]) * front_end.volts_per_code[channel]
-            limits_v = (TRIM_STEP_V / 2, TRIM_STEP_V * 2)
-            yield Finding("trim_step", CONVERTER_NAMES[channel], step_v, "V", *limits_v)
-
+        yield from self._offsets()
         self._drive_loop.listen(round(QUIET_S / front_end.period_s))
         quiet = self._drive_loop.recorder.block()
         grid_s = np.arange(quiet.time_s[0], quiet.time_s[-1], front_end.period_s)
-        for channel in CHANNELS:
-            codes = np.interp(grid_s, quiet.time_s, quiet.codes[:, channel])
-            level = _noise_level_v_per_rthz(codes * front_end.volts_per_code[channel], rate_hz)
-            name = CONVERTER_NAMES[channel]
-            yield Finding("noise_floor", name, level, "V/sqrt(Hz)", 0, MOST_NOISE_V_PER_RTHZ)
+        part = self._config.amplifier.figures
+        allowed = replace(part.voltage_noise, level_v_per_rthz=part.datasheet_v_per_rthz)
+        worst = replace(part, voltage_noise=allowed).noise(gain=self._config.channel_gain)
+        most = MOST_NOISE * worst.level_v_per_rthz
+        for segment in front_end.live:
+            volts = np.interp(grid_s, quiet.time_s, quiet.volts[:, segment])
+            level = _noise_level_v_per_rthz(volts, rate_hz, worst.corner_hz)
+            yield Finding("noise_floor", front_end.names[segment], level, "V/sqrt(Hz)", 0, most)
+
+    def _offsets(self) -> Iterator[Finding]:
+        """Each trim's step, or without trims each offset; and the parts that were given up."""
+        front_end, trimmer = self._front_end, self._trimmer
+        trimmer.search()
+        volts_per_code, levels = front_end.volts_per_code[0], trimmer.centre()
+        for segment in front_end.live:
+            name = front_end.names[segment]
+            if isinstance(trimmer, Trimmer):
+                step_v = abs(trimmer.step_codes[segment]) * volts_per_code
+                yield Finding("trim_step", name, step_v, "V", TRIM_STEP_V / 2, TRIM_STEP_V * 2)
+            else:
+                most_v = MOST_OFFSET * front_end.limit_codes * volts_per_code
+                yield Finding(
+                    "offset", name, levels[segment] * volts_per_code, "V", -most_v, most_v
+                )
+        for loss in front_end.losses.parts:
+            yield Finding("contacts", loss.part, note=loss.reason)
 
     def _swings_v(self, burst: Burst) -> tuple[Floats, Floats]:
         """How far each channel moves from rest, with the current one way and the other."""
         rest = [*self._trimmer.centre(), 0.0]
         plateaus = list(self._drive_loop.drive(burst))
-        self._input_open |= any(self._front_end.is_open(plateau.frames) for plateau in plateaus)
-        levels = ([p.levels() for p in plateaus if sum(p.polarity) == sign] for sign in (1, -1))
+        self._open.update(k for p in plateaus for k in self._front_end.open_segments(p.frames))
+        levels = ([p.levels for p in plateaus if sum(p.polarity) == sign] for sign in (1, -1))
         positive, negative = (
             np.median(some, axis=0) if some else np.array(rest) for some in levels
         )
@@ -151,7 +169,7 @@ class _Tester:
         return (positive - rest) * volts_per_code, (negative - rest) * volts_per_code
 
     def _drive_checks(self) -> Iterator[Finding]:
-        config, cycles = self._config, self._cycles
+        config, cycles, front_end = self._config, self._cycles, self._front_end
         nominal_v = compensation_v(
             config.casing.to_casing(), config.tool.to_tool(), config.drive.current_a
         )
@@ -160,9 +178,10 @@ class _Tester:
         tested = {"first bridge": (compensation, 0)}
         if cycles.two_bridges:
             tested = {"first bridge": (measurement, 0), "second bridge": (compensation, 1)}
+        sound = [segment for segment in front_end.live if segment not in self._open]
         for part, ((positive_v, negative_v), bridge) in tested.items():
-            up_v, down_v = positive_v[:2].mean(), negative_v[:2].mean()
-            if self._input_open:
+            up_v, down_v = (v[sound].sum() / max(len(sound), 1) for v in (positive_v, negative_v))
+            if not sound:
                 yield Finding("bridge_reversal", part, note="cannot be judged with an input open")
             elif abs(up_v) + abs(down_v) < 0.1 * nominal_v:
                 yield Finding("bridge_reversal", part, note="the taps see no current")
@@ -171,13 +190,15 @@ class _Tester:
             else:
                 asymmetry = float(abs(up_v + down_v) / (abs(up_v) + abs(down_v)))
                 yield Finding("bridge_reversal", part, asymmetry, "asymmetry", 0, MOST_ASYMMETRY)
-        for channel in CHANNELS:
-            share = float(abs(compensation[0] - compensation[1])[channel] / 2 / nominal_v)
-            yield Finding("contacts", CONVERTER_NAMES[channel], share, "of nominal signal", 0.5, 2)
+        for part in open_parts(front_end.names, self._open):
+            yield Finding("contacts", part, note=lost_contact(part).reason)
+        for segment in front_end.live:
+            share = float(abs(compensation[0] - compensation[1])[segment] / 2 / nominal_v)
+            yield Finding("contacts", front_end.names[segment], share, "of nominal signal", 0.5, 2)
         if not self._front_end.has_potential_converter:
             measurement = self._swings_v(cycles.potential())
         potential_v = float(abs(measurement[0] - measurement[1])[POTENTIAL] / 2)
-        yield Finding("contacts", "return", potential_v, "V", CLEAR_SIGNAL_V[POTENTIAL], 2.0)
+        yield Finding("contacts", "return", potential_v, "V", CLEAR_POTENTIAL_V, 2.0)
 
     def _timing(self) -> Iterator[Finding]:
         recorder = self._drive_loop.recorder
@@ -199,7 +220,7 @@ class _Tester:
             yield Finding("current", part, found_a, "A", LOW_CURRENT * set_a, set_a / LOW_CURRENT)
 
     def _pick_up(self) -> Iterator[Finding]:
-        """What the two channels differ by, with the casing driven and their inputs shorted."""
+        """What neighbouring channels differ by, with the casing driven and their inputs shorted."""
         self._board.short_inputs(True)
         self._trimmer.park()
         self._trimmer.search()
@@ -209,15 +230,20 @@ class _Tester:
         for _ in self._drive_loop.drive(burst):
             pass
         frames = recorder.block(start)
-        taps_v = (frames.codes[:, :2] - MID_SCALE).astype(float) * self._front_end.volts_per_code[0]
-        polarity = frames.polarity[:, 0].astype(float)
-        pair = fit_pair(Words(frames.time_s, polarity, taps_v, frames.settled))
-        if not abs(pair.upper_v) + abs(pair.lower_v) < 2 * MOST_SHORTED_V:
-            yield Finding("pick_up", "difference", note="the relay does not short the inputs")
-            return
-        most_v = MOST_PICK_UP_V + 4 * math.sqrt(pair.difference_variance_v2)
-        found = Finding("pick_up", "difference", pair.upper_v - pair.lower_v, "V", -most_v, most_v)
-        yield found if found.passed else replace(found, note="ground the front end on the casing")
+        polarity, live = frames.polarity[:, 0].astype(float), self._front_end.live
+        for above in (segment for segment in live if segment + 1 in live):
+            part = (
+                "difference" if self._front_end.segments == 2 else f"difference at tap {above + 1}"
+            )
+            taps_v = frames.volts[:, above : above + 2]
+            pair = fit_pair(Words(frames.time_s, polarity, taps_v, frames.settled))
+            if not abs(pair.upper_v) + abs(pair.lower_v) < 2 * MOST_SHORTED_V:
+                yield Finding("pick_up", part, note="the relay does not short the inputs")
+                continue
+            most_v = MOST_PICK_UP_V + 4 * math.sqrt(pair.difference_variance_v2)
+            found = Finding("pick_up", part, pair.upper_v - pair.lower_v, "V", -most_v, most_v)
+            remedy = "ground the front end on the casing"
+            yield found if found.passed else replace(found, note=remedy)
 
 
 def examine(rig: Rig, config: Config, interlock: Interlock) -> list[Finding]:
@@ -231,6 +257,8 @@ def examine(rig: Rig, config: Config, interlock: Interlock) -> list[Finding]:
         notes = iter([str(error)])
         fitted = {"current": config.drive.shunt_ohm, "pick_up": config.board.wiring.short_pin}
         checks = [*CHECKS, *(check for check, part in fitted.items() if part is not None)]
+        if not rig.board.trims:
+            checks[checks.index("trim_step")] = "offset"
         missed = [check for check in checks if check not in done] or checks[-1:]
         findings += [Finding(check, note=next(notes, "not reached")) for check in missed]
     finally:

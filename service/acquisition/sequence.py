@@ -1,8 +1,10 @@
 """The sequence of a station: calibrate, trim, listen, check, then drive until precise enough."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -11,7 +13,7 @@ from dsp.detection import Tone, choose_frequency, find_tones
 from dsp.detection.wall import LEAST_KEPT_WORDS, Wall
 from dsp.flags import Flag, ordered
 from dsp.resistivity import StageVoltages
-from hal.ad7714 import MID_SCALE
+from dsp.resistivity.stage_fit import Crosstalk
 from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles, tones_in_the_way
@@ -24,10 +26,11 @@ from service.acquisition.live_estimate import LiveEstimate
 from service.acquisition.opening import Opening
 from service.acquisition.recorder import Recorder
 from service.acquisition.stopping import drive_needed_s, is_precise
-from service.acquisition.trim import Trimmer
+from service.acquisition.trim import offsets_of
 from service.config import timing
 from service.config.model import Config
-from service.station.recording import LOWER, UPPER, Recording, Stage
+from service.config.physics import gain_remedy
+from service.station.recording import Recording, Stage
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -61,15 +64,18 @@ class Station:
         self._interlock = interlock or Interlock()
         self._observer = observer
         self._front_end = FrontEnd(board, config, self._interlock)
-        self._trimmer = Trimmer(board, self._front_end)
+        self._trimmer = offsets_of(board, self._front_end)
         self._drive_loop = DriveLoop(
             board, self._front_end, timing.words_to_settle(config), config.safety.max_on_s
         )
         self._monitor = FaultMonitor(self._front_end)
-        self._headroom = Headroom(self._front_end, self._trimmer, self._monitor)
+        self._headroom = Headroom(
+            self._front_end, self._trimmer, self._monitor, gain_remedy(config)
+        )
         self._opening = Opening(board, config, self._front_end, self._monitor, self._headroom)
         self._flags: list[Flag] = []
-        self._recoveries = 0
+        self._recoveries: Counter[int | None] = Counter()  # by each converter's column
+        self._crosstalk: Crosstalk | None = None
         self._frequency_hz: float | None = None
         self._tones: Sequence[Tone] = ()
         self._estimate: LiveEstimate | None = None
@@ -80,17 +86,24 @@ class Station:
         """What has been recorded so far."""
         return self._drive_loop.recorder
 
-    def measure(self) -> Recording:
-        """Record a station."""
+    def measure(self, crosstalk: Crosstalk | None = None) -> Recording:
+        """Record a set-down, from whose result this crosstalk will be taken."""
+        self._crosstalk = crosstalk
         return self._record(self._measure)
 
-    def zero_test(self) -> Recording:
-        """Record the crosstalk: the usual drive, into the dummy load, then with inputs shorted."""
-        return self._record(self._zero_test)
+    def zero_test(self, duration_s: float | None = None, moving: bool = False) -> Recording:
+        """Record the crosstalk: the usual drive, into the dummy load, then with inputs shorted.
 
-    def _record(self, drive: Callable[[Cycles], None]) -> Recording:
+        On the move, only the dummy load is driven, and a shorting relay stands in for the taps.
+        """
+        duration_s = duration_s or self._config.station.zero_test_s
+        test = self._into_dummy_load if moving else self._zero_test
+        return self._record(partial(test, duration_s), shorted=moving)
+
+    def _record(self, drive: Callable[[Cycles], None], shorted: bool = False) -> Recording:
         started_s, note = self._board.clock.now_s(), ""
         try:
+            self._board.short_inputs(shorted)
             cycles = self._recovering(self._prepare, restore=False)
             self._interlock.vitals.current_on = True
             drive(cycles)
@@ -110,8 +123,8 @@ class Station:
         start = len(recorder)
         self._drive_loop.listen(round(config.station.listen_s / front_end.period_s), self._observe)
         quiet = recorder.block(start)
-        volts = (quiet.codes - MID_SCALE) * front_end.volts_per_code[UPPER]
-        self._tones = find_tones(quiet.time_s, volts[:, UPPER] - volts[:, LOWER])
+        above = next(segment for segment in front_end.live if segment + 1 in front_end.live)
+        self._tones = find_tones(quiet.time_s, quiet.volts[:, above] - quiet.volts[:, above + 1])
         self._monitor.offsets = self._trimmer.centre()
         return self._choose(timing.candidate_frequencies_hz(config))
 
@@ -124,16 +137,20 @@ class Station:
         )
         return Cycles.of(self._config, self._frequency_hz)
 
-    def _zero_test(self, cycles: Cycles) -> None:
-        wiring, duration_s = self._board.wiring, self._config.station.zero_test_s
+    def _into_dummy_load(self, duration_s: float, cycles: Cycles) -> None:
+        left_s = self._config.safety.max_on_s - self._drive_loop.drive_s - cycles.duration_s(2)
+        self._run(cycles.zero(min(duration_s, left_s)))
+
+    def _zero_test(self, duration_s: float, cycles: Cycles) -> None:
+        wiring = self._board.wiring
         shorting = wiring.short_pin is not None
         # Only the casing can show which way a flip-flop lies, and that the tool is in a well.
         if shorting or any(bridge.drive == "flip_flop" for bridge in wiring.bridges):
             self._opening.check(cycles, self._record_check)
-        if shorting and not self._front_end.has_potential_converter:
-            self._run(cycles.potential())
+        if shorting:
+            self._read_potential(cycles)
         shorted_s = SHORTED_SHARE * duration_s * shorting
-        self._run(cycles.zero(duration_s - shorted_s))
+        self._into_dummy_load(duration_s - shorted_s, cycles)
         if shorting:
             self._board.short_inputs(True)
             self._trimmer.park()  # the contacts' offsets have gone
@@ -184,9 +201,8 @@ class Station:
             self._record_check(burst)
         tones_hz = [tone.frequency_hz for tone in self._tones]
         self._estimate = LiveEstimate(self._config, self._front_end, tones_hz)
-        if not self._front_end.has_potential_converter:
-            self._run(cycles.potential())
-        weight = abs(sum(self._opening.measurement[:2]) / sum(self._opening.compensation[:2]))
+        self._read_potential(cycles)
+        weight = self._opening.weight
         opening_s = drive_loop.drive_s
         if not cycles.cycle(weight, 0, station.max_drive_s - opening_s):
             weight = 1.0  # the shortest cycle there is
@@ -197,9 +213,15 @@ class Station:
                 break
             for burst in bursts:
                 self._run(burst, min(drive_loop.drive_s + needed_s, station.max_drive_s))
+            self._read_potential(cycles)
             voltages = self._estimate.voltages()
         if not is_precise(station, voltages):
             self._flags.append(Flag.IMPRECISE)
+
+    def _read_potential(self, cycles: Cycles) -> None:
+        """Give it a burst of its own, once, if it has no converter or has just lost it."""
+        if not (self._front_end.has_potential_converter or Stage.POTENTIAL in self.recorder.stages):
+            self._run(cycles.potential())
 
     def _run(self, burst: Burst, expected_drive_s: float | None = None) -> None:
         stage, opening, headroom = burst.stage, self._opening, self._headroom
@@ -253,18 +275,24 @@ class Station:
                 return step()
             except ConverterError as error:
                 failed = True
-                self._recoveries += 1
-                self._flags.append(Flag.CONVERTER_FAULT)
-                if self._recoveries > MAX_RECOVERIES:
-                    raise StationEndedError(Flag.CONVERTER_FAULT, str(error)) from error
-                log.warning("%s; setting the converters up again", error)
                 if self._estimate:
                     self._estimate.mark_break()
-                self._interlock.pause(self._board.clock, RECOVERY_PAUSE_S * self._recoveries)
+                column = self._front_end.column_of(error)
+                self._recoveries[column] += 1
+                if (count := self._recoveries[column]) > MAX_RECOVERIES:
+                    self._front_end.give_up(error)
+                    del self._recoveries[column]  # nothing that is left rests on its words
+                else:
+                    log.warning("%s; setting the converters up again", error)
+                    self._interlock.pause(self._board.clock, RECOVERY_PAUSE_S * count)
 
     def _recording(self, started_s: float, note: str) -> Recording:
         recorder, front_end = self.recorder, self._front_end
-        frames = recorder.block()
+        frames, losses = recorder.block(), front_end.losses
+        for column in self._recoveries:
+            for segment in range(front_end.segments):
+                if column in (segment, None, front_end.segments):
+                    losses.mark(segment, Flag.CONVERTER_FAULT)
         return Recording(
             time_s=frames.time_s - started_s,
             codes=frames.codes,
@@ -279,9 +307,14 @@ class Station:
             frequency_hz=self._frequency_hz,
             volts_per_code=front_end.volts_per_code,
             limit_codes=front_end.limit_codes,
-            flags=ordered(self._flags),
+            flags=ordered([*self._flags, *losses.common_flags]),
             note=note,
             lost_words=recorder.lost_words,
             drive_s=self._drive_loop.drive_s,
             duration_s=self._board.clock.now_s() - started_s,
+            zero_code=front_end.zero_code,
+            top_code=front_end.top_code,
+            segment_flags=losses.segment_flags,
+            lost_segments=losses.lost,
+            faults=tuple(loss.reason for loss in losses.parts),
         )

@@ -131,11 +131,14 @@ class Worker:
             if isinstance(request, Measure):
                 self._rig.set_down(request.depth_m, request.station)
             else:
-                self._rig.set_down(None, 0)
+                self._rig.set_down(None, 0, request.number, request.moving)
         except DataError as error:  # the simulated well has no pipe there
             return Reply(self._clock.now_s(), error=error)
         with _without_collection():
-            recording = station.measure() if isinstance(request, Measure) else station.zero_test()
+            if isinstance(request, Measure):
+                recording = station.measure(request.crosstalk)
+            else:
+                recording = station.zero_test(request.duration_s, request.moving)
         if station.recorder.stages:
             publisher.send(station.recorder)
         return Reply(self._clock.now_s(), recording)

@@ -24,10 +24,17 @@ class BoardSettings(Section):
     @field_validator("wiring", mode="before")
     @classmethod
     def _change_only_what_is_written(cls, given: Any) -> Any:
-        return with_defaults(given)
+        return with_defaults(given, Wiring())
 
     @model_validator(mode="after")
     def _wiring_can_work(self) -> Self:
         for key, message in problems(self.wiring):
             raise SettingError(f"wiring.{key}", message)
         return self
+
+
+def wired_as(usual: Wiring, board: Any) -> Any:
+    """A ``board`` block as it was written, with ``usual`` for the wiring that it leaves out."""
+    if not isinstance(board, dict):
+        return board
+    return board | {"wiring": with_defaults(board.get("wiring", {}), usual)}

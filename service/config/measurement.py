@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from dsp.amplifiers import AMPLIFIERS, AmplifierPart, PartName
 from hal.ad7714 import GAINS
 from service.config.base import Section, SettingError
 from service.config.kfactor import KFactorSettings
@@ -60,13 +61,31 @@ class DriveSettings(Section):
 
 
 class AmplifierSettings(Section):
-    """The two channels between the taps and the converters."""
+    """The channels between the taps and the converters."""
 
     gain: float = Field(10_000.0, ge=100, le=100_000)
     output_limit_v: float = Field(2.45, gt=0, le=15)
     """Words beyond this, or beyond the converter's range, count as clipped."""
     ground: Literal["casing", "reference"] = "casing"
     """Where the floating front end is grounded. At the far reference it picks up the potential."""
+    part: PartName = "ina101"
+    """It brings the default gain, and the need for a trim."""
+
+    @model_validator(mode="after")
+    def _gain_suits_the_part(self) -> Self:
+        part = self.figures
+        if "gain" not in self.model_fields_set:
+            vars(self)["gain"] = part.gain  # a default still, which a frozen model cannot assign
+        elif part.fixed_gain and self.gain != part.gain:
+            raise SettingError(
+                "gain", f"the {part.name}'s gain is fixed at {part.gain:g}: leave this key out"
+            )
+        return self
+
+    @property
+    def figures(self) -> AmplifierPart:
+        """The part's row of the table."""
+        return AMPLIFIERS[self.part]
 
 
 class ConverterSettings(Section):

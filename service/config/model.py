@@ -1,17 +1,19 @@
 """The whole configuration file."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from hal.sim import SimSettings
+from hal.wiring import default_wiring
 from service.config.base import RelativePath, Section, SettingError
-from service.config.board import BoardSettings
+from service.config.board import BoardSettings, wired_as
 from service.config.control import ControlSettings
 from service.config.jobs import MemorySettings, PlanSettings
 from service.config.measurement import MeasurementSettings
 from service.config.well import WellDescription
+from service.config.wiring import misfits
 
 Backend = Literal["sim", "board"]
 
@@ -51,7 +53,7 @@ class Config(MeasurementSettings):
     when_done: Literal["exit", "wait"] = "exit"
     """What ``run`` does once the plan or the schedule is complete."""
     safety: SafetySettings = SafetySettings()
-    board: BoardSettings = BoardSettings()
+    board: BoardSettings = Field(default_factory=dict, validate_default=True)
     simulator: SimulatorSettings = SimulatorSettings()
     control: ControlSettings = ControlSettings()
 
@@ -87,6 +89,42 @@ class Config(MeasurementSettings):
             return None
         key = "plan.depths_m" if self.plan.depths_m else "plan.bottom_m"
         return f"{key}: the plan reaches {deepest_m:g} m, below the casing's shoe at {shoe_m:g} m"
+
+    @field_validator("board", mode="before")
+    @classmethod
+    def _wired_for_the_tool(cls, given: Any, info: ValidationInfo) -> Any:
+        if not {"tool", "amplifier"} <= info.data.keys():
+            return BoardSettings()  # their own mistakes are the ones to report
+        taps = info.data["tool"].taps
+        trimmed = info.data["amplifier"].figures.needs_trim and taps == 3
+        return wired_as(default_wiring(taps, trimmed), given)
+
+    @field_validator("plan", mode="before")
+    @classmethod
+    def _step_by_a_set_down(cls, given: Any, info: ValidationInfo) -> Any:
+        tool = info.data.get("tool")
+        if tool and tool.depths > 1 and isinstance(given, dict):
+            return {"step_m": tool.depths * tool.spacing_m} | given
+        return given
+
+    @model_validator(mode="after")
+    def _tool_can_be_built(self) -> Self:
+        taps, part = self.tool.taps, self.amplifier.figures
+        if taps > 3 and part.needs_trim:
+            raise SettingError(
+                "tool.taps",
+                f"the {part.name} needs a trim for each segment, and only three taps' trims can "
+                "be wired: give `amplifier: {part: ad8428}`, which needs none",
+            )
+        for key, message in misfits(self.board.wiring, taps, part):
+            raise SettingError(f"board.wiring.{key}", message)
+        for index, fault in enumerate(self.simulator.faults):
+            for key, place in (("segment", fault.segment), ("tap", fault.tap)):
+                if place is not None and place >= taps:
+                    raise SettingError(
+                        f"simulator.faults.{index}.{key}", f"the last of this tool is {taps - 1}"
+                    )
+        return self
 
     @model_validator(mode="after")
     def _blocks_agree(self) -> Self:

@@ -9,6 +9,7 @@ from dsp.earth import skin_limit_hz
 from dsp.errors import DataError
 from dsp.planning import (
     SPARE_RANGE,
+    TRIM_STEP_V,
     compensation_v,
     drive_frequencies_hz,
     headroom_v,
@@ -29,11 +30,27 @@ def signal_v(config: Config) -> float:
     return one_v * (1 + share if both else max(1.0, share))
 
 
+def _offset_v(config: Config) -> float:
+    """One step of the trim, or without one the amplifier's whole offset."""
+    part = config.amplifier.figures
+    return TRIM_STEP_V if part.needs_trim else part.offset_v
+
+
+def gain_remedy(config: Config) -> str:
+    """What to do about a signal that is too large for the converters."""
+    gains = {
+        "converter.gain": config.converter.gain > 1,
+        "amplifier.gain": not config.amplifier.figures.fixed_gain,
+        "drive.current_a": True,
+    }
+    return "lower " + " or ".join(key for key, can_fall in gains.items() if can_fall)
+
+
 def spare_range(config: Config) -> float:
-    """The share of the input range that the signal and one trim step leave."""
+    """The share of the input range that the signal and its offset leave."""
     limit_v = timing.output_limit_v(config)
     gain = config.amplifier.gain
-    return headroom_v(signal_v(config), gain, reference_v=limit_v) * gain / limit_v
+    return headroom_v(signal_v(config), gain, _offset_v(config), limit_v) * gain / limit_v
 
 
 def supply_v(config: Config) -> float | None:
@@ -49,7 +66,7 @@ def warnings(config: Config) -> list[str]:
     if (spare := spare_range(config)) < SPARE_RANGE:
         found.append(
             f"amplifier.gain: the signal leaves only {spare:.0%} of the range, "
-            "so drift or worn pipe will clip it"
+            f"so drift or worn pipe will clip it: {gain_remedy(config)}"
         )
     drive, needed_v = config.drive, supply_v(config)
     if needed_v and drive.supply_v and drive.supply_v < needed_v:
@@ -94,9 +111,9 @@ class CheckedConfig(Config):
             ]
             raise SettingError(
                 (*keys, "casing")[0],
-                f"this casing gives {signal_v(self) * 1e6:.0f} uV, which with one trim step "
+                f"this casing gives {signal_v(self) * 1e6:.0f} uV, which with its offset "
                 f"overfills the range of {timing.output_limit_v(self):.2f} V at a gain of "
-                f"{self.amplifier.gain:g}: lower amplifier.gain or drive.current_a",
+                f"{self.amplifier.gain:g}: {gain_remedy(self)}",
             )
         return self
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hal.wiring import MOST_TAPS
 from service.config.base import Length, RelativePath, Section, SettingError
 from service.config.casing import CasingSettings as CasingSettings
 from service.config.header import WellHeader
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from service.formats.logs import Resistivity
 
 DEEPEST_M = 15_000.0
+SOURCE_GAP_M = 1.5
 MAX_LISTED = 20_000
 _ELECTRODE_KEYS = {"return_distance_m", "reference_distance_m"}
 _CEMENT_KEYS = {"cement_resistivity_ohmm", "hole_diameter_m", "cement_top_m"}
@@ -33,22 +35,33 @@ class WellSettings(SiteSettings, WellHeader):
 
 
 class ToolSettings(Section):
-    """Where the electrodes are, from the middle tap."""
+    """The taps, and where the electrodes are from their centre."""
 
     spacing_m: Annotated[Length, Field(ge=0.05, le=10.0)] = 0.5
     source_offset_m: Annotated[Length, Field(ge=0.1, le=50.0)] = 2.0
+    """For an array, 1.5 m beyond the outer taps when not given."""
+    taps: int = Field(3, ge=3, le=MOST_TAPS)
+
+    @property
+    def depths(self) -> int:
+        """How many one set-down gives: one for each inner tap."""
+        return self.taps - 2
 
     @model_validator(mode="after")
     def _taps_between_sources(self) -> Self:
-        if self.source_offset_m < self.spacing_m + 0.05 - 1e-9:
-            message = f"must exceed the tap spacing, {self.spacing_m:g} m, by 0.05 m or more"
+        reach_m = self.spacing_m * (self.taps - 1) / 2
+        if self.taps > 3 and "source_offset_m" not in self.model_fields_set:
+            vars(self)["source_offset_m"] = reach_m + SOURCE_GAP_M  # frozen, and still a default
+        if self.source_offset_m < reach_m + 0.05 - 1e-9:
+            reach = "the tap spacing" if self.taps == 3 else "the outer taps' distance"
+            message = f"must exceed {reach}, {reach_m:g} m, by 0.05 m or more"
             raise SettingError("source_offset_m", message)
         return self
 
     def to_tool(self) -> Tool:
         from dsp.earth import Tool
 
-        return Tool(self.spacing_m, self.source_offset_m)
+        return Tool(self.spacing_m, self.source_offset_m, self.taps)
 
 
 class InvasionSettings(Section):

@@ -4,9 +4,18 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from dsp.amplifiers import AmplifierPart
 from hal.ad8400 import SPI_MODES as TRIM_MODES
 from hal.ports import SpiAddress
-from hal.wiring import SECOND_BRIDGE, BridgeWiring, ConverterWiring, Wiring
+from hal.wiring import (
+    INNER_CONVERTERS,
+    MOST_TAPS,
+    SECOND_BRIDGE,
+    BridgeWiring,
+    ConverterWiring,
+    Wiring,
+    default_wiring,
+)
 
 PINS = range(28)
 BOOT_HIGH_PINS = {*range(9), 14}  # pulled up at boot, or driven high by the serial console
@@ -14,6 +23,7 @@ SPI_PINS = {0: (7, 8, 9, 10, 11), 1: (18, 19, 20, 21)}
 CONVERTER_MODES = (1, 3)
 MAX_SPEED_HZ = 5_000_000
 MIN_SPEED_HZ = 50_000  # slower, and three words could not be read before the next edge
+TRIM_KEYS = ("upper_trim", "lower_trim")
 _RANGES = {
     "selector_settle_s": (0.0, 1.0),
     "converter_clock_hz": (4e5, 2.5e6),
@@ -24,11 +34,19 @@ _RANGES = {
 def _overlay(defaults: Any, given: Any) -> Any:
     if isinstance(defaults, dict) and isinstance(given, dict):
         return defaults | {key: _overlay(defaults.get(key), value) for key, value in given.items()}
+    if isinstance(defaults, tuple) and isinstance(given, list | tuple):
+        return [*map(_overlay, defaults, given), *given[len(defaults) :]]
     return given
 
 
+def _parts(wiring: Wiring) -> Iterator[tuple[str, Any]]:
+    yield from vars(wiring).items()
+    for index, converter in enumerate(wiring.inner_converters):
+        yield f"inner_converters.{index}", converter
+
+
 def _chips(wiring: Wiring) -> Iterator[tuple[str, SpiAddress, tuple[int, ...]]]:
-    for key, part in vars(wiring).items():
+    for key, part in _parts(wiring):
         if isinstance(part, ConverterWiring):
             yield f"{key}.spi", part.spi, CONVERTER_MODES
         elif isinstance(part, SpiAddress):
@@ -40,21 +58,22 @@ def _pins(wiring: Wiring) -> Iterator[tuple[str, int, bool]]:
     for key, chip, _ in _chips(wiring):
         if chip.select_pin is not None:
             yield f"{key}.select_pin", chip.select_pin, False
-    for key, part in vars(wiring).items():
-        if isinstance(part, ConverterWiring):
+    for key, part in _parts(wiring):
+        if isinstance(part, ConverterWiring) and part.drdy_pin is not None:
             yield f"{key}.drdy_pin", part.drdy_pin, False
         elif isinstance(part, BridgeWiring):
             yield from ((f"{key}.pins", pin, True) for pin in part.pins)
     yield from (("selector_pins", pin, True) for pin in wiring.selector_pins)
     yield "heartbeat_pin", wiring.heartbeat_pin, False
     yield "trigger_pin", wiring.trigger_pin, False
-    if wiring.short_pin is not None:
-        yield "short_pin", wiring.short_pin, False
+    for key in ("short_pin", "sync_pin"):
+        if (pin := getattr(wiring, key)) is not None:
+            yield key, pin, False
 
 
 def _problems_with_pins(wiring: Wiring) -> Iterator[tuple[str, str]]:
     users = {pin: f"SPI{chip.bus}" for chip in wiring.chips for pin in SPI_PINS.get(chip.bus, ())}
-    usual = list(_pins(Wiring()))
+    usual = list(_pins(default_wiring(MOST_TAPS)))
     # Pins left at their defaults go first, so that a clash is blamed on the key that was written.
     for key, pin, is_power in sorted(_pins(wiring), key=lambda entry: entry not in usual):
         if pin not in PINS:
@@ -80,6 +99,8 @@ def _problems_with_chips(wiring: Wiring) -> Iterator[tuple[str, str]]:
             if same_node and None in (chip.select_pin, other.select_pin):
                 yield key, f"shares its device with {other_key}, so each needs a select_pin"
         seen.append((key, chip))
+    if all(converter.drdy_pin is None for converter in wiring.converters):
+        yield "upper_converter.drdy_pin", "at least one converter needs its DRDY line"
 
 
 def _problems_with_figures(wiring: Wiring) -> Iterator[tuple[str, str]]:
@@ -90,12 +111,27 @@ def _problems_with_figures(wiring: Wiring) -> Iterator[tuple[str, str]]:
             yield key, "should be from {:g} to {:g}".format(*_RANGES[key])
 
 
-def with_defaults(given: Any) -> Any:
-    """The default wiring, changed only where a key is written."""
-    defaults = asdict(Wiring())
-    if isinstance(given, dict) and given.get("second_bridge") is not None:
-        defaults["second_bridge"] = asdict(SECOND_BRIDGE)
+def with_defaults(given: Any, usual: Wiring) -> Any:
+    """The usual wiring, changed only where a key is written."""
+    defaults = asdict(usual)
+    spare = {
+        "second_bridge": asdict(SECOND_BRIDGE),
+        "inner_converters": tuple(map(asdict, INNER_CONVERTERS)),
+    } | {key: asdict(Wiring())[key] for key in TRIM_KEYS}
+    if isinstance(given, dict):
+        defaults |= {key: part for key, part in spare.items() if given.get(key) is not None}
     return _overlay(defaults, given)
+
+
+def misfits(wiring: Wiring, taps: int, part: AmplifierPart) -> Iterator[tuple[str, str]]:
+    """Each key that does not suit the tool, and why."""
+    if (count := len(wiring.inner_converters)) != taps - 3:
+        yield "inner_converters", f"{taps} taps need {taps - 3} in this list, not {count}"
+    for key in TRIM_KEYS:
+        if part.needs_trim and getattr(wiring, key) is None:
+            yield key, f"the {part.name} cannot do without its trim"
+        if not part.needs_trim and getattr(wiring, key) is not None:
+            yield key, f"the {part.name} has no trim: leave this key out"
 
 
 def problems(wiring: Wiring) -> Iterator[tuple[str, str]]:

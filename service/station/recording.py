@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Any, Self
@@ -10,12 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Bools, Floats
-from dsp.flags import Flag
-from hal.ad7714 import MID_SCALE
+from dsp.flags import Flag, ordered
 
-UPPER, LOWER, POTENTIAL = range(3)
+UPPER, LOWER = range(2)
+POTENTIAL = -1  # its column follows the segments', which count from 0 at the top
 ABSENT = -1  # in place of a code, for a channel that was not being converted
 LATE_EDGE_S = 2e-3  # later than this after its deadline, an edge is counted as late
+
+
+def to_volts(codes: NDArray[np.int32], zero_code: int, volts_per_code: Sequence[float]) -> Floats:
+    """Each channel at the taps, NaN where absent."""
+    return np.where(codes == ABSENT, np.nan, (codes - zero_code) * np.array(volts_per_code))
 
 
 def settle_time_s(words: int, period_s: float) -> float:
@@ -49,7 +55,7 @@ class Recording:
     time_s: Floats
     """When the frame's filter window ended."""
     codes: NDArray[np.int32]
-    """Upper, lower and potential, as the converters gave them."""
+    """Each segment from the top and then the potential, as the converters gave them."""
     polarity: NDArray[np.int8]
     """The state of the first and the second bridge."""
     burst: NDArray[np.int32]
@@ -65,17 +71,37 @@ class Recording:
     settle_words: int
     """How many words after each edge acquisition left out. The fit may leave out more."""
     frequency_hz: float | None
-    volts_per_code: tuple[float, float, float]
-    """Referred to the taps."""
+    volts_per_code: tuple[float, ...]
+    """Of each column, referred to the taps."""
     limit_codes: int
-    """Amplified words further than this from mid-scale are clipped."""
+    """Amplified words further than this from ``zero_code`` are clipped."""
     flags: tuple[Flag, ...]
-    """What acquisition saw for itself."""
+    """What acquisition saw for itself, and that touches every depth."""
     note: str
     """Why the station ended early, if it did."""
     lost_words: int
     drive_s: float
     duration_s: float
+    # Recordings of the first two releases have none of the rest, and mean these defaults.
+    zero_code: int = 0x800000
+    """The word for zero volts. The converter also gives it, now and then, in error."""
+    top_code: int = 0xFFFFFF
+    """Words run from 0 to this, and stick at either end when over range."""
+    segment_flags: tuple[tuple[Flag, ...], ...] = ((), ())
+    """What acquisition saw of each segment alone."""
+    lost_segments: tuple[int, ...] = ()
+    """Given up while the others went on. Their last words before that cannot be trusted."""
+    faults: tuple[str, ...] = ()
+    """Why each part was given up."""
+
+    @property
+    def segments(self) -> int:
+        """One fewer than the taps, and one more than the depths."""
+        return int(self.codes.shape[1]) - 1
+
+    def flags_at(self, tap: int) -> tuple[Flag, ...]:
+        """What acquisition saw that touches the depth of an inner tap, from 1 at the top."""
+        return ordered(self.flags + self.segment_flags[tap - 1] + self.segment_flags[tap])
 
     @property
     def lateness_s(self) -> Floats:
@@ -88,9 +114,8 @@ class Recording:
         return int(np.count_nonzero(self.lateness_s > LATE_EDGE_S))
 
     def volts(self) -> Floats:
-        """The three channels at the taps, NaN where absent."""
-        volts = (self.codes - MID_SCALE) * np.array(self.volts_per_code)
-        return np.where(self.codes == ABSENT, np.nan, volts)
+        """Each channel at the taps, NaN where absent."""
+        return to_volts(self.codes, self.zero_code, self.volts_per_code)
 
     def rows_of(self, *stages: Stage) -> Bools:
         """Which frames belong to these stages."""
@@ -118,5 +143,7 @@ class Recording:
         values |= json.loads(values.pop("header").tobytes())
         values["stages"] = tuple(map(Stage, values["stages"]))
         values["flags"] = tuple(map(Flag, values["flags"]))
-        values["volts_per_code"] = tuple(values["volts_per_code"])
+        if "segment_flags" in values:
+            values["segment_flags"] = tuple(map(ordered, values["segment_flags"]))
+        values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
         return cls(**values)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
+from dsp.amplifiers import Spectrum
 from hal.sim.analog import Amplifier, AnalogChannel
 from hal.sim.disturbances import Disturbances
 from hal.sim.settings import Noise
@@ -19,7 +20,7 @@ def words(channel, count):
 def disturbed(count=3600, **settings):
     channel = AnalogChannel(Amplifier())
     noise = Noise(profile="off", **settings)
-    channel.disturb(Disturbances(noise, np.random.default_rng(3), 0.0, pump_hz=1.5))
+    channel.disturb(Disturbances(noise, np.random.default_rng(3), 0.0, 1.5, Spectrum(0.0)))
     return words(channel, count)
 
 

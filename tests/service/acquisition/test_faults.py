@@ -141,7 +141,7 @@ def test_the_limit_on_time_holds_whatever_the_station_asks():
         ("{chain: {trim_range_v: 200e-6}}", {"trim_step"}),
         ("{noise: {lost_fraction: 0.05}}", {"timing"}),
         ("{faults: [{kind: no_reversal}]}", {"bridge_reversal", "contacts"}),
-        ("{faults: [{kind: lost_tap, at_s: 13}]}", {"noise_floor", "bridge_reversal", "contacts"}),
+        ("{faults: [{kind: lost_tap, at_s: 13}]}", {"noise_floor", "contacts"}),
         ("{faults: [{kind: data_stuck_low}]}", set(CHECKS)),
     ],
 )
