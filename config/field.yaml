@@ -26,9 +26,14 @@ drive:
   current_a: 2                # what the regulator is set to
   frequency_hz: auto
   # cable_resistance_ohm: 100 # of the whole return loop; with supply_v, `check` tests the supply
-  # supply_v: 220
+  # supply_v: 220             # the cable's; describe the drive under `power` too
   # return_current_a: 1       # if less than current_a reaches the return at surface
   # shunt_ohm: 0.1            # if a shunt is fitted, so that the current is measured
+
+# power:                      # the drive as built; left out, the bench circuit's 24 V and 70 W
+#   local_supply_v: 12        # feeds the compensation, so that the cable's supply does not
+#   rated_v: 250
+#   regulator_w: 70
 
 amplifier:
   gain: 10000

@@ -141,6 +141,8 @@ def plan(
         move_s=move_time,
         site=site,
         cable_resistance_ohm=_either(cable_resistance, base.drive.cable_resistance_ohm),
+        supply_v=base.drive.supply_v,
+        power=base.power,
     )
     if resistivity and _given(least=min_resistivity, most=max_resistivity):
         raise InputError("give --resistivity or a range, not both")

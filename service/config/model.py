@@ -12,6 +12,7 @@ from service.config.board import BoardSettings, wired_as
 from service.config.control import ControlSettings
 from service.config.jobs import MemorySettings, PlanSettings
 from service.config.measurement import MeasurementSettings
+from service.config.power import PowerSettings
 from service.config.well import WellDescription
 from service.config.wiring import misfits
 
@@ -53,6 +54,7 @@ class Config(MeasurementSettings):
     when_done: Literal["exit", "wait"] = "exit"
     """What ``run`` does once the plan or the schedule is complete."""
     safety: SafetySettings = SafetySettings()
+    power: PowerSettings = PowerSettings()
     board: BoardSettings = Field(default_factory=dict, validate_default=True)
     simulator: SimulatorSettings = SimulatorSettings()
     control: ControlSettings = ControlSettings()

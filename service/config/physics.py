@@ -18,6 +18,7 @@ from dsp.planning import (
 from service.config import timing
 from service.config.base import SettingError
 from service.config.model import Config
+from service.config.power import Stress, stress
 
 MEASUREMENT_SHARE = 0.5  # of the current that passes the taps, far from the pipe's ends
 
@@ -58,6 +59,13 @@ def supply_v(config: Config) -> float | None:
     if (cable_ohm := config.drive.cable_resistance_ohm) is None:
         return None
     return supply_needed_v(config.drive.measuring_current_a, cable_ohm)
+
+
+def drive_stress(config: Config) -> Stress:
+    """The heat and the voltage that the config puts on the drive."""
+    drive = config.drive
+    currents_a = (drive.current_a, drive.measuring_current_a)
+    return stress(config.power, *currents_a, drive.supply_v, drive.cable_resistance_ohm)
 
 
 def warnings(config: Config) -> list[str]:

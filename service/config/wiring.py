@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from dsp.amplifiers import AmplifierPart
@@ -20,6 +21,9 @@ from hal.wiring import (
 PINS = range(28)
 BOOT_HIGH_PINS = {*range(9), 14}  # pulled up at boot, or driven high by the serial console
 SPI_PINS = {0: (7, 8, 9, 10, 11), 1: (18, 19, 20, 21)}
+UART_PINS = (14, 15)
+HEADER_UARTS = {Path("/dev", name) for name in ("serial0", "ttyAMA0", "ttyS0")}
+CLOCK_IDLES_HIGH = 0b10  # the bit of an SPI mode
 CONVERTER_MODES = (1, 3)
 MAX_SPEED_HZ = 5_000_000
 MIN_SPEED_HZ = 50_000  # slower, and three words could not be read before the next edge
@@ -132,6 +136,28 @@ def misfits(wiring: Wiring, taps: int, part: AmplifierPart) -> Iterator[tuple[st
             yield key, f"the {part.name} cannot do without its trim"
         if not part.needs_trim and getattr(wiring, key) is not None:
             yield key, f"the {part.name} has no trim: leave this key out"
+
+
+def hazards(wiring: Wiring, rtu_device: Path | None) -> Iterator[tuple[str, str]]:
+    """Each key that may work on one Raspberry Pi and misbehave on another, and why.
+
+    ``check`` refuses these. Loading does not, since a tool that has them may be in a well.
+    """
+    if rtu_device and {rtu_device, rtu_device.resolve()} & HEADER_UARTS:
+        for key, pin, is_power in _pins(wiring):
+            if pin in UART_PINS:
+                harm = ", so a message could switch the current" if is_power else ""
+                yield key, f"GPIO {pin} carries Modbus RTU on {rtu_device}{harm}: use another pin"
+    # The driver lets the clock settle before it lowers a GPIO select, but cannot for CE0 or CE1.
+    chips = [(key, chip) for key, chip, _ in _chips(wiring)]
+    for own_key, own in (entry for entry in chips if entry[1].select_pin is None):
+        for key, chip in chips:
+            if chip.bus == own.bus and (chip.mode ^ own.mode) & CLOCK_IDLES_HIGH:
+                yield (
+                    f"{key}.mode",
+                    f"mode {chip.mode} shares SPI{chip.bus} with mode {own.mode} of {own_key}, "
+                    "which would slip a bit on a Pi 5: tie POL high and use mode 3 for every chip",
+                )
 
 
 def problems(wiring: Wiring) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from scipy.optimize import brentq
@@ -11,6 +11,7 @@ from dsp import planning
 from dsp.earth import skin_limit_hz
 from dsp.planning import Instrument, StationPlan, plan_station
 from dsp.resistivity.transverse import SIGNIFICANT_SIGMAS
+from service.config.power import PowerSettings, stress
 from service.config.site import SiteSettings
 from service.errors import InputError
 from service.kfactor import setup_for
@@ -32,6 +33,8 @@ class Job:
     move_s: float
     site: SiteSettings
     cable_resistance_ohm: float | None = None
+    supply_v: float | None = None
+    power: PowerSettings = field(default_factory=PowerSettings)
 
     def __post_init__(self) -> None:
         if not 0 < self.precision <= 0.5:
@@ -90,6 +93,8 @@ def at_the_site(
             f"{current_a:g} A through {cable_ohm:g} ohm of cable needs a supply of "
             f"{_figures(supply_v, 3)} V or more."
         )
+    load = stress(job.power, instrument.current_a, current_a, job.supply_v, cable_ohm)
+    notes += [f"Over its rating: {why}." for why in load.exceeded] + load.cautions
     setup = setup_for(tool, casing, job.site)
     if hidden := sum(map(setup.hidden, job.depths_m)):
         notes.append(
@@ -104,6 +109,8 @@ def at_the_site(
     nearer = f"Nearer ones must be described, or they cost {', '.join(costs)}."
     figures = {
         "supply_needed_v": supply_v,
+        **load.figures,
+        "within_ratings": not load.exceeded,
         "electrode_distance_m": electrodes.least_distance_m,
         "electrode_error": electrodes.error,
         "electrode_advice": f"{electrodes.sentence} {nearer}",
