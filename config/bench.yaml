@@ -12,6 +12,12 @@ casing:                       # the nominal pipe; or name it, as {size: 7in, wei
   wall_m: 0.01
   conductivity_s_per_m: 1.53e6
 
+tool:
+  taps: 3                     # up to 8 with the ad8428; each inner tap gives one depth
+
+amplifier:
+  part: ina101                # the thesis's ina101, or the quiet ad8428
+
 drive:
   current_a: 2
   frequency_hz: auto          # within the skin limit, and away from any tone that is heard
@@ -23,7 +29,7 @@ station:
   # algorithm: compensated    # or sum_of_fields
 
 # With no plan, `casedhole run` waits for `casedhole measure`, the page or Modbus.
-# plan: {top_m: 2000, bottom_m: 2030, step_m: 0.5}
+# plan: {top_m: 2000, bottom_m: 2030}   # of the taps' centre, in steps that leave no gaps
 
 # control:
 #   http: {host: 127.0.0.1, port: 8714}

@@ -19,8 +19,9 @@ casing:                       # enter the real pipe: it sets the skin limit and 
   relative_permeability: 100  # a first guess: each station measures the wall
 
 tool:
+  taps: 3                     # up to 8 with the ad8428; each inner tap gives one depth
   spacing_m: 0.5              # between taps
-  source_offset_m: 2          # from the middle tap to each current electrode
+  # source_offset_m: 2        # from their centre to each electrode: 1.5 m past the outer taps
 
 drive:
   current_a: 2                # what the regulator is set to
@@ -36,7 +37,8 @@ drive:
 #   regulator_w: 70
 
 amplifier:
-  gain: 10000
+  part: ina101                # the thesis's ina101, or the quiet ad8428
+  gain: 10000                 # the ad8428's is fixed at 2000
   # ground: casing            # or reference: where the floating front end is grounded
 
 converter:
@@ -73,5 +75,9 @@ board:
     upper_converter: {drdy_pin: 23, spi: {bus: 0, device: 0, mode: 3, speed_hz: 500000}}
     lower_converter: {drdy_pin: 24, spi: {bus: 0, device: 1, select_pin: 5}}
     potential_converter: {drdy_pin: 25, spi: {bus: 0, device: 1, select_pin: 6}}   # or null
-    upper_trim: {bus: 0, device: 1, select_pin: 3}
-    lower_trim: {bus: 0, device: 1, select_pin: 4}
+    # Only the ina101 has trims:
+    # upper_trim: {bus: 0, device: 1, select_pin: 3}
+    # lower_trim: {bus: 0, device: 1, select_pin: 4}
+    # Only an array has these, with one converter for each tap past the third:
+    # inner_converters: [{spi: {select_pin: 2}}, {spi: {select_pin: 3}}, {spi: {select_pin: 4}}]
+    # sync_pin: 18

@@ -1,8 +1,9 @@
 """The demo's folder: its config, and the log drawn beside the truth."""
 
 import json
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from service.config.jobs import MAX_STATIONS
 from service.config.measurement import DriveSettings
 from service.config.model import Config
 from service.config.physics import spare_range
-from service.config.shipped import shipped
+from service.config.shipped import ARRAY_PART, ARRAY_TAPS, ToolKind, shipped
+from service.config.well import ToolSettings
 from service.daemon.store_writer import locked
 from service.errors import InputError
 from service.formats.atomic import replacing
@@ -27,6 +29,11 @@ PRODUCTS: tuple[str, ...] = (*LOGS, *INVERTED)
 DEFAULT_STATIONS = 60
 _CURRENTS_A = (0.01, 10.0)
 _WORN = 1.4  # the signal in the demo's thinned pipe over the nominal, with room for drift
+_ARRAY_CHANGES = {
+    "noise: bench": "noise: field",
+    "zero_test_s: 240": "zero_test_s: 500",
+    "crosstalk_v: [5e-9, 2e-9]": "crosstalk_v: [5e-9, 2e-9, -3e-9, 4e-9, 1e-9]",
+}
 
 
 @dataclass(frozen=True)
@@ -38,12 +45,23 @@ class Choices:
     curve: str | None = None
     top_m: float | None = None
     bottom_m: float | None = None
-    step_m: float = 0.5
+    step_m: float | None = None
     casing_size: str | None = None
     casing_weight: str | None = None
     current_a: float | None = None
     depth_unit: str | None = None
     depth_column: str | None = None
+    tool: ToolKind = ToolKind.THESIS
+
+    @property
+    def taps(self) -> ToolSettings:
+        """The tool's."""
+        return ToolSettings(taps=ARRAY_TAPS) if self.tool is ToolKind.ARRAY else ToolSettings()
+
+    @property
+    def stride_m(self) -> float:
+        """From one set-down to the next."""
+        return self.taps.depths * self.taps.spacing_m if self.step_m is None else self.step_m
 
 
 def _quoted(text: object) -> str:
@@ -58,7 +76,7 @@ def _interval(choices: Choices, usual_m: tuple[float, float]) -> tuple[float, fl
         bottom_m = top_m + span_m
     if not 0 <= top_m <= bottom_m:
         raise InputError(f"--top ({top_m:g} m) must be between the surface and --bottom")
-    if not max(0.001, (bottom_m - top_m) / MAX_STATIONS) <= choices.step_m:
+    if not max(0.001, (bottom_m - top_m) / MAX_STATIONS) <= choices.stride_m:
         raise InputError(f"--step must be 1 mm or more, and give at most {MAX_STATIONS} stations")
     return top_m, bottom_m
 
@@ -66,6 +84,14 @@ def _interval(choices: Choices, usual_m: tuple[float, float]) -> tuple[float, fl
 def _instrument(choices: Choices) -> str:
     """The blocks for a chosen pipe and current, with less gain if the signal would clip."""
     lines, casing = [], CasingSettings()
+    if choices.tool is ToolKind.ARRAY:
+        lines += [f"tool: {{taps: {ARRAY_TAPS}}}\n", f"amplifier: {{part: {ARRAY_PART}}}\n"]
+        choices = (
+            choices
+            if choices.casing_size
+            else replace(choices, casing_size="7in", casing_weight="26lb/ft")
+        )
+        choices = replace(choices, current_a=6.0) if choices.current_a is None else choices
     if choices.casing_size:
         casing = CasingSettings(size=choices.casing_size, weight=choices.casing_weight)
         size, weight = _quoted(choices.casing_size), _quoted(choices.casing_weight)
@@ -77,9 +103,18 @@ def _instrument(choices: Choices) -> str:
         drive = DriveSettings(current_a=current_a)
         lines.append(f"drive: {{current_a: {current_a:.10g}}}\n")
     config = Config(backend="sim", casing=casing, drive=drive)
-    if (used := (1 - spare_range(config)) * _WORN) > 1:
+    if choices.tool is ToolKind.THESIS and (used := (1 - spare_range(config)) * _WORN) > 1:
         lines.append(f"amplifier: {{gain: {config.amplifier.gain / used // 100 * 100:.0f}}}\n")
     return "".join(lines) + "\n" * bool(lines)
+
+
+def _plan(choices: Choices, top_m: float, bottom_m: float) -> str:
+    """The set-downs whose stations run from one depth to the other."""
+    step_m = choices.stride_m
+    if reach_m := (choices.taps.depths - 1) * choices.taps.spacing_m / 2:
+        steps = max(math.ceil((bottom_m - top_m - 2 * reach_m) / step_m - 1e-6), 0)
+        top_m, bottom_m = top_m + reach_m, top_m + reach_m + steps * step_m
+    return f"plan: {{top_m: {top_m:.10g}, bottom_m: {bottom_m:.10g}, step_m: {step_m:.10g}}}"
 
 
 def config_text(choices: Choices) -> tuple[str, str | None]:
@@ -87,6 +122,9 @@ def config_text(choices: Choices) -> tuple[str, str | None]:
     text = (shipped("config") / "demo.yaml").read_text()
     text = text.replace("seed: 0", f"seed: {choices.seed}")
     text = text.replace("station:\n", f"{_instrument(choices)}station:\n", 1)
+    if choices.tool is ToolKind.ARRAY:
+        for thesis, array in _ARRAY_CHANGES.items():
+            text = text.replace(thesis, array)
     usual_m, description = (2000.0, 2024.0), None
     if choices.earth:
         from service.formats.logs import read_resistivity
@@ -96,9 +134,11 @@ def config_text(choices: Choices) -> tuple[str, str | None]:
         )
         known_m = log.depth_m[np.isfinite(log.resistivity_ohmm)]
         middle_m = round(float(np.median(known_m)))
-        half_m = min(DEFAULT_STATIONS * choices.step_m / 2, np.ptp(known_m) // 2)
+        half_m = min(
+            DEFAULT_STATIONS * choices.stride_m / choices.taps.depths / 2, np.ptp(known_m) // 2
+        )
         top_m, bottom_m = _interval(choices, (middle_m - half_m, middle_m + half_m))
-        if top_m < known_m[0] - choices.step_m or bottom_m > known_m[-1] + choices.step_m:
+        if top_m < known_m[0] - choices.stride_m or bottom_m > known_m[-1] + choices.stride_m:
             raise InputError(
                 f"{choices.earth}: {log.curve} has values from {known_m[0]:.1f} to "
                 f"{known_m[-1]:.1f} m, which does not cover {top_m:g} to {bottom_m:g} m"
@@ -113,10 +153,7 @@ def config_text(choices: Choices) -> tuple[str, str | None]:
         raise InputError("--curve names a curve of the log given with --earth")
     else:
         top_m, bottom_m = _interval(choices, usual_m)
-    plan = (
-        f"plan: {{top_m: {top_m:.10g}, bottom_m: {bottom_m:.10g}, step_m: {choices.step_m:.10g}}}"
-    )
-    return re.sub(r"(?m)^plan: .*$", plan, text), description
+    return re.sub(r"(?m)^plan: .*$", _plan(choices, top_m, bottom_m), text), description
 
 
 def prepare(folder: Path, text: str) -> Path | None:

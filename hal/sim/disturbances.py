@@ -7,7 +7,7 @@ import numpy as np
 from dsp.amplifiers import Spectrum
 from dsp.arrays import Floats
 from hal.sim.settings import Noise
-from hal.sim.sinc3 import AmplifierNoise, tone_gain
+from hal.sim.sinc3 import NOISE_BLOCK_WORDS, AmplifierNoise, tone_gain
 
 PUMP_RANGE_HZ = (0.3, 8.0)
 STEP_RANGE_S = (6.0, 30.0)  # after set-down, so that it falls within most stations' drive
@@ -16,6 +16,22 @@ STEP_RANGE_S = (6.0, 30.0)  # after set-down, so that it falls within most stati
 def draw_pump_hz(noise: Noise, rng: np.random.Generator) -> float:
     """The pump's frequency for one station, which all channels share."""
     return noise.pump_hz or float(rng.uniform(*PUMP_RANGE_HZ))
+
+
+class SharedNoise:
+    """The noise across one tap's contact: the same for whoever reads it at the same time."""
+
+    def __init__(self, rng: np.random.Generator, spectrum: Spectrum) -> None:
+        self._source = AmplifierNoise(rng, spectrum.level_v_per_rthz, spectrum.corner_hz)
+        self._words_v: dict[float, Floats] = {}  # by the word period
+
+    def words_v(self, age_s: Floats, period_s: float) -> Floats:
+        """Consecutive words, which end this long after the tool was set down."""
+        first, known_v = max(round(age_s[0] / period_s), 0), self._words_v.get(period_s, age_s[:0])
+        while len(known_v) < first + len(age_s):
+            known_v = np.concatenate([known_v, self._source.take(NOISE_BLOCK_WORDS, period_s)])
+        self._words_v[period_s] = known_v
+        return known_v[first : first + len(age_s)]
 
 
 class Disturbances:
@@ -31,7 +47,7 @@ class Disturbances:
         start_s: float,
         pump_hz: float,
         amplifier: Spectrum,
-        taps: Sequence[AmplifierNoise] = (),
+        taps: Sequence[SharedNoise] = (),
     ) -> None:
         self._noise = noise
         self._rng = rng
@@ -58,7 +74,7 @@ class Disturbances:
         age_s = np.maximum(end_s - 1.5 * period_s - self._start_s, 0)
         total_v = self._amplifier.take(count, period_s) + self._offset_v
         for sign, tap in zip((1, -1), self._taps, strict=False):
-            total_v += sign * tap.take(count, period_s)
+            total_v += sign * tap.words_v(end_s - self._start_s, period_s)
         total_v += self._ramp_v_per_s * age_s + self._settling_v * np.exp(-age_s / noise.settling_s)
         for amplitude_v, frequency_hz, phase in self._tones:
             gain = tone_gain(frequency_hz, period_s)

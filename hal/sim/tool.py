@@ -14,11 +14,10 @@ from dsp.earth import ArrayResponse, Response
 from hal.selector import CurrentPath
 from hal.sim.analog import Amplifier, AnalogChannel
 from hal.sim.converter import S_PEAK, Input, SimConverter
-from hal.sim.disturbances import Disturbances, draw_pump_hz
+from hal.sim.disturbances import Disturbances, SharedNoise, draw_pump_hz
 from hal.sim.power import PowerStage, current_flow, regulated_a
 from hal.sim.serial import ConverterInterface, TrimInterface
 from hal.sim.settings import SimSettings
-from hal.sim.sinc3 import AmplifierNoise
 from hal.sim.wall import Diffusion
 from hal.wiring import Wiring
 
@@ -123,10 +122,13 @@ class SimTool:
         self.rng = rng = np.random.default_rng([seed, 1, station, zero_test])
         pump_hz = draw_pump_hz(noise, rng)
         cold_s = now_s - max(station - 1, 0) * USUAL_STATION_S
-        for index, own_rng in enumerate(rng.spawn(len(self.channels))):
-            noises = self._noises(index, [seed, 4, station, zero_test])
-            self.channels[index].disturb(
-                Disturbances(noise, own_rng, now_s, pump_hz, *noises), cold_s
+        own_rngs, tap_rngs = rng.spawn(len(self.channels)), rng.spawn(self.segments + 1)
+        taps = [*map(self._tap_noise, range(self.segments + 1), tap_rngs)] * noise.resistors
+        for index, channel in enumerate(self.channels):
+            across = taps[index : index + 2] if index < self.segments else ()
+            own = self._own_noise(index)
+            channel.disturb(
+                Disturbances(noise, own_rngs[index], now_s, pump_hz, own, across), cold_s
             )
         self._set_down_s = now_s
         self._strain = self._draw_strain(np.random.default_rng([seed, 5, station]))
@@ -250,26 +252,27 @@ class SimTool:
         strain[rng.integers(self.segments)] += STEEL_PER_K * drift.warming_k
         return list(strain.tolist())
 
-    def _noises(self, channel: int, seed: list[int]) -> tuple[Spectrum, tuple[AmplifierNoise, ...]]:
-        """A channel's own noise, and its taps', which their seeds share with its neighbours."""
+    def _contact_ohm(self, tap: int) -> float:
+        every_ohm = self._settings.contacts.resistance_ohm
+        return every_ohm[tap % len(every_ohm)]
+
+    def _own_noise(self, channel: int) -> Spectrum:
         noise, part = self._settings.noise, self._world.amplifier
-        typical = part.voltage_noise
-        usual = (
-            part.datasheet_v_per_rthz if noise.profile == "datasheet" else typical.level_v_per_rthz
+        usual = part.voltage_noise
+        level = (
+            part.datasheet_v_per_rthz if noise.profile == "datasheet" else usual.level_v_per_rthz
         )
         own = Spectrum(
-            _either(noise.amplifier_v_per_rthz, usual), _either(noise.corner_hz, typical.corner_hz)
+            _either(noise.amplifier_v_per_rthz, level), _either(noise.corner_hz, usual.corner_hz)
         )
         if channel == self.segments or not noise.resistors:
-            return own, ()
-        every_ohm = self._settings.contacts.resistance_ohm
-        ohms = {tap: every_ohm[tap % len(every_ohm)] for tap in (channel, channel + 1)}
-        taps = []
-        for tap, ohm in ohms.items():
-            across = part.tap_noise(ohm, inputs=1 if tap in (0, self.segments) else 2)
-            rng = np.random.default_rng([*seed, 1 + tap])
-            taps.append(AmplifierNoise(rng, across.level_v_per_rthz, across.corner_hz))
-        return own + part.own_noise(sum(ohms.values()) / 2), tuple(taps)
+            return own
+        contact_ohm = (self._contact_ohm(channel) + self._contact_ohm(channel + 1)) / 2
+        return own + part.own_noise(contact_ohm)
+
+    def _tap_noise(self, tap: int, rng: np.random.Generator) -> SharedNoise:
+        inputs = 1 if tap in (0, self.segments) else 2
+        return SharedNoise(rng, self._world.amplifier.tap_noise(self._contact_ohm(tap), inputs))
 
     def _draw_seed(self) -> int:
         return int(self.rng.integers(1 << 62))

@@ -164,7 +164,9 @@ class Opening:
         amplitudes = [median(swing) for swing in zip(*swings, strict=True)]
         missing = [k for k, least in least_codes.items() if abs(amplitudes[k]) < least]
         if missing:
-            self._monitor.diagnose(plateaus, missing, everywhere=len(missing) == len(least_codes))
+            clear = self._monitor.clear_codes
+            flows = any(abs(amplitudes[k]) > clear[k] for k in read if k not in missing)
+            self._monitor.diagnose(plateaus, missing, everywhere=not flows)
         bridge = self._board.bridges[burst.pattern[0].index(1)]
         backwards = sum(amplitudes[channel] for channel in least_codes) < 0
         sign = -1 if backwards and bridge.found_inverted() else 1

@@ -99,9 +99,7 @@ class _Tester:
 
     def findings(self) -> Iterator[Finding]:
         self._trimmer.park()
-        self._front_end.calibrate()
-        count = len(self._board.converters)
-        yield Finding("registers", "all", count, "converters read back", count, count)
+        yield from self._registers()
         yield from self._quiet_checks()
         self._interlock.vitals.current_on = True
         yield from self._drive_checks()
@@ -110,6 +108,19 @@ class _Tester:
             yield from self._currents(self._config.drive.shunt_ohm)
         if self._board.wiring.short_pin is not None:
             yield from self._pick_up()
+
+    def _registers(self) -> Iterator[Finding]:
+        count = len(self._board.converters)
+        while True:
+            try:
+                self._front_end.calibrate()
+                break
+            except ConverterError as error:
+                self._front_end.give_up(error)
+                count -= 1
+                yield Finding("registers", error.converter or "", note=str(error))
+        part = "all" if count == len(self._board.converters) else "the others"
+        yield Finding("registers", part, count, "converters read back", count, count)
 
     def _quiet_checks(self) -> Iterator[Finding]:
         front_end = self._front_end
@@ -141,6 +152,7 @@ class _Tester:
     def _offsets(self) -> Iterator[Finding]:
         """Each trim's step, or without trims each offset; and the parts that were given up."""
         front_end, trimmer = self._front_end, self._trimmer
+        known = len(front_end.losses.parts)
         trimmer.search()
         volts_per_code, levels = front_end.volts_per_code[0], trimmer.centre()
         for segment in front_end.live:
@@ -153,7 +165,7 @@ class _Tester:
                 yield Finding(
                     "offset", name, levels[segment] * volts_per_code, "V", -most_v, most_v
                 )
-        for loss in front_end.losses.parts:
+        for loss in front_end.losses.parts[known:]:
             yield Finding("contacts", loss.part, note=loss.reason)
 
     def _swings_v(self, burst: Burst) -> tuple[Floats, Floats]:

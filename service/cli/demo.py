@@ -10,6 +10,8 @@ from service.cli.daemon import exit_quietly_on_signals, reporting
 from service.cli.koptions import PIPE_PANEL, CasingOptions, CasingSize, CasingWeight
 from service.cli.options import DepthUnit, JsonFlag, quantity
 from service.cli.output import say
+from service.cli.setup import ToolOption
+from service.config.shipped import ToolKind
 from service.formats.atomic import check_outputs
 
 
@@ -20,15 +22,19 @@ def demo(
     curve: Annotated[str | None, typer.Option(help="Its curve; else the deep resistivity.")] = None,
     top: Annotated[float | None, quantity("length", help="The first station.")] = None,
     bottom: Annotated[float | None, quantity("length", help="The last station.")] = None,
-    step: Annotated[float, quantity("length", help="Between stations.")] = 0.5,
+    step: Annotated[
+        float | None, quantity("length", help="Between set-downs. Default: no gaps.")
+    ] = None,
     depth_unit: DepthUnit = None,
     depth_column: DepthColumn = None,
     casing_size: CasingSize = None,
     casing_weight: CasingWeight = None,
     current: Annotated[
-        float | None, quantity("current", help="Default: 2 A.", panel=PIPE_PANEL)
+        float | None,
+        quantity("current", help="Default: 2 A, or 6 A for the array.", panel=PIPE_PANEL),
     ] = None,
     as_json: JsonFlag = False,
+    tool: ToolOption = ToolKind.THESIS,
 ) -> None:
     """Log a simulated well through the real service, and draw it beside the truth."""
     exit_quietly_on_signals()
@@ -44,7 +50,7 @@ def demo(
     CasingOptions(casing_size, casing_weight).settings(CasingSettings())  # names a wrong option
     instrument, log = (casing_size, casing_weight, current), (depth_unit, depth_column)
     text, curve_taken = config_text(
-        Choices(seed, earth, curve, top, bottom, step, *instrument, *log)
+        Choices(seed, earth, curve, top, bottom, step, *instrument, *log, tool)
     )
     parse_yaml(text, out / CONFIG, CheckedConfig)  # before anything is written
     if curve_taken:

@@ -8,8 +8,14 @@ import typer
 
 from service.cli.options import JsonFlag, option
 from service.cli.output import print_json, say
+from service.config.shipped import ToolKind, profile_text
 from service.errors import InputError
 from service.formats.jsonlines import printable
+
+ToolOption = Annotated[
+    ToolKind,
+    typer.Option(case_sensitive=False, help="The thesis's three taps, or six quiet ones."),
+]
 
 
 class Profile(StrEnum):
@@ -23,16 +29,16 @@ def init(
         Profile, typer.Option(case_sensitive=False, help="The simulator, or a real board.")
     ] = Profile.BENCH,
     as_json: JsonFlag = False,
+    tool: ToolOption = ToolKind.THESIS,
 ) -> None:
     """Write a commented config.yaml, and for the field a systemd unit."""
     import shlex
 
-    from service.config.shipped import shipped
     from service.formats.atomic import replacing
     from service.systemd import write_unit_files
 
     config = folder / "config.yaml"
-    template = (shipped("config") / f"{profile}.yaml").read_bytes()
+    template = profile_text(profile, tool).encode()
     if config.is_file() and config.read_bytes() != template:
         raise InputError(f"{config} already exists: move it away, or name another folder")
     with replacing(config) as scratch:

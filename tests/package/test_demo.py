@@ -1,6 +1,7 @@
 import pytest
 
 from service.config import load_config
+from service.config.shipped import ToolKind
 from service.demo import Choices, config_text, prepare
 from service.errors import InputError
 
@@ -57,3 +58,14 @@ def test_a_pipe_and_a_current_reach_the_config_without_clipping(tmp_path, pipe, 
     config = load_config(tmp_path / "config.yaml", physics=True)
     assert (config.drive.current_a, config.amplifier.gain) == (6, gain)
     assert config.simulated_well().casing.outer_radius_m == (0.0889 if pipe else 0.1)
+
+
+def test_the_array_logs_ordinary_pipe_from_the_first_station_to_past_the_last(tmp_path):
+    prepare(tmp_path, config_text(Choices(top_m=2000, bottom_m=2005, tool=ToolKind.ARRAY))[0])
+    config = load_config(tmp_path / "config.yaml", physics=True)
+    assert (config.amplifier.part, config.drive.current_a) == ("ad8428", 6)
+    assert (config.casing.outer_radius_m, config.simulator.noise.profile) == (0.0889, "field")
+    depths_m = [
+        z for centre in config.plan.depths() for z in config.tool.to_tool().depths_m(centre)
+    ]
+    assert depths_m == [2000 + step / 2 for step in range(12)]

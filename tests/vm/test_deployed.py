@@ -30,6 +30,10 @@ for file; do :; done
 sed -i 's/zero_test_s: 300/zero_test_s: 10/; s/max_drive_s: 120/max_drive_s: 14/' "$file"
 echo 'plan: {depths_m: [1000, 1001, 1002, 1003, 1004, 1005], pause_s: 2}' >>"$file"
 """
+READ_ARRAY = """import json, pathlib, service.store
+survey = service.store.read_survey(pathlib.Path("/var/lib/casedhole/array.sqlite"))
+print(json.dumps([station.as_row() for station in survey.stations]))
+"""
 
 BOARD_V = StageVoltages(2.0, 109.5e-6, 109.5e-6, 2.0, 54.85e-6, 54.65e-6, 20e-3)  # guest/board.c's
 FAULTS = {"lost_words", "late_edges", "converter_fault", "clipped", "stopped"}
@@ -188,4 +192,41 @@ def test_safe_as_an_ordinary_user_claims_nothing_and_the_watchdog_ends_a_sigstop
     assert (ran.code, ran.out) == (0, "2\n"), ran.err
     assert "use sudo" in ran.err and "is off" not in ran.err
     assert "Watchdog timeout" in guest.journal()
+    assert guest.sh("cat /sys/module/board/parameters/abuses") == "0"
+
+
+def test_an_array_of_eight_taps_keeps_up_in_half_of_each_word_and_260_mb(guest):
+    """It needs only the first test: `-k "documented_steps or array"` runs the two alone."""
+    guest.sh(f"""
+        systemctl stop casedhole
+        echo 8 >/sys/module/board/parameters/taps
+        casedhole init /tmp/array --profile field --tool array 2>/dev/null
+        sed 's/taps: 6/taps: 8/; s/log.sqlite/array.sqlite/; s/zero_test_s: 300/zero_test_s: 10/
+            s/min_drive_s: 12 /min_drive_s: 24 /' /tmp/array/config.yaml >{CONFIG}
+        echo 'plan: {{depths_m: [3000], pause_s: 2}}' >>{CONFIG}
+        journalctl --rotate --vacuum-time=1us 2>/dev/null
+        systemctl start casedhole
+    """)
+    before, after, *sizes_kb = guest.sh("""
+        within 90 2 logged crosstalk:
+        within 60 0.2 driving
+        sleep 5
+        pid=$(worker)
+        for pause in 12 0; do echo $EPOCHREALTIME $(</proc/$pid/schedstat); sleep $pause; done
+        within 1 0.01 driving
+        for pid in $(supervisor) $(worker); do grep ^Pss: /proc/$pid/smaps_rollup; done
+        within 120 2 logged 'station 6 at'
+    """).splitlines()
+    (from_s, from_ns), (to_s, to_ns) = (map(float, line.split()[:2]) for line in (before, after))
+    share = (to_ns - from_ns) / 1e9 / (to_s - from_s)
+    size_mb = sum(int(line.split()[1]) for line in sizes_kb) * 1024 / 1e6
+    print(f"\neight taps: the loop takes {share:.1%} of a word's period; {size_mb:.0f} MB")
+    stations = json.loads(guest.sh(f"/opt/casedhole/bin/python -c {shlex.quote(READ_ARRAY)}"))
+    assert [station["depth_m"] for station in stations] == [2998.75 + k / 2 for k in range(6)]
+    for station in stations:
+        assert not FAULTS.intersection(station["flags"])
+        assert (station["lost_words"], station["late_edges"]) == (0, 0)
+        assert station["difference_v"] == approx(200e-9, abs=5 * station["difference_sigma_v"])
+        assert station["difference_sigma_v"] < 2e-9
+    assert share < 0.5 and size_mb < 260
     assert guest.sh("cat /sys/module/board/parameters/abuses") == "0"

@@ -1,10 +1,15 @@
 import pytest
 
 from hal import Wiring
+from service.acquisition.safe import DriveSettings
 from service.config import load_config
 from service.config.measurement import MeasurementSettings
 from service.config.shipped import shipped
 from service.errors import InputError
+from service.formats.yamlfile import load_yaml
+
+QUIET = "amplifier: {part: ad8428}\n"
+ARRAY = QUIET + "tool: {taps: 6}\n"
 
 
 @pytest.fixture
@@ -55,6 +60,16 @@ def load(tmp_path):
         ("board: {wiring: {bridge: {pin: 4}}}", "bridge.pin: unknown key; did you mean pins?"),
         ("board: {wiring: {upper_trim: {mode: 1}}}", "upper_trim.mode: this chip needs SPI mode 0"),
         ("board: {wiring: {upper_trim: {device: 0}}}", "each needs a select_pin"),
+        ("tool:\n  taps: 4", "line 3: tool.taps: the INA101 needs a trim for each segment"),
+        ("tool: {taps: 9}", "tool.taps: should be less than or equal to 8"),
+        (f"{QUIET}tool: {{taps: 6, source_offset_m: 1.2}}", "the outer taps' distance, 1.25 m"),
+        ("amplifier: {part: ad8428, gain: 10000}", "amplifier.gain: the AD8428's gain is fixed"),
+        (f"{QUIET}board: {{wiring: {{upper_trim: {{}}}}}}", "upper_trim: the AD8428 has no trim"),
+        ("board: {wiring: {lower_trim: null}}", "lower_trim: the INA101 cannot do without"),
+        (f"{ARRAY}board: {{wiring: {{inner_converters: [{{}}]}}}}", "6 taps need 3 in this list"),
+        (f"{ARRAY}board: {{wiring: {{short_pin: 18}}}}", "short_pin: GPIO 18 is also used by sync"),
+        (f"{ARRAY}simulator: {{faults: [{{kind: lost_tap, tap: 6}}]}}", "faults[0].tap: the last"),
+        (f"{QUIET}converter: {{gain: 16}}", "lower converter.gain or drive.current_a"),
         ("simulator: {noise: loud}", "line 2: simulator.noise.profile: should be 'off'"),
         ("a: " + "[" * 25 + "]" * 25, "nested more than 20 levels"),
         ("a: " + "[" * 50_000 + "]" * 50_000, "nest"),
@@ -172,3 +187,31 @@ def test_values_take_units_in_every_block(load):
 def test_a_unit_of_the_wrong_kind_is_refused(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(("taps", "step_m", "offset_m"), [(3, 0.5, 2), (6, 2, 2.75), (8, 3, 3.25)])
+def test_the_defaults_follow_the_part_and_the_taps(load, taps, step_m, offset_m):
+    config = load(
+        f"{QUIET}tool: {{taps: {taps}}}\nplan: {{top_m: 2000, bottom_m: 2012}}\n"
+        "station: {max_drive_s: 120, zero_test_s: 500}\n"
+        "board: {wiring: {second_bridge: {}, short_pin: 19}}"
+    )
+    assert (config.plan.step_m, config.tool.source_offset_m) == (step_m, offset_m)
+    wiring = config.board.wiring
+    assert (config.amplifier.gain, wiring.trims, len(wiring.converters)) == (2000, (), taps)
+    assert not {chip.select_pin for chip in wiring.chips} & {14, 15}  # the serial port's
+    assert type(config).model_validate_json(config.model_dump_json()).board == config.board
+
+
+def test_safe_reads_a_quiet_tool_that_uses_a_trims_pin_for_something_else(load, tmp_path):
+    load(QUIET + "board: {wiring: {heartbeat_pin: 16, short_pin: 3}}")
+    assert load_yaml(tmp_path / "c.yaml", DriveSettings).board.wiring.drive_pins == (17, 27, 16)
+
+
+@pytest.mark.parametrize("profile", ["bench", "field"])
+@pytest.mark.parametrize(("tool", "built"), [("thesis", (3, 10_000)), ("array", (6, 2000))])
+def test_init_writes_either_tool(cli, tmp_path, profile, tool, built):
+    assert cli("init", tmp_path, "--profile", profile, "--tool", tool).code == 0
+    assert cli("check", "--config", tmp_path / "config.yaml").code == 0
+    config = load_config(tmp_path / "config.yaml")
+    assert (config.tool.taps, config.amplifier.gain) == built

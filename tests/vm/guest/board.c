@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* A Raspberry Pi's header for the guest's kernel, with the default wiring behind it.
  *
+ * Writing 4 to 8 to the parameter `taps` swaps the thesis's tool for the quiet array.
+ *
  * The GPIO chip and the SPI controller are real drivers, so the kernel's own gpiolib, spidev and
  * permissions stand between them and the product. The converters are crude: fixed signals, white
  * noise and a sinc-cubed filter.
  */
+#include <linux/delay.h>
 #include <linux/gpio/driver.h>
 #include <linux/hrtimer.h>
 #include <linux/irq.h>
@@ -20,20 +23,21 @@
 MODULE_LICENSE("Dual MIT/GPL");
 
 enum { POSITIVE = 17, NEGATIVE = 27, BETWEEN = 12, TO_SURFACE = 13, FIRST_DRDY = 23, PINS = 28 };
-enum { MODE = 1, FILTER_HIGH, FILTER_LOW, DATA = 5, FSYNC = 1, MID_SCALE = 1 << 23 };
+enum { UPPER, LOWER, POTENTIAL, FIRST_INNER, CONVERTERS = 8, SYNC = 18 };
+enum { COMMUNICATIONS, MODE, FILTER_HIGH, FILTER_LOW, DATA = 5, FSYNC = 1, MID_SCALE = 1 << 23 };
 enum { GPFSEL = 0, GPSET = 7, GPCLR = 10, GPLEV = 13, REGISTERS = 64 };
 #define GATES (BIT(POSITIVE) | BIT(NEGATIVE))
 #define RELAYS (BIT(BETWEEN) | BIT(TO_SURFACE))
 #define PULLED_UP GENMASK(8, 0)
 #define STEPS 8 /* more changes than any three words see */
 
-/* In nanovolts: the upper and lower taps, and the casing potential. */
-static const s64 between_nv[] = {109500, 109500, 0};
-static const s64 to_surface_nv[] = {54850, 54650, 20000000};
-static const s64 noise_nv[] = {60, 60, 8000};
-static const s64 gain[] = {10000, 10000, 1};
-#define TRIM_STEP_NV 4700
+/* In nanovolts. Each segment carries one leak less than the one above it. */
+enum { BETWEEN_NV = 109500, TOP_SEGMENT_NV = 54850, LEAK_NV = 200, POTENTIAL_NV = 20000000 };
+enum { TRIM_STEP_NV = 4700 };
+static const int select_pins[CONVERTERS] = {-1, 5, 6, 2, 3, 4, 16, 1};
 
+static int taps = 3; /* there are as many converters */
+module_param(taps, int, 0644);
 static int model = 4;
 module_param(model, int, 0444);
 static ulong levels = PULLED_UP | GENMASK(FIRST_DRDY + 2, FIRST_DRDY);
@@ -44,10 +48,11 @@ module_param(abuses, int, 0444);
 static struct converter {
 	struct hrtimer timer;
 	u32 registers[8];
+	bool ready;
 	s64 input;
 	struct { ktime_t at; s64 size; } steps[STEPS];
 	unsigned int step_count;
-} converters[3];
+} converters[CONVERTERS];
 static int wipers[2];
 static ulong outputs, latches, interrupts;
 static u32 registers[REGISTERS];
@@ -61,18 +66,29 @@ static struct hrtimer pace;
 
 static s64 codes(int n, s64 nanovolts)
 {
-	return nanovolts * gain[n] / 100 * MID_SCALE / 25000000;
+	s64 gain = n == POTENTIAL ? 1 : taps == 3 ? 10000 : 2000;
+
+	return nanovolts * gain / 100 * MID_SCALE / 25000000;
+}
+
+static s64 signal_nv(int n)
+{
+	int segment = n == UPPER ? 0 : n == LOWER ? taps - 2 : n - POTENTIAL;
+
+	if (n == POTENTIAL)
+		return test_bit(TO_SURFACE, &levels) * POTENTIAL_NV;
+	return test_bit(BETWEEN, &levels) * BETWEEN_NV +
+	       test_bit(TO_SURFACE, &levels) * (TOP_SEGMENT_NV - segment * LEAK_NV);
 }
 
 static void update_inputs(void)
 {
 	int polarity = test_bit(POSITIVE, &levels) - test_bit(NEGATIVE, &levels), n;
 
-	for (n = 0; n < 3; n++) {
+	for (n = 0; n < taps; n++) {
 		struct converter *c = &converters[n];
-		s64 input = codes(n, (n < 2 ? (wipers[n] - 120) * TRIM_STEP_NV + 1000 : 0) +
-				     polarity * (test_bit(BETWEEN, &levels) * between_nv[n] +
-						 test_bit(TO_SURFACE, &levels) * to_surface_nv[n]));
+		s64 trim_nv = taps == 3 && n < POTENTIAL ? (wipers[n] - 120) * TRIM_STEP_NV : 0;
+		s64 input = codes(n, trim_nv + 1000 + polarity * signal_nv(n));
 
 		if (input != c->input) {
 			c->steps[c->step_count % STEPS].at = ktime_get();
@@ -82,23 +98,31 @@ static void update_inputs(void)
 	}
 }
 
+static void set_mode(struct converter *c);
+
 /* An output keeps its level when its owner goes, as on a stock Raspberry Pi kernel. */
 static void drive(ulong mask, ulong high, bool output)
 {
 	ulong before = levels, inputs = GENMASK(FIRST_DRDY + 2, FIRST_DRDY);
+	int n;
 
 	latches = (latches & ~mask) | (high & mask);
 	outputs |= output ? mask : 0;
 	levels = (levels & inputs) | (((latches & outputs) | (PULLED_UP & ~outputs)) & ~inputs);
 	abuses += (levels & GATES) == GATES || ((levels ^ before) & RELAYS && before & GATES);
+	for (n = 0; taps > 3 && (levels ^ before) & BIT(SYNC) && n < taps; n++)
+		set_mode(&converters[n]);
 	update_inputs();
 }
 
 static void set_drdy(struct converter *c, bool high)
 {
 	int pin = FIRST_DRDY + (c - converters);
-	bool was_high = test_bit(pin, &levels);
+	bool was_high = !c->ready;
 
+	c->ready = !high;
+	if (c - converters >= FIRST_INNER) /* these have no line */
+		return;
 	__assign_bit(pin, &levels, high);
 	if (test_bit(pin, &interrupts) && !(was_high && high)) /* an unread word's DRDY pulses */
 		generic_handle_irq_safe(irq_find_mapping(chip.irq.domain, pin));
@@ -133,7 +157,7 @@ static enum hrtimer_restart convert(struct hrtimer *timer)
 		if (age < 3 * period)
 			word -= c->steps[k].size * unsettled(age * 65536 / period) >> 24;
 	}
-	spread = codes(c - converters, noise_nv[c - converters]);
+	spread = codes(c - converters, c - converters == POTENTIAL ? 8000 : taps == 3 ? 60 : 12);
 	for (k = 0; k < 6; k++)
 		word += (s64)(get_random_u32() % (spread + 1)) - spread / 2;
 	c->registers[DATA] = clamp(word, 0LL, 2LL * MID_SCALE - 1);
@@ -150,7 +174,7 @@ static void set_mode(struct converter *c)
 	hrtimer_cancel(&c->timer);
 	if (calibrating)
 		set_drdy(c, true);
-	if (!(c->registers[MODE] & FSYNC))
+	if (!(c->registers[MODE] & FSYNC) && (taps == 3 || test_bit(SYNC, &levels)))
 		hrtimer_start(&c->timer, (calibrating ? 9 : 3) * period_ns(c), HRTIMER_MODE_REL);
 }
 
@@ -164,6 +188,7 @@ static void talk_to_converter(struct converter *c, const u8 *in, u8 *out, int le
 
 		if (command & 0x80 || at + size > length)
 			continue;
+		c->registers[COMMUNICATIONS] = c->ready ? 0 : 0x80;
 		for (k = size - 1; k >= 0; k--, at++) {
 			written |= in[at] << 8 * k;
 			out[at] &= c->registers[number] >> 8 * k; /* two talkers would clash */
@@ -186,18 +211,19 @@ static void exchange(struct spi_device *node, const u8 *in, u8 *out, int length)
 	memset(out, 0xFF, length);
 	if (node->chip_select == 0 && !(node->mode & SPI_NO_CS))
 		talk_to_converter(&converters[0], in, out, length);
-	for (n = 0; n < 2; n++) {
-		if (!test_bit(5 + n, &levels))
-			talk_to_converter(&converters[1 + n], in, out, length);
+	for (n = LOWER; n < taps; n++)
+		if (!test_bit(select_pins[n], &levels))
+			talk_to_converter(&converters[n], in, out, length);
+	for (n = 0; n < 2; n++)
 		if (!test_bit(3 + n, &levels) && length == 2)
 			wipers[n] = in[1];
-	}
 	update_inputs();
 }
 
 static int transfer(struct spi_controller *bus, struct spi_device *node, struct spi_transfer *t)
 {
 	ATOMICALLY(exchange(node, t->tx_buf, t->rx_buf, t->len));
+	udelay(t->len * 8 * USEC_PER_SEC / t->speed_hz); /* a Pi polls through so short a transfer */
 	return 0;
 }
 
@@ -304,7 +330,7 @@ static int __init start(void)
 {
 	int n;
 
-	for (n = 0; n < 3; n++) {
+	for (n = 0; n < CONVERTERS; n++) {
 		hrtimer_init(&converters[n].timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
 		converters[n].timer.function = convert;
 	}
