@@ -15,7 +15,7 @@ GROUPS = {
     "Prepare a job": "plan model",
     "Run a job": "run status measure stop resume arm disarm set-time set-limits new-pass new-job",
     "Correct the record": "jobs correct discard restore rename-well remark corrections",
-    "Finish and deliver the log": "merge-depth verify reprocess export",
+    "Finish and deliver the log": "merge-depth verify reprocess export deliver",
     "Interpret": "solve invert interpret inspect-log",
     "Study the detector": "detect filters",
     "Companion methods": "sonic sonic-example em em-example seismic seismic-example",

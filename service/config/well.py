@@ -41,6 +41,8 @@ class ToolSettings(Section):
     source_offset_m: Annotated[Length, Field(ge=0.1, le=50.0)] = 2.0
     """For an array, 1.5 m beyond the outer taps when not given."""
     taps: int = Field(3, ge=3, le=MOST_TAPS)
+    serial: str = Field("", max_length=200)
+    """For the log's heading."""
 
     @property
     def depths(self) -> int:

@@ -1,6 +1,7 @@
-"""A survey as LAS, CSV or a picture, and back. See docs/logs.md."""
+"""A survey as the files that a client takes away, and back. See docs/export.md."""
 
 from service.export.loading import load_survey
-from service.export.survey import export_survey
+from service.export.package import package_zip
+from service.export.survey import combined, download_name, export_survey
 
-__all__ = ["export_survey", "load_survey"]
+__all__ = ["combined", "download_name", "export_survey", "load_survey", "package_zip"]

@@ -1,16 +1,19 @@
-"""A survey as a LAS file."""
+"""A survey as a LAS or a DLIS file: the same curves under the same heading."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Floats
-from dsp.flags import Flag, to_mask
-from service.config.header import DETAILS
+from dsp.flags import to_mask
+from service.export import heading
+from service.export.heading import well_fields as well_fields
 from service.export.repeats import SAME_DEPTH_M
-from service.export.selection import ranges
-from service.export.sheet import SIMULATED, Sheet
-from service.formats.las import Curve, Parameter, write_las
+from service.export.sheet import Layout, Sheet
+from service.formats.dlis import write_dlis
+from service.formats.las import Curve, write_las
 
 CURVES = {
     "resistivity_ohmm": ("RCH", "OHMM", "Resistivity through casing"),
@@ -19,8 +22,19 @@ CURVES = {
     "casing_resistance_ohm_per_m": ("RCAS", "OHM/M", "Casing resistance per length"),
     "conductivity_s_per_m": ("CCH", "S/M", "Conductivity through casing, signed"),
     "conductivity_sigma_s_per_m": ("CCH_SD", "S/M", "One standard deviation of CCH"),
+    "k_factor": ("KFAC", "", "K factor"),
 }
-"""The LAS curve of each field of a station."""
+"""The curve of each field of a station."""
+
+LATER_CURVES = {
+    "total_sigma_ohmm": ("RCH_TSD", "OHMM", "Sigma of RCH with K, the zero test and the model"),
+    "total_conductivity_sigma_s_per_m": ("CCH_TSD", "S/M", "The same for CCH"),
+    "next_correlation": ("CCH_COR", "", "Correlation of CCH's noise with the next depth's"),
+    "set_down": ("SETD", "", "Set-down, by its first station"),
+    "tap": ("TAP", "", "Inner tap of the array, from the top"),
+    "temperature_c": ("TEMP", "DEGC", "Temperature"),
+}
+"""These come last, for programs that count columns. The first is always written."""
 
 _REPEATED = {
     "resistivity_ohmm": "RCH_RPT",
@@ -30,30 +44,19 @@ _REPEATED = {
 }
 
 
-def well_fields(sheet: Sheet) -> dict[str, str]:
-    """The ~Well section of any LAS file made from this survey."""
-    survey = sheet.survey
-    fields = {"COMP": survey.company, "WELL": survey.well, "FLD": survey.field, "DATE": sheet.date}
-    return fields | {
-        name: text for key, name in DETAILS.items() if (text := survey.details.get(key))
-    }
-
-
-def write_survey(sheet: Sheet, path: Path, even_step: bool) -> None:
-    """Write the sheet's rows, with the repeat pass beside them."""
-    depth_m, curves = sheet.column("depth_m", sheet.rows), _curves(sheet)
-    if sheet.repeat is not None:
-        depth_m, curves = _with_repeat(depth_m, curves, sheet.repeat)
-    write_las(
-        path,
-        depth_m,
-        curves,
-        well_fields(sheet),
-        parameters=_parameters(sheet),
-        notes=_notes(sheet),
-        feet=sheet.feet,
-        even_step=even_step,
-    )
+def write_survey(sheet: Sheet, path: Path, layout: Layout) -> list[str]:
+    """Write the sheet's rows, with the repeat pass beside them. Returns any warnings."""
+    depth_m, curves, later = sheet.column("depth_m", sheet.rows), _curves(sheet), _later(sheet)
+    if sheet.repeat is not None and sheet.repeat.levels:
+        depth_m, curves = _with_repeat(depth_m, curves, later, sheet.repeat)
+    else:
+        curves += later
+    log = path, depth_m, curves, well_fields(sheet)
+    words: dict[str, Any] = {"parameters": heading.parameters(sheet), "notes": heading.notes(sheet)}
+    if path.suffix.lower() == ".dlis":
+        return write_dlis(*log, **words, feet=sheet.feet)
+    words |= {"even_step": layout.even_step, "fill": not (layout.no_null_rows or sheet.singly)}
+    return write_las(*log, **words, feet=sheet.feet, utf8=layout.utf8)
 
 
 def _curves(sheet: Sheet) -> list[Curve]:
@@ -61,7 +64,6 @@ def _curves(sheet: Sheet) -> list[Curve]:
     curves = [Curve(*label, sheet.column(name, rows)) for name, label in CURVES.items()]
     # QC keeps the fifth place after the depth, for programs that count columns.
     curves.insert(4, Curve("QC", "", "Sum of the flags listed under Other", _masks(sheet)))
-    curves.append(Curve("KFAC", "", "K factor", sheet.column("k_factor", rows)))
     if sheet.singly:
         curves.append(Curve("STN", "", "Station number", sheet.column("station", rows)))
         curves.append(Curve("PASS", "", "Pass number", sheet.column("pass_number", rows)))
@@ -76,11 +78,23 @@ def _curves(sheet: Sheet) -> list[Curve]:
     return curves
 
 
-def _masks(sheet: Sheet) -> Floats:
-    return np.array([to_mask(level.result.flags) for level in sheet.rows], dtype=float)
+def _later(sheet: Sheet) -> list[Curve]:
+    array = any((station.tap or 0) > 1 for station in sheet.survey.stations)
+    names = [name for name in LATER_CURVES if array or name not in ("set_down", "tap")]
+    first, *rest = (Curve(*LATER_CURVES[name], sheet.column(name, sheet.rows)) for name in names)
+    curves = [first, *(curve for curve in rest if not np.isnan(curve.values).all())]
+    if (second := _masks(sheet, 1)).any():
+        curves.append(Curve("QC2", "", "Sum of the later flags listed under Other", second))
+    return curves
 
 
-def _with_repeat(depth_m: Floats, curves: list[Curve], repeat: Sheet) -> tuple[Floats, list[Curve]]:
+def _masks(sheet: Sheet, word: int = 0) -> Floats:
+    return np.array([to_mask(level.result.flags, word) for level in sheet.rows], dtype=float)
+
+
+def _with_repeat(
+    depth_m: Floats, curves: list[Curve], later: list[Curve], repeat: Sheet
+) -> tuple[Floats, list[Curve]]:
     """Put each repeat on the main log's row at its depth, or on a new row if there is none."""
     repeat_m = repeat.column("depth_m")
     nearest = np.rint(np.interp(repeat_m, depth_m, np.arange(depth_m.size))).astype(int)
@@ -90,51 +104,17 @@ def _with_repeat(depth_m: Floats, curves: list[Curve], repeat: Sheet) -> tuple[F
     every_m = np.concatenate([depth_m, repeat_m[~shared]])
     order = np.argsort(every_m, kind="stable")
 
-    def placed(curve: Curve, at: np.ndarray) -> Curve:
-        values = np.full(every_m.size, np.nan)
-        values[at] = curve.values
-        return Curve(curve.mnemonic, curve.unit, curve.description, values[order])
+    def placed(group: list[Curve], at: np.ndarray) -> list[Curve]:
+        values = np.full((len(group), every_m.size), np.nan)
+        values[:, at] = [curve.values for curve in group]
+        return [replace(c, values=row[order]) for c, row in zip(group, values, strict=True)]
 
     repeated = [
         Curve(name, CURVES[key][1], f"{CURVES[key][0]} of the repeat pass", repeat.column(key))
         for key, name in _REPEATED.items()
     ]
     repeated.append(Curve("QC_RPT", "", "QC of the repeat pass", _masks(repeat)))
-    main = [placed(curve, np.arange(depth_m.size)) for curve in curves]
-    return every_m[order], main + [placed(curve, rows) for curve in repeated]
-
-
-def _parameters(sheet: Sheet) -> list[Parameter]:
-    survey = sheet.survey
-    parameters = [
-        Parameter("SPAC", "M", survey.spacing_m, "Tap spacing"),
-        Parameter("CURR", "A", survey.current_a, "Drive current"),
-        Parameter("SIMU", "", "YES" if survey.simulated else "NO", "Simulated data"),
-        Parameter("PROG", "", survey.software, "Acquisition software"),
-    ]
-    if survey.job is not None:
-        parameters.append(Parameter("JOB", "", survey.job, "Job in the store"))
-    if sheet.passes:
-        parameters.append(Parameter("PASSES", "", ranges(sheet.passes), "Passes in the main log"))
-    if sheet.k_methods:
-        parameters.append(Parameter("KMTH", "", " ".join(sheet.k_methods), "How K was found"))
-    if ratio := sheet.potential_ratio:
-        parameters.append(Parameter("PRAT", "", round(ratio[0], 4), "Potential, measured/implied"))
-        parameters.append(Parameter("PRAT_SD", "", round(ratio[1], 4), "Its standard deviation"))
-    return parameters
-
-
-def _notes(sheet: Sheet) -> list[str]:
-    survey = sheet.survey
-    results = [
-        level.result for level in (*sheet.rows, *(sheet.repeat.rows if sheet.repeat else ()))
-    ]
-    raised = [flag for flag in Flag if any(flag in result.flags for result in results)]
-    return [
-        SIMULATED if survey.simulated else "",
-        survey.comment,
-        *(f"Remark: {remark}" for remark in survey.remarks),
-        *sheet.cautions(),
-        *sheet.omissions(),
-        *(f"QC {to_mask([flag])} = {flag}" for flag in raised),
-    ]
+    if (second := _masks(repeat, 1)).any():
+        repeated.append(Curve("QC2_RPT", "", "QC2 of the repeat pass", second))
+    own = np.arange(depth_m.size)
+    return every_m[order], placed(curves, own) + placed(repeated, rows) + placed(later, own)

@@ -1,6 +1,7 @@
 """A survey from its store, or back from the LAS or CSV file that it was exported to."""
 
 import math
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from dsp.arrays import Floats
 from dsp.flags import from_mask
 from service.config.header import DETAILS
 from service.errors import InputError
-from service.export.las import CURVES
+from service.export.las import CURVES, LATER_CURVES
+from service.export.repeats import SAME_DEPTH_M
 from service.formats.curves import THROUGH_CASING
 from service.formats.logs import Log, LogCurve, in_ohmm, read_log, resistivity_of
 from service.formats.units import scale, split_name
@@ -19,6 +21,7 @@ from service.station.results import StationResult, Survey
 from service.store import is_store, read_survey
 
 _SPACINGS_M = (0.01, 10.0)
+_CURVES = CURVES | LATER_CURVES
 
 
 def load_survey(
@@ -52,8 +55,7 @@ def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str
     curve, notes = cased_curve(log), [f"{Path(log.source).name}: {note}" for note in log.notes]
     columns: dict[str, Floats] = {}
     if curve is not None and (name is None or log.curve(name) is curve):
-        columns = {key: _field(log, curve, key) for key in CURVES if key != "resistivity_ohmm"}
-        columns["k_factor"] = _column(log, curve, "KFAC", "k_factor")[0]
+        columns = {key: _field(log, curve, key) for key in _CURVES if key != "resistivity_ohmm"}
         for key, mnemonic in (("potential_ratio", "PRAT"), ("potential_ratio_sigma", "PRAT_SD")):
             values = _column(log, curve, key)[0]
             columns[key] = np.where(np.isnan(values), _number(log, mnemonic), values)
@@ -61,24 +63,31 @@ def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str
         found = resistivity_of(log, name)
         curve, notes = log.curve(found.curve), [found.description]
     columns["resistivity_ohmm"] = in_ohmm(curve, log.source)[0]
-    masks = np.clip(np.nan_to_num(_column(log, curve, "QC")[0]), 0, 2**53)
-    simulated = log.header.get("SIMU", "").upper() == "YES" or _first(log, curve, "simulated") == 1
+    words = np.array([_column(log, curve, name)[0] for name in ("QC", "QC2")])
+    masks = np.clip(np.nan_to_num(words), 0, 2**32 - 1).astype(np.int64).T.tolist()
+    # Every station of an export has a QC. The other rows pad the step, or are the repeat's.
+    empty = np.isnan(words[0]) & np.isnan(columns["resistivity_ohmm"])
+    rows = np.flatnonzero(~empty | np.isnan(words[0]).all()).tolist()
+    numbers = _numbers(log, curve, rows)
+    final = (_column(log, curve, "final")[0] == 1) | _says(log, "FINAL")
+    simulated = _says(log, "SIMU") or _first(log, curve, "simulated") == 1
     started_s = _first(log, curve, "started_unix_s") or _date_s(log.header.get("DATE", ""))
     cells: dict[str, list[Any]] = {
-        key: [*map(_finite if key == "conductivity_s_per_m" else _positive, values.tolist())]
+        key: [*map(_READERS.get(key, _positive), values.tolist())]
         for key, values in columns.items()
     }
     stations = tuple(
         StationResult(
-            station=row + 1,
-            depth_m=round(depth_m, 6),
-            flags=from_mask(int(masks[row])) if masks[row] else (),
+            station=number,
+            depth_m=round(float(curve.depth_m[row]), 6),
+            flags=from_mask(*masks[row]) if any(masks[row]) else (),
+            final=bool(final[row]),
             k_method=log.header.get("KMTH") or None,
             started_unix_s=started_s,
             simulated=simulated,
             **{key: values[row] for key, values in cells.items()},
         )
-        for row, depth_m in enumerate(curve.depth_m.tolist())
+        for row, number in zip(rows, numbers, strict=True)
     )
     survey = Survey(
         stations=stations,
@@ -87,10 +96,23 @@ def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str
         company=log.header.get("COMP", ""),
         spacing_m=_spacing_m(log, curve),
         current_a=_number(log, "CURR"),
+        taps=max(int(_number(log, "NTAP")), 3) if _number(log, "NTAP") < 100 else 3,
         software=log.header.get("PROG", ""),
         details={key: text for key, name in DETAILS.items() if (text := log.header.get(name))},
     )
     return survey, notes
+
+
+def _says(log: Log, mnemonic: str) -> bool:
+    return log.header.get(mnemonic, "").upper() == "YES"
+
+
+def _numbers(log: Log, beside: LogCurve, rows: list[int]) -> list[int]:
+    """A correlation is with the station of the next number: in a list of repeats, its own."""
+    given = _column(log, beside, "STN", "station")[0][rows]
+    if (np.diff(beside.depth_m[rows]) <= SAME_DEPTH_M).any() and np.isfinite(given).all():
+        return [int(number) for number in given]
+    return list(range(1, len(rows) + 1))
 
 
 def _column(log: Log, beside: LogCurve, *names: str) -> tuple[Floats, str]:
@@ -102,8 +124,10 @@ def _column(log: Log, beside: LogCurve, *names: str) -> tuple[Floats, str]:
 
 
 def _field(log: Log, beside: LogCurve, key: str) -> Floats:
-    mnemonic, wanted, _ = CURVES[key]
+    mnemonic, wanted, _ = _CURVES[key]
     values, unit = _column(log, beside, mnemonic, key, split_name(key)[0])
+    if wanted in ("", "DEGC"):  # another maker's temperature may be in Fahrenheit
+        return values if unit.upper() in ("", "C", wanted) else np.full(len(values), np.nan)
     factor = scale(unit or wanted, wanted)
     if factor is None:
         raise InputError(f"{log.source}: {mnemonic} is in {unit}, and cannot be turned to {wanted}")
@@ -140,3 +164,21 @@ def _positive(value: float) -> float | None:
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
+
+
+def _whole(value: float) -> int | None:
+    return int(value) if 0 < value < 2**53 else None
+
+
+def _correlation(value: float) -> float | None:
+    return value if -1 <= value <= 1 else None
+
+
+_READERS: dict[str, Callable[[float], float | None]] = {
+    "conductivity_s_per_m": _finite,
+    "temperature_c": _finite,
+    "next_correlation": _correlation,
+    "set_down": _whole,
+    "tap": _whole,
+}
+"""For the fields that are not simply above zero."""

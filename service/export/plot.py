@@ -1,4 +1,4 @@
-"""A survey drawn as a well log."""
+"""A survey drawn on one page, for a quick look."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from service.export.selection import ranges
 from service.export.sheet import Sheet
 from service.formats.units import DepthScale
 from service.plots import tracks
-from service.plots.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED
+from service.plots.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED, figure_at, fonts_for
 
 _TRUTH_POINTS = 3000
 _CASING_FLAGS = (Flag.COLLAR, Flag.THIN_WALL, Flag.NEAR_SHOE)
@@ -22,14 +22,16 @@ _CONDUCTIVITY = ("conductivity_s_per_m", "conductivity_sigma_s_per_m")
 _SHADES = LinearSegmentedColormap.from_list("rock", ["#2f7fb8", "#cfe3ee", "#f6dfa4", "#d9822b"])
 
 
-def draw_log(sheet: Sheet, path: Path) -> None:
-    """Resistivity, its uncertainty, casing resistance and flags against depth."""
-    scale = DepthScale(sheet.feet)
+def draw_log(sheet: Sheet, path: Path) -> list[str]:
+    """Resistivity, its uncertainty, casing resistance and flags. Returns any warnings."""
+    scale = sheet.scale
+    fields = _fields(sheet, scale)
+    families, warnings = fonts_for(path, fields.values())
     raised = [flag for flag in Flag if any(flag in x.result.flags for x in sheet.levels)]
-    with tracks.page_at(path, 10.0, 8.0) as figure:
-        heading, body = tracks.panels(figure, 1, 8.6)
+    with figure_at(path, 10.0, 8.0, families) as figure:
+        heading, body = tracks.panels(figure, 1.15, 8.6)
         title = "Resistivity through casing"
-        tracks.draw_heading(heading, title, _fields(sheet, scale), sheet.survey.simulated)
+        tracks.draw_heading(heading, title, fields, sheet.survey.simulated, not sheet.final)
         widths = [0.22, 4.6, 1.9, 1.05, 1.4, max(0.7, 0.2 * len(raised))]
         shade, rock, leak, noise, casing, flags = tracks.add_tracks(
             body,
@@ -44,6 +46,7 @@ def draw_log(sheet: Sheet, path: Path) -> None:
         _draw_casing(casing, sheet, scale)
         _draw_flags(flags, sheet, scale, raised)
         tracks.draw_legend(body, rock)
+    return warnings
 
 
 def _passes(sheet: Sheet) -> list[tuple[Sheet, str]]:
@@ -124,7 +127,7 @@ def _draw_shade(track: Axes, sheet: Sheet, scale: DepthScale) -> None:
         return
     middle = float(np.sqrt(np.nanmin(ohmm) * np.nanmax(ohmm)))
     reach = max(float(np.nanmax(ohmm)) / middle, 4.0)
-    edges = cell_edges(sheet.profile.depth_m, sheet.survey.spacing_m) * scale.per_m
+    edges = cell_edges(sheet.profile.depth_m, sheet.spacing_m) * scale.per_m
     cells = np.full((edges.size - 1, 1), np.nan)
     cells[::2, 0] = ohmm
     norm = LogNorm(middle / reach, middle * reach)
@@ -153,7 +156,7 @@ def _draw_casing(track: Axes, sheet: Sheet, scale: DepthScale) -> None:
 
 
 def _draw_flags(track: Axes, sheet: Sheet, scale: DepthScale, raised: list[Flag]) -> None:
-    edges = cell_edges(sheet.profile.depth_m, sheet.survey.spacing_m)
+    edges = cell_edges(sheet.profile.depth_m, sheet.spacing_m)
     for position, flag in enumerate(raised):
         parts = intervals(edges, np.array([flag in level.result.flags for level in sheet.levels]))
         top, bottom = np.array([(part.top_m, part.bottom_m) for part in parts]).T * scale.per_m

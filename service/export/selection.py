@@ -42,6 +42,8 @@ class Selection:
             else:
                 apart = self.repeat_pass is not None and station.pass_number == self.repeat_pass
                 (repeat if apart else main).append(station)
+        if not main and (self.pass_number is not None or "outside the interval" in left_out):
+            main, repeat = repeat, []  # where only the repeat pass goes, it is the log
         if not main:
             reasons = [*left_out, *["in the repeat pass"] * bool(repeat)]
             why = f"every station is {' or '.join(reasons)}" if reasons else "it has no stations"

@@ -1,7 +1,8 @@
 """A survey laid out by depth, as every export format wants it."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -9,16 +10,43 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Floats
-from dsp.flags import Flag
+from dsp.flags import Flag, ordered
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import match_resolution
+from service.errors import InputError
+from service.export.dossier import Dossier
 from service.export.repeats import Level, by_depth, combine_repeats
 from service.export.selection import Selection, ranges
 from service.formats.logs import Resistivity
+from service.formats.units import DepthScale
 from service.kfactor import log_ratio, verdict
-from service.station.results import Survey
+from service.station.results import StationResult, Survey
 
 SIMULATED = "SIMULATED DATA, not a measurement"
+PROVISIONAL = "PROVISIONAL, since some results are not final and may still change"
+
+PAPERS = ("a4", "letter", "long")
+_SCALES = (20, 5000)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a file is set out, whatever it holds."""
+
+    scale: int | None = None
+    """Of the print: 200 for 1:200."""
+    paper: str | None = None
+    even_step: bool = False
+    no_null_rows: bool = False
+    utf8: bool = False
+
+    def __post_init__(self) -> None:
+        if self.scale is not None and not _SCALES[0] <= self.scale <= _SCALES[1]:
+            raise InputError("the scale must be from 1:{} to 1:{}".format(*_SCALES))
+        if self.paper not in (None, *PAPERS):
+            raise InputError(f"the paper is one of {', '.join(PAPERS)}, not {self.paper!r}")
+        if self.even_step and self.no_null_rows:
+            raise InputError("an even step takes null rows: ask for one or the other")
 
 
 @dataclass(frozen=True)
@@ -34,13 +62,62 @@ class Sheet:
     repeat: "Sheet | None" = None
     left_out: Mapping[str, list[int]] = field(default_factory=dict)
     """The numbers of the stations that are not in it, by reason."""
+    dossier: Dossier = field(default_factory=Dossier)
 
     @classmethod
     def of(cls, survey: Survey, selection: Selection, **shown: Any) -> "Sheet":
         """The part of a survey that was selected."""
+        if shown.get("feet") is None:
+            shown["feet"] = survey.details.get("depth_unit") == "ft"
+        if (log := shown.get("overlay")) and log.curve == "RCH":  # its null rows only pad a step
+            known = ~np.isnan(ohmm := log.resistivity_ohmm)
+            shown["overlay"] = replace(
+                log, depth_m=log.depth_m[known], resistivity_ohmm=ohmm[known]
+            )
         main, repeat, left_out = selection.split(survey)
         beside = cls(repeat, **shown) if repeat.stations else None
         return cls(main, repeat=beside, left_out=left_out, **shown)
+
+    @property
+    def scale(self) -> DepthScale:
+        return DepthScale(self.feet)
+
+    @property
+    def spacing_m(self) -> float:
+        """For drawing: the usual one, if damage has taken the store's."""
+        return Survey.spacing_m if math.isnan(self.survey.spacing_m) else self.survey.spacing_m
+
+    @property
+    def stations(self) -> tuple[StationResult, ...]:
+        """Those of the repeat pass too."""
+        return self.survey.stations + (self.repeat.survey.stations if self.repeat else ())
+
+    @cached_property
+    def final(self) -> bool:
+        return self.survey.final and (self.repeat is None or self.repeat.final)
+
+    @cached_property
+    def raised(self) -> list[Flag]:
+        """Every flag that a row has, here or in the repeat pass."""
+        parts = (self, self.repeat) if self.repeat else (self,)
+        levels = (level for part in parts for level in (*part.rows, *part.levels))
+        return list(ordered(flag for level in levels for flag in level.result.flags))
+
+    def comparisons(self) -> list[tuple["Sheet", "Sheet"]]:
+        """The log and its repeat pass, or else the fullest pass with each that overlaps it."""
+        if self.repeat:
+            return [(self, self.repeat)] if self.repeat.levels else []
+        passes: dict[int | None, list[StationResult]] = {}
+        for station in self.survey.stations:
+            if station.depth_m is not None:
+                passes.setdefault(station.pass_number, []).append(station)
+        sheets = [
+            replace(self, survey=replace(self.survey, stations=(*s,))) for s in passes.values()
+        ]
+        main = max(sheets, key=lambda sheet: len(sheet.levels))
+        top_m, bottom_m = main.profile.depth_m[[0, -1]]
+        others = (sheet for sheet in sheets if sheet is not main)
+        return [(main, x) for x in others if len(x.profile.within(top_m, bottom_m).depth_m)]
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -72,7 +149,7 @@ class Sheet:
         if self.overlay is None:
             return None
         log, at_m = self.overlay, self.column("depth_m", self.rows)
-        return match_resolution(log.depth_m, log.resistivity_ohmm, at_m, self.survey.spacing_m)
+        return match_resolution(log.depth_m, log.resistivity_ohmm, at_m, self.spacing_m)
 
     @property
     def passes(self) -> list[int]:
@@ -114,6 +191,8 @@ class Sheet:
                 f"stations {ranges(live)} have only the live K: "
                 "closing the pass, or `casedhole reprocess`, finishes the log"
             )
+        if waiting := [station.station for station in self.stations if not station.final]:
+            notes.append(f"stations {ranges(waiting)} are not final until `casedhole finish`")
         fixed = {s.k_factor for s in stations if s.k_method == "fixed"}
         if len(self.k_methods) > 1 or len(fixed) > 1:
             notes.append(
@@ -128,12 +207,14 @@ class Sheet:
             f"left out, {why}: stations {ranges(which)}" for why, which in self.left_out.items()
         ]
 
+    def unplaced(self) -> list[str]:
+        """Which stations have no depth."""
+        numbers = [station.station for station in self.stations if station.depth_m is None]
+        return [f"stations with no depth, which only CSV holds: {ranges(numbers)}"] * bool(numbers)
+
     def remarks(self) -> list[str]:
         """What the user should know of an export."""
-        counts, notes = self.counts(), self.cautions() + self.omissions()
-        if counts["without_depth"]:
-            unplaced = ranges(s.station for s in self.survey.stations if s.depth_m is None)
-            notes.append(f"stations with no depth, which only CSV holds: {unplaced}")
+        counts, notes = self.counts(), self.cautions() + self.omissions() + self.unplaced()
         if counts["repeated"] and not self.singly:
             notes.append(
                 f"depths with repeats, now combined: {counts['repeated']}; "

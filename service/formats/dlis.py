@@ -1,13 +1,17 @@
-"""DLIS (RP66 version 1), through dlisio."""
+"""DLIS (RP66 version 1), read through dlisio and written through dliswriter."""
 
 import logging
 import re
 import warnings
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Floats
+from service.formats.atomic import replacing
 from service.formats.curves import (
     CUT_SHORT,
     DLISIO_ERRORS,
@@ -16,8 +20,11 @@ from service.formats.curves import (
     damaged,
     left_out_note,
 )
+from service.formats.las import NULL, WELL_MEANINGS, Curve, Lettering, Parameter
+from service.formats.units import FOOT_M
 
 _ORIGIN_FIELDS = {"WELL": "well_name", "FLD": "field_name", "COMP": "company"}
+_PRODUCT = "casedhole"
 
 
 def is_dlis(data: bytes) -> bool:
@@ -39,7 +46,8 @@ def read_dlis(path: Path) -> RawLog:
         with warnings.catch_warnings(action="ignore"), dlis.load(str(path), handler) as files:
             frames = [_frame(frame, left_out) for file in files for frame in file.frames]
             origins = [origin for file in files for origin in file.origins][:1]
-            header = {
+            header = _own_heading(files[0]) if origins and origins[0].product == _PRODUCT else {}
+            header |= {
                 key: str(getattr(origin, name) or "").strip()
                 for origin in origins
                 for key, name in _ORIGIN_FIELDS.items()
@@ -66,3 +74,64 @@ def _frame(frame: Any, left_out: list[str]) -> list[RawCurve]:
         else:
             left_out.append(str(channel.name))
     return curves
+
+
+def _own_heading(file: Any) -> dict[str, str]:
+    """Another maker's parameters may have these names and other meanings."""
+    return {str(each.name): str(each.values[0]) for each in file.parameters if len(each.values)}
+
+
+# Writing.
+
+_UNITS = {"OHMM": "ohm.m", "OHM/M": "ohm/m", "S/M": "S/m", "DEGC": "degC", "DEGF": "degF"}
+_UNITS |= {"M": "m", "FT": "ft", "IN": "in", "MM": "mm", "lb/ft": "lbm/ft"}
+_BUFFER_BYTES = 1 << 20  # the default is four gigabytes
+
+
+def write_dlis(
+    path: Path,
+    depth_m: Floats,
+    curves: Sequence[Curve],
+    well: Mapping[str, str],
+    *,
+    parameters: Sequence[Parameter] = (),
+    notes: Sequence[str] = (),
+    feet: bool = False,
+) -> list[str]:
+    """``write_las`` for DLIS: one frame, with the whole heading as parameters."""
+    from dliswriter import AttrSetup, DLISFile
+    from dliswriter.file import writer
+
+    # It has no switch for its progress bar, and it warns of uneven depths, which RP66 allows.
+    writer.progressbar = lambda records, **_: records
+    logging.getLogger("dliswriter").setLevel(logging.ERROR)
+
+    lettering, whole = Lettering(), DLISFile(set_identifier=_PRODUCT.upper())
+    file = whole.add_logical_file(fh_id="RESISTIVITY THROUGH CASING")
+    fields = _ORIGIN_FIELDS | {"UWI": "well_id", "SRVC": "producer_name"}
+    named = {name: lettering.line(well[key]) for key, name in fields.items() if well.get(key)}
+    file.add_origin(
+        "ORIGIN", product=_PRODUCT, version=version(_PRODUCT), **{"field_name": ""} | named
+    )
+    stated = [Parameter(key, "", text, WELL_MEANINGS.get(key, "")) for key, text in well.items()]
+    for each in (*stated, *parameters):
+        if each.value != "":
+            value = lettering.line(each.value) if isinstance(each.value, str) else float(each.value)
+            values = AttrSetup([value], units=_UNITS.get(each.unit, each.unit) or None)
+            file.add_parameter(each.mnemonic, long_name=each.description, values=values)
+    if remarks := [*filter(None, map(lettering.line, notes)), *lettering.notes()]:
+        file.add_comment("OTHER", text=remarks)
+    depth = np.round(depth_m / (FOOT_M if feet else 1.0), 6)
+    channels = [
+        file.add_channel(
+            curve.mnemonic,
+            data=np.where(np.isfinite(curve.values), curve.values, NULL),
+            long_name=curve.description,
+            units=_UNITS.get(curve.unit, curve.unit) or None,
+        )
+        for curve in (Curve("DEPT", "FT" if feet else "M", "Depth", depth), *curves)
+    ]
+    file.add_frame("MAIN", channels=channels, index_type="BOREHOLE-DEPTH")
+    with replacing(path) as scratch, warnings.catch_warnings(action="ignore"):
+        whole.write(scratch, output_chunk_size=_BUFFER_BYTES)
+    return lettering.warnings(path, "DLIS has only ASCII")

@@ -4,6 +4,7 @@ lasio parses the header's lines. It pours the rows into one stream, where a sing
 moves every later value to the wrong curve, so those are read here.
 """
 
+import math
 import re
 import textwrap
 import unicodedata
@@ -41,12 +42,15 @@ _WELL_FIELDS = {
     "DATE": "Log date",
     "UWI": "Unique well identifier",
 }
-_FURTHER_FIELDS = {
+WELL_MEANINGS = _WELL_FIELDS | {
     "API": "API number",
     "CNTY": "County",
     "STAT": "State",
     "CTRY": "Country",
     "LIC": "Licence number",
+    "LATI": "Latitude",
+    "LONG": "Longitude",
+    "FINAL": "Whether every result is final",
 }
 _LETTERS = str.maketrans(
     {"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ł": "l", "Ł": "L", "đ": "d", "Đ": "D"}
@@ -64,6 +68,8 @@ _LONGEST_FIELD = 200
 _REMARK_WIDTH = 200
 _FINEST_STEP_M, _FINEST_STEP_FT = 0.01, 1 / 32
 _MOST_PADDED_ROWS = 2_000_000
+_FILLED_ROWS_EACH, _FEW_ROWS = 25, 2000  # the most that are written unasked
+_MOST_WARNINGS = 5
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,55 @@ class Parameter:
     description: str
 
 
+class Lettering:
+    """Fits users' text to a format, and remembers what that changed."""
+
+    def __init__(self, utf8: bool = False) -> None:
+        self._utf8 = utf8
+        self._changed: dict[str, str] = {}
+
+    def line(self, text: str) -> str:
+        """One printable line."""
+        return self._noted(text, self._letters(text))
+
+    def field(self, text: str) -> str:
+        """A LAS header's field, with no colon, at which readers split the line."""
+        return self._noted(text, self._letters(text).replace(":", ";")[:_LONGEST_FIELD])
+
+    def warnings(self, path: Path, remedy: str) -> list[str]:
+        """What was changed. ``remedy`` is offered where the cause is a letter beyond ASCII."""
+        found = [
+            f"{path.name} cannot hold {_excerpt(text)}, and has {_excerpt(written)}"
+            + f" (cut to {_LONGEST_FIELD} letters)" * (len(written) == _LONGEST_FIELD < len(text))
+            + f": {remedy}" * (not self._utf8 and not text.isascii())
+            for text, written in self._changed.items()
+        ]
+        if (more := len(found) - _MOST_WARNINGS) > 0:
+            found[_MOST_WARNINGS:] = [f"{path.name} changes {more} more texts likewise"]
+        return found
+
+    def notes(self) -> list[str]:
+        """The same, for the file's own reader."""
+        note = "Some text was changed to fit this format. The print has it as it was typed."
+        return [note] * bool(self._changed)
+
+    def _letters(self, text: str) -> str:
+        line = " ".join(text.split())
+        if self._utf8:
+            return "".join("?" if unicodedata.category(c) in ("Cc", "Cs") else c for c in line)
+        letters = unicodedata.normalize("NFKD", line.translate(_LETTERS))
+        return re.sub(r"[^ -~]", "?", "".join(c for c in letters if not unicodedata.combining(c)))
+
+    def _noted(self, text: str, written: str) -> str:
+        if written != (line := " ".join(text.split())):
+            self._changed[line] = written
+        return written
+
+
+def _excerpt(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
 def write_las(
     path: Path,
     depth_m: Floats,
@@ -96,57 +151,93 @@ def write_las(
     notes: Sequence[str] = (),
     feet: bool = False,
     even_step: bool = False,
-) -> None:
-    """Write curves against depth, in the order given.
+    fill: bool = False,
+    utf8: bool = False,
+) -> list[str]:
+    """Write curves against depth, in the order given, and return any warnings.
 
     ``well`` holds header fields by mnemonic (``WELL``, ``FLD``, ``COMP``, ``DATE``...), and
     ``notes`` are the lines of the ~Other section. Any text is safe in either. Depths may repeat.
     ``even_step`` adds null rows until every depth is a multiple of one step, as checkers demand.
+    ``fill`` does so only if it moves no depth and takes few rows.
     """
     if not len(depth_m) or not np.isfinite(depth_m).all():
         raise InputError(f"cannot write {path}: a LAS file needs rows, each with a depth")
-    unit = "FT" if feet else "M"
+    unit, lettering, warnings = "FT" if feet else "M", Lettering(utf8), []
     depth = np.asarray(depth_m, dtype=float) / (FOOT_M if feet else 1.0)
     depths, step = _grid(depth)
-    if even_step:
+    conforms = float(step) and _whole_steps(np.array([depths[0], depths[-1]], float), float(step))
+    if even_step or (fill and not conforms and _fills(depth, feet)):
         depths, step, curves = _padded(depth, feet, curves, path)
+    elif fill and not conforms:
+        warnings.append(
+            f"the depths of {path.name} are not whole steps, which strict checkers refuse: "
+            "--even-step rounds them to a fine step"
+        )
+
+    def item(mnemonic: str, unit: str, value: str | float, description: str) -> str:
+        name = re.sub(r"[ .~#]", "_", lettering.field(mnemonic))
+        text = lettering.field(value) if isinstance(value, str) else _numbers(np.array([value]))[0]
+        unit = lettering.field(unit).replace(" ", "")
+        return f"{name:<8}.{unit:<8} {text:<24} : {lettering.field(description)}".rstrip()
+
     fields = dict.fromkeys(_WELL_FIELDS, "") | dict(well or {})
-    meanings = _WELL_FIELDS | _FURTHER_FIELDS
     lines = [
         "~Version",
-        _item("VERS", "", "2.0", "CWLS log ASCII standard, version 2.0"),
-        _item("WRAP", "", "NO", "One line per depth step"),
+        item("VERS", "", "2.0", "CWLS log ASCII standard, version 2.0"),
+        item("WRAP", "", "NO", "One line per depth step"),
         "~Well",
-        _item("STRT", unit, depths[0], "First depth"),
-        _item("STOP", unit, depths[-1], "Last depth"),
-        _item("STEP", unit, step, "Step, or 0 if uneven"),
-        _item("NULL", "", NULL, "Null value"),
-        *(_item(name, "", value, meanings.get(name, "")) for name, value in fields.items()),
+        item("STRT", unit, depths[0], "First depth"),
+        item("STOP", unit, depths[-1], "Last depth"),
+        item("STEP", unit, step, "Step, or 0 if uneven"),
+        item("NULL", "", NULL, "Null value"),
+        *(item(name, "", value, WELL_MEANINGS.get(name, "")) for name, value in fields.items()),
         "~Curve",
-        _item("DEPT", unit, "", "Depth"),
-        *(_item(curve.mnemonic, curve.unit, "", curve.description) for curve in curves),
+        item("DEPT", unit, "", "Depth"),
+        *(item(curve.mnemonic, curve.unit, "", curve.description) for curve in curves),
     ]
     if parameters:
         lines += [
             "~Parameter",
-            *(_item(p.mnemonic, p.unit, p.value, p.description) for p in parameters),
+            *(item(p.mnemonic, p.unit, p.value, p.description) for p in parameters),
         ]
-    if remarks := [line for note in notes for line in _remark(note)]:
+    remarks = [line for note in notes for line in _remark(lettering.line(note))]
+    if remarks := remarks + lettering.notes():
         lines += ["~Other", *remarks]
     columns = [depths, *(_numbers(curve.values) for curve in curves)]
     widths = [max(map(len, column)) + 1 for column in columns]
-    with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="\r\n") as stream:
+    # Only by its byte order mark do readers know UTF-8 from a code page.
+    encoding = "ascii" if all(line.isascii() for line in lines) else "utf-8-sig"
+    with replacing(path) as scratch, scratch.open("w", encoding=encoding, newline="\r\n") as stream:
         stream.writelines(f"{line}\n" for line in [*lines, "~ASCII"])
         for row in zip(*columns, strict=True):
             stream.write(" ".join(map(str.rjust, row, widths)) + "\n")
+    return warnings + lettering.warnings(path, "--utf8 keeps every letter")
+
+
+def _common_step(depth: Floats, feet: bool) -> float:
+    """The longest that divides every depth, whether those were typed in metres or in feet."""
+    per_m = 1 / FOOT_M if feet else 1.0
+    steps = []
+    for unit, slack in ((per_m, 0.5), (per_m * FOOT_M, 0.05)):
+        parts = np.append(depth / unit, 1.0 if len(depth) == 1 else 0.0) * 1e4
+        if np.abs(parts - np.rint(parts)).max() <= slack:
+            steps.append(int(np.gcd.reduce(np.rint(parts).astype(np.int64))) / 1e4 * unit)
+    return max(steps) or 1.0
+
+
+def _fills(depth: Floats, feet: bool) -> bool:
+    step = _common_step(depth, feet)
+    most = max(_FILLED_ROWS_EACH * len(depth), _FEW_ROWS)
+    fine = step < (_FINEST_STEP_FT if feet else _FINEST_STEP_M)
+    return bool(not fine and (np.diff(depth) > step / 2).all() and np.ptp(depth) / step < most)
 
 
 def _padded(
     depth: Floats, feet: bool, curves: Sequence[Curve], path: Path
 ) -> tuple[list[str], str, list[Curve]]:
     """Depths, step and curves on the longest step that divides every depth, or else a fine one."""
-    per_m, finest = (1 / FOOT_M, _FINEST_STEP_FT) if feet else (1.0, _FINEST_STEP_M)
-    common = int(np.gcd.reduce(np.rint(depth / per_m * 1e4).astype(np.int64))) / 1e4 * per_m
+    common, finest = _common_step(depth, feet), _FINEST_STEP_FT if feet else _FINEST_STEP_M
     steps = [round(common, places) for places in (9, 8, 7) if common >= finest]
     # A null row more at either end can satisfy a checker's floating-point test.
     for step, above, below in product([*steps, finest], range(8), range(8)):
@@ -192,38 +283,20 @@ def _whole_steps(ends: Floats, step: float) -> bool:
 
 
 def _numbers(values: Floats) -> list[str]:
-    """Nine significant digits, without the exponents that the standard forbids."""
+    """Whole numbers in full and others to nine digits, without exponents, which LAS forbids."""
     return [
-        np.format_float_positional(value, precision=9, fractional=False, trim="-")
-        if np.isfinite(value)
+        np.format_float_positional(
+            value, precision=None if value % 1 == 0 else 9, fractional=False, trim="-"
+        )
+        if math.isfinite(value)
         else str(NULL)
-        for value in np.asarray(values, dtype=float)
+        for value in np.asarray(values, dtype=float).tolist()
     ]
 
 
-def _printable(text: str) -> str:
-    """One line of printable ASCII."""
-    letters = unicodedata.normalize("NFKD", " ".join(text.split()).translate(_LETTERS))
-    return re.sub(r"[^ -~]", "?", "".join(c for c in letters if not unicodedata.combining(c)))
-
-
-def _remark(text: str) -> list[str]:
+def _remark(line: str) -> list[str]:
     """All of a text, in lines that start neither a section nor a comment."""
-    lines = textwrap.wrap(_printable(text), _REMARK_WIDTH)
-    return [f"'{line}" if line[0] in "~#" else line for line in lines]
-
-
-def _ascii(text: str) -> str:
-    """A header field, with no colon, at which readers split a header line."""
-    return _printable(text).replace(":", ";")[:_LONGEST_FIELD]
-
-
-def _item(mnemonic: str, unit: str, value: str | float, description: str) -> str:
-    name = re.sub(r"[ .~#]", "_", _ascii(mnemonic))
-    text = _ascii(value) if isinstance(value, str) else _numbers(np.array([value]))[0]
-    return (
-        f"{name:<8}.{_ascii(unit).replace(' ', ''):<8} {text:<24} : {_ascii(description)}".rstrip()
-    )
+    return [f"'{part}" if part[0] in "~#" else part for part in textwrap.wrap(line, _REMARK_WIDTH)]
 
 
 # Reading the rows.

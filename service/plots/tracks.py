@@ -1,9 +1,8 @@
 """The parts of a well-log plot: a heading, and tracks that share a downward depth axis."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+import textwrap
+import unicodedata
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,19 +15,11 @@ from dsp.petro.profile import Profile
 from dsp.resistivity.transverse import FIRM_SIGMAS
 from service.formats.units import DepthScale
 from service.plots.style import GREY, INK, RED, figure_at, plain
+from service.plots.style import MUTED as MUTED
 
-MUTED = "#5b6670"
+page_at = figure_at
 
 _MOST_MARKERS = 300
-
-
-@contextmanager
-def page_at(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
-    """``figure_at``, where a letter that the font lacks is drawn as a box without a warning."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        with figure_at(path, width_in, height_in) as figure:
-            yield figure
 
 
 def shortened(text: str, letters: int) -> str:
@@ -50,21 +41,41 @@ def panels(figure: Figure, *heights: float, margin_in: float = 0.08) -> list[Sub
     return [figure.add_subfigure(grid[row + 1, 1]) for row in range(len(heights))]
 
 
-def draw_heading(panel: SubFigure, title: str, fields: Mapping[str, str], simulated: bool) -> None:
-    """A title over a row of labelled fields. Empty fields are left out."""
-    panel.text(0.012, 0.76, title, size=15, weight="bold", color=INK, va="center")
-    if simulated:
+def draw_heading(
+    panel: SubFigure,
+    title: str,
+    fields: Mapping[str, str],
+    simulated: bool,
+    provisional: bool = False,
+) -> None:
+    """A title and the well's whole name, over a row of the other fields that are not empty."""
+    panel.text(0.012, 0.8, title, size=14, weight="bold", color=INK, va="center")
+    if marks := ["SIMULATED DATA"] * simulated + ["PROVISIONAL"] * provisional:
         box = {"boxstyle": "round,pad=0.35", "facecolor": "#fdf0e6", "edgecolor": RED}
-        label = "SIMULATED DATA"
-        panel.text(0.982, 0.76, label, color=RED, weight="bold", ha="right", va="center", bbox=box)
+        label = ", ".join(marks)
+        panel.text(0.982, 0.8, label, color=RED, weight="bold", ha="right", va="center", bbox=box)
+    fields = dict(fields)
+    _draw_name(panel, fields.pop("Well", ""))
     shown = {label: shortened(value, 26) for label, value in fields.items() if value.strip()}
     widths = np.array([max(len(label), len(value)) + 4 for label, value in shown.items()])
     room = max(int(widths.sum()), 100)
     size = min(9.0, 9.0 * 13 * panel.bbox.width / panel.dpi / room)
     lefts = 0.012 + 0.98 * (np.cumsum(widths) - widths) / room
     for left, (label, value) in zip(lefts, shown.items(), strict=True):
-        panel.text(left, 0.38, label.upper(), size=0.72 * size, color=MUTED)
-        panel.text(left, 0.17, value, size=size, color=INK)
+        panel.text(left, 0.22, label.upper(), size=0.72 * size, color=MUTED)
+        panel.text(left, 0.05, value, size=size, color=INK)
+
+
+def _draw_name(panel: SubFigure, name: str) -> None:
+    """In smaller letters and on more lines, the longer it is."""
+    points = 0.96 * 72 * panel.bbox.width / panel.dpi
+    ems = sum(1.0 if unicodedata.east_asian_width(c) in "WF" or c.isupper() else 0.65 for c in name)
+    lines = max(round((ems / points * 10) ** 0.5 + 0.3), 1)
+    size = min(10.0, 0.85 * lines * points / max(ems, 1), 16 / lines)
+    whole = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    width = max(int(len(whole) * points / size / max(ems, 1)), 1)
+    text = "\n".join(plain(line) for line in textwrap.wrap(whole, width))
+    panel.text(0.012, 0.5, text, size=size, color=INK, va="center")
 
 
 def add_tracks(

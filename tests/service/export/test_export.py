@@ -40,7 +40,8 @@ def test_las_passes_lascheck(tmp_path, feet, top_m, step_m):
 
 def test_uneven_and_deep_depths_and_tiny_values_survive(tmp_path):
     depths_m = [12000.125, 12000.5, 12001.375]
-    las = written(tmp_path, stations(*depths_m, casing_resistance_ohm_per_m=1.2345678e-9))
+    survey = stations(*depths_m, casing_resistance_ohm_per_m=1.2345678e-9)
+    las = written(tmp_path, survey, no_null_rows=True)
     assert las.well.STEP.value == 0
     assert las.index.tolist() == depths_m
     assert las["RCAS"] == pytest.approx([1.2345678e-9] * 3, rel=1e-9, abs=0)

@@ -1,0 +1,128 @@
+"""What vouches for the tool, as the print's tables: calibrations, zero tests and self-tests."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from service.export.heading import moment
+from service.export.selection import ranges
+from service.export.sheet import Sheet
+from service.station.upkeep import StoredSelfTest
+from service.store import Reader
+from service.store.rows import DamagedError
+
+FAILED = "FAILED"
+
+
+@dataclass(frozen=True)
+class Table:
+    """``columns`` gives each one's name and its share of the width."""
+
+    title: str
+    columns: Mapping[str, float]
+    rows: Sequence[Sequence[str]]
+    otherwise: str = "None."
+    """Said in place of a table with no rows."""
+
+
+def checks(sheet: Sheet) -> list[Table]:
+    """In the order in which they are printed."""
+    if sheet.dossier.store is None:
+        unknown = "Not known: this print was not made from a store."
+        return [Table("Calibration, zero test and self-test", {}, [], unknown)]
+    return [_calibrations(sheet), _zero_tests(sheet), *_self_tests(sheet.dossier.self_tests)]
+
+
+def _calibrations(sheet: Sheet) -> Table:
+    rows: list[Sequence[str]] = []
+    for number in sorted({station.calibration or 0 for station in sheet.stations} - {0}):
+        served = ranges(s.station for s in sheet.stations if s.calibration == number)
+        if (found := sheet.dossier.calibrations.get(number)) is None:
+            rows.append((str(number), "", "", served, "Its record is damaged."))
+            continue
+        values = "\n".join(f"{_words(key)}: {_shown(value)}" for key, value in found.values.items())
+        rows.append((str(number), moment(found.made_unix_s), found.serial, served, values))
+    columns = {"No.": 6.0, "Made": 19, "Tool's serial": 14, "Stations": 13, "Found": 48}
+    return Table("Calibration", columns, rows, "None was applied: the gains are the nominal ones.")
+
+
+def _words(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{_words(key)} {_shown(each)}" for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_shown, value))
+    return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)
+
+
+def _zero_tests(sheet: Sheet) -> Table:
+    assert sheet.dossier.store
+    held, served = {station.station for station in sheet.stations}, dict[int, list[int]]()
+    with Reader(sheet.dossier.store) as store:
+        for entry in store.entries(sheet.survey.job):
+            if entry.id in held and entry.zero_test is not None:
+                served.setdefault(entry.zero_test, []).append(entry.id)
+        rows = [
+            (str(number), ranges(stations), *found)
+            for number, stations in served.items()
+            for found in _crosstalk(store, number)
+        ]
+    columns = {"No.": 6.0, "Stations": 19, "Current into": 27, "Removed from each segment": 48}
+    return Table("Zero test", columns, rows, "None was applied: no crosstalk has been removed.")
+
+
+def _crosstalk(store: Reader, number: int) -> Iterator[tuple[str, str]]:
+    from service.station.processing import measure_crosstalk  # it loads the detector
+
+    try:
+        found = measure_crosstalk(store.zero_test(number))
+    except DamagedError:
+        found = None
+    if found is None:
+        yield "", "Its record is damaged, or cannot be trusted."
+        return
+    for load, pair in (
+        ("the dummy load", found.measurement),
+        ("the same, second bridge", found.compensation),
+        ("the casing, inputs shorted", found.shorted),
+    ):
+        if pair:
+            levels = (pair.upper_v, pair.upper_variance_v2), (pair.lower_v, pair.lower_variance_v2)
+            yield load, ",  ".join(f"{1e9 * v:.2f} ± {1e9 * v2**0.5:.2f} nV" for v, v2 in levels)
+
+
+def _self_tests(tests: Sequence[StoredSelfTest]) -> list[Table]:
+    """Every one's outcome, and the last in full."""
+    rows = [
+        (
+            str(test.number),
+            moment(test.made_unix_s),
+            "passed" if test.passed else FAILED,
+            ", ".join(dict.fromkeys(_name(v) for v in test.verdicts if not v["passed"])),
+        )
+        for test in tests
+    ]
+    columns = {"No.": 6.0, "Made": 19, "Outcome": 12, "Checks that failed": 63}
+    tables = [Table("Self-test", columns, rows, "None was stored during this job.")]
+    columns = {"Check": 36.0, "Measured": 16, "Least": 10, "Most": 10, "Outcome": 10, "Note": 30}
+    for last in tests[-1:]:
+        tables.append(Table(f"Self-test {last.number}", columns, [*map(_verdict, last.verdicts)]))
+    return tables
+
+
+def _name(verdict: Mapping[str, Any]) -> str:
+    part = verdict.get("part")
+    return _words(verdict["check"]) + (f" ({part})" if part else "")
+
+
+def _verdict(verdict: Mapping[str, Any]) -> tuple[str, ...]:
+    measured, least, most = (
+        "" if verdict.get(key) is None else f"{verdict[key]:.4g}"
+        for key in ("measured", "least", "most")
+    )
+    measured = measured and f"{measured} {verdict.get('unit', '')}"
+    outcome = "passed" if verdict["passed"] else FAILED
+    return _name(verdict), measured, least, most, outcome, verdict.get("note") or ""
