@@ -1,7 +1,7 @@
 """What the daemon costs a small board on a battery: memory, page faults, wake-ups and start-up.
 
 It runs the simulator in real time with its usual links, for about two minutes. Memory is locked
-only if this user may lock it.
+only if this user may lock it. With the argument `array`, it only measures, with eight taps.
 """
 
 import os
@@ -105,8 +105,8 @@ def waiting(folder: Path) -> None:
             daemon.kill()
 
 
-def measuring(folder: Path) -> None:
-    daemon = fresh(folder, "measuring", plan={"depths_m": [2000, 2001]})
+def measuring(folder: Path, **tool: object) -> None:
+    daemon = fresh(folder, "measuring", plan={"depths_m": [2000, 2003]}, **tool)
     try:
         start(daemon)
         command(daemon, "status")
@@ -131,8 +131,11 @@ def measuring(folder: Path) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory(prefix="casedhole-") as name:
-        for part in (starting, waiting, measuring):
-            part(Path(name))
+        if sys.argv[1:] == ["array"]:
+            measuring(Path(name), tool={"taps": 8}, amplifier={"part": "ad8428"})
+        else:
+            for part in (starting, waiting, measuring):
+                part(Path(name))
     print(f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
 
 

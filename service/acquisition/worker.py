@@ -40,7 +40,7 @@ from service.systemd import configure_logging
 
 LIVE_FRAMES = 240
 LIVE_INTERVAL_S = 0.1
-LIVE_ESTIMATES = 200  # per update, which keeps it within one datagram
+LIVE_ESTIMATES = 80  # per update, which keeps even an array's within one datagram
 ESTIMATE_EVERY = 1.03  # each live estimate comes after this much more drive than the last
 IDLE_BEAT_S = 2.0  # far within the supervisor's patience while the current is off
 TRIGGER_SLICE_S = 0.5  # between looks for a stop
