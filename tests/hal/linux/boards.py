@@ -51,8 +51,8 @@ class SimulatedBoard:
     def __init__(self, ports, wiring):
         self.outputs = {}
         self.frames = 0
-        self._ports = ports
-        self._inputs = {*(part.drdy_pin for part in wiring.converters), wiring.trigger_pin}
+        self._ports, self.tool = ports, ports.tool
+        self._inputs = {*(part.drdy_pin for part in wiring.converters), wiring.trigger_pin} - {None}
         self._chips = {address: ports.open_spi(address) for address in wiring.chips}
         ports.claim_lines(dict.fromkeys(set(range(28)) - self._inputs, False), self._inputs)
         self._fell_s = {}  # of the inputs last reported low

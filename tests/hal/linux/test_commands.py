@@ -23,7 +23,7 @@ CASING_S_M = 9133  # the default pipe: steel conductivity times wall area
 
 @pytest.fixture
 def configure(short_path):
-    def write(gpio):
+    def write(gpio, **blocks):
         settings = {
             "backend": "board",
             "board": {"gpio": gpio, "priority": 0},
@@ -34,7 +34,7 @@ def configure(short_path):
             "simulator": {"well": {"beds": [{"resistivity_ohmm": ROCK_OHMM}]}},
         }
         path = short_path / "config.yaml"
-        path.write_text(yaml.safe_dump(settings))
+        path.write_text(yaml.safe_dump(settings | blocks))
         return path
 
     return write
@@ -44,10 +44,11 @@ def lower_into_the_well(pi, config_path):
     config = load_config(config_path)
     well = config.simulated_well()
     model = NumericalModel(well.to_well(), config.tool.to_tool())
-    ports = SimPorts(
-        config.simulator, WIRING, World(model, well.casing.to_casing().settling_time_s)
+    world = World(
+        model, well.casing.to_casing().settling_time_s, amplifier_gain=config.amplifier.gain
     )
-    pi.kernel.board = SimulatedBoard(ports, WIRING)
+    ports = SimPorts(config.simulator, config.board.wiring, world)
+    pi.kernel.board = SimulatedBoard(ports, config.board.wiring)
     ports.set_down(DEPTH_M, 1)
 
 
@@ -79,6 +80,26 @@ def test_selftest_passes_through_spidev_and_gpiod_on_a_pi_5(pi, configure):
     findings = pi.casedhole("selftest", "--config", config, "--json").rows
     assert {(finding["result"], finding["simulated"]) for finding in findings} == {("pass", False)}
     assert drive_levels(pi) == ALL_LOW
+
+
+def test_eight_converters_start_together_on_a_pi_5_with_three_drdy_lines(pi, configure):
+    pi.become_a_pi_5()
+    config = configure("gpiod", tool={"taps": 8}, amplifier={"part": "ad8428"})
+    lower_into_the_well(pi, config)
+    ((words, levels),) = pi.run(f"""
+        from service.acquisition import frontend, interlock, rig
+        from service.config import load_config
+        config = load_config("{config}")
+        with rig.open_rig(config).board as board:
+            front_end = frontend.FrontEnd(board, config, interlock.Interlock())
+            front_end.calibrate()
+            frames = [front_end.read() for _ in range(20)]
+            front_end.verify()
+            show([front_end.index, front_end.levels(frames)])
+    """)
+    assert words == 20 and len(levels) == 8
+    offsets_v = [channel.amplifier.offset_v for channel in pi.board.tool.channels[:7]]
+    assert [level * 2.5 / 2**23 / 2000 for level in levels[:7]] == approx(offsets_v, abs=1e-6)
 
 
 def test_safe_ends_a_frozen_daemon_and_its_current(pi, configure):
