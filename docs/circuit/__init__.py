@@ -1,0 +1,1 @@
+"""The reference circuit for the bench. See docs/build.md."""
