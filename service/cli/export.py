@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from service.export.sheet import Sheet
 
 _WHICH, _PRINT, _LAS = "Which stations", "The print", "The LAS file"
+_BESIDE = "Other logs"
 
 
 class Paper(StrEnum):
@@ -49,7 +50,7 @@ RepeatPass = Annotated[
 ]
 Top = Annotated[float | None, quantity("length", help="From this depth.", panel=_WHICH)]
 Bottom = Annotated[float | None, quantity("length", help="To this depth.", panel=_WHICH)]
-Overlay = Annotated[Path | None, option("An open-hole log to show beside the survey.")]
+Overlay = Annotated[Path | None, option("An open-hole log to show with the survey.", panel=_BESIDE)]
 Heading = Annotated[
     Path | None, option("A YAML file whose `well` block adds to the stored heading, or amends it.")
 ]
@@ -169,11 +170,17 @@ def deliver(
     feet: Unit = None,
     overlay: Overlay = None,
     open_hole: Annotated[
-        Path | None, option("As --overlay, and interpret against it if no interpretation is there.")
+        Path | None,
+        option(
+            "As --overlay, and interpret against it if no interpretation is there.", panel=_BESIDE
+        ),
     ] = None,
     interpretation: Annotated[
         list[Path] | None,
-        option("A file that `interpret` wrote. Default: jobN_interpretation.* beside the store."),
+        option(
+            "A file that `interpret` wrote. Default: jobN_interpretation.* beside the store.",
+            panel=_BESIDE,
+        ),
     ] = None,
     curve: CurveName = None,
     depth_unit: DepthUnit = None,
