@@ -1,5 +1,6 @@
 """``correct``, ``discard``, ``restore``, ``rename-well`` and ``remark``, and their list."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ import typer
 from service.cli.options import JobOption, JsonFlag, StorePath, option, quantity
 from service.cli.output import print_json, print_rows, say
 from service.cli.status_text import date
+from service.errors import InputError
 from service.station.jobs import Correction
 
 Station = Annotated[int, typer.Option(min=1, help="Its number, as `export --singly` lists it.")]
@@ -16,53 +18,41 @@ Stations = Annotated[list[int], typer.Option("--station", min=1, help="Can be re
 Reason = Annotated[str, option("Why, for the record.")]
 
 
-def _describe(made: Correction) -> str:
-    if made.kind == "depth":
-        was = "no depth" if made.previous_depth_m is None else f"{made.previous_depth_m:.3f} m"
-        return f"station {made.station}: {was} corrected to {made.depth_m:.3f} m"
-    if made.kind == "rename":
-        return f"job {made.job}: the well {made.previous_name!r} renamed {made.text!r}"
-    if made.kind in ("match", "unmatch"):
-        log = f"job {made.job}" + (f", pass {made.pass_number}" if made.pass_number else "")
-        if made.kind == "unmatch":
-            return f"{log}: the last depth match undone"
-        about = f" about {made.depth_m or 0:.3f} m"
-        stretched = f", stretched {made.stretch:+.3%}{about}" if made.stretch else ""
-        return f"{log}: depths shifted {made.shift_m:+.3f} m{stretched}"
-    if made.kind == "remark":
-        return (
-            f"job {made.job}: remark" if made.station is None else f"station {made.station}: remark"
-        )
-    return f"station {made.station}: {'discarded' if made.kind == 'discard' else 'restored'}"
+def _in_feet(store: Path, job: int | None) -> bool:
+    from service.store import Reader
+
+    with suppress(InputError), Reader(store) as reader:  # it may be the daemon's alone to read
+        return bool((reader.job_settings(job or 0) or {}).get("well", {}).get("depth_unit") == "ft")
+    return False
 
 
-def _make(store: Path, asked: list[Correction], as_json: bool) -> None:
-    """Through the daemon if one is running, since the store may be its alone to write."""
+def make_corrections(store: Path, asked: list[Correction], as_json: bool) -> list[Correction]:
+    """All or none, through the daemon if one is running, since the store may be its alone."""
     from service.control import Client, NoDaemonError
     from service.store.corrections import check
 
     for correction in asked:
         check(correction)
     found: list[str] = []
-    made: list[Correction] = []
     try:
-        for correction in asked:
-            made.append(Client(store).correct(correction))
+        made = Client(store).correct_all(asked)
     except NoDaemonError:
         from service.daemon import offline
 
-        rest, found = offline.correct(store, asked[len(made) :])
-        made += rest
-    finally:
-        for each in made:
-            if as_json:
-                print_json(asdict(each))
-            else:
-                say(
-                    _describe(each) if each.number else "nothing changes: the store says so already"
-                )
+        made, found = offline.correct(store, asked)
+    feet = _in_feet(store, made[0].job)
+    for each in made:
+        if as_json:
+            print_json(asdict(each))
+        else:
+            say(
+                each.described(feet)
+                if each.number
+                else "nothing changes: the store says so already"
+            )
     for sentence in found:
         say(sentence)
+    return made
 
 
 def correct(
@@ -76,21 +66,27 @@ def correct(
 ) -> None:
     """Correct a station's depth."""
     depth_m = round(depth_m, 6)  # feet leave float dust, which the store would keep
-    _make(store, [Correction(kind="depth", station=station, depth_m=depth_m, text=reason)], as_json)
+    make_corrections(
+        store, [Correction(kind="depth", station=station, depth_m=depth_m, text=reason)], as_json
+    )
 
 
 def discard(
     store: StorePath, stations: Stations, reason: Reason = "", as_json: JsonFlag = False
 ) -> None:
     """Leave stations out of the log. Their words stay in the store."""
-    _make(store, [Correction(kind="discard", station=n, text=reason) for n in stations], as_json)
+    make_corrections(
+        store, [Correction(kind="discard", station=n, text=reason) for n in stations], as_json
+    )
 
 
 def restore(
     store: StorePath, stations: Stations, reason: Reason = "", as_json: JsonFlag = False
 ) -> None:
     """Put discarded stations back in the log."""
-    _make(store, [Correction(kind="restore", station=n, text=reason) for n in stations], as_json)
+    make_corrections(
+        store, [Correction(kind="restore", station=n, text=reason) for n in stations], as_json
+    )
 
 
 def rename_well(
@@ -100,7 +96,7 @@ def rename_well(
     as_json: JsonFlag = False,
 ) -> None:
     """Correct the name of a job's well."""
-    _make(store, [Correction(kind="rename", text=name, job=job)], as_json)
+    make_corrections(store, [Correction(kind="rename", text=name, job=job)], as_json)
 
 
 def remark(
@@ -113,7 +109,9 @@ def remark(
     as_json: JsonFlag = False,
 ) -> None:
     """Add a remark to a job's log."""
-    _make(store, [Correction(kind="remark", text=text, station=station, job=job)], as_json)
+    make_corrections(
+        store, [Correction(kind="remark", text=text, station=station, job=job)], as_json
+    )
 
 
 def corrections(
@@ -126,11 +124,12 @@ def corrections(
 
     with Reader(store) as reader:
         made = reader.corrections(job and reader.survey(job).job)
+    feet = {number: _in_feet(store, number) for number in {each.job for each in made}}
     lines = (
         {
             "number": each.number,
             "made": date(each.made_unix_s),
-            "correction": _describe(each),
+            "correction": each.described(feet[each.job]),
             "text": "" if each.kind == "rename" else each.text,
         }
         for each in made

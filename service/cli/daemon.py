@@ -11,6 +11,7 @@ import typer
 
 from service.cli.options import ConfigFile, JsonFlag
 from service.cli.output import print_json, progress
+from service.station.jobs import depth_text
 from service.station.results import StationResult
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("service")
 
 
-def describe(result: StationResult) -> str:
+def describe(result: StationResult, feet: bool = False) -> str:
     """A result in one line."""
     if result.resistivity_ohmm is not None:
         value = f"{result.resistivity_ohmm:.4g} +/- {result.sigma_ohmm or 0:.2g} ohm-m"
@@ -27,7 +28,7 @@ def describe(result: StationResult) -> str:
         value = f"above {result.lower_bound_ohmm:.3g} ohm-m"
     else:
         value = "no value"
-    depth = "" if result.depth_m is None else f" at {result.depth_m:.2f} m"
+    depth = "" if result.depth_m is None else f" at {depth_text(result.depth_m, feet)}"
     flags = f" [{' '.join(result.flags)}]" if result.flags else ""
     return f"station {result.station}{depth}: {value}{flags}"
 
@@ -39,7 +40,7 @@ def exit_quietly_on_signals() -> None:
 
 
 @contextmanager
-def reporting(as_json: bool) -> Iterator["Listener"]:
+def reporting(as_json: bool, feet: bool = False) -> Iterator["Listener"]:
     """Show each stored station: as JSON if asked, and on a progress bar or in the log."""
     with ExitStack() as stack:
         advance: Callable[[], None] | None = None
@@ -53,7 +54,7 @@ def reporting(as_json: bool) -> Iterator["Listener"]:
             if advance:
                 advance()
             else:
-                log.info("%s", describe(result))
+                log.info("%s", describe(result, feet))
 
         yield listener
 
@@ -61,11 +62,12 @@ def reporting(as_json: bool) -> Iterator["Listener"]:
 def run(config: ConfigFile, as_json: JsonFlag = False) -> None:
     """The daemon: measure the planned stations, or wait for commands."""
     exit_quietly_on_signals()
+    from service.config import load_config
     from service.daemon import run_daemon
     from service.systemd import configure_logging
 
     configure_logging()
-    with reporting(as_json) as listener:
+    with reporting(as_json, load_config(config).well.depth_unit == "ft") as listener:
         run_daemon(config, listener)
     log.info("ended; the current is off")
 

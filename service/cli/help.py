@@ -13,7 +13,9 @@ GROUPS = {
     "Start here": "demo",
     "Build and install the instrument": "init check selftest install safe",
     "Prepare a job": "plan model",
-    "Run a job": "run status measure stop resume arm disarm set-time set-limits new-pass new-job",
+    "Run a job": (
+        "run status measure stop hold resume arm disarm set-time set-limits new-pass new-job finish"
+    ),
     "Correct the record": "jobs correct discard restore rename-well remark corrections",
     "Finish and deliver the log": "merge-depth verify reprocess export deliver",
     "Interpret": "solve invert interpret inspect-log",

@@ -1,7 +1,9 @@
-"""``new-job``, ``new-pass``, ``arm``, ``disarm``, ``set-time`` and ``set-limits``."""
+"""``new-job``, ``new-pass``, ``finish``, ``arm``, ``disarm``, ``set-time`` and ``set-limits``."""
 
 import math
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -48,6 +50,52 @@ def new_pass(config: ConfigFile, as_json: JsonFlag = False) -> None:
 
     client = Client(load_config(config).store)
     with_or_without_daemon(lambda: _begun(client.start_pass(), as_json), alone)
+
+
+def finish(
+    store: Annotated[
+        Path | None, typer.Argument(help="A store, in place of the config that names it.")
+    ] = None,
+    config: Annotated[Path | None, typer.Option(help="The instrument's config file.")] = None,
+    shutdown: Annotated[
+        bool, option("Then end the daemon, so that the power may be cut.", "--shutdown")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Close the pass in hand, check it, and return when every result is final."""
+    from service.config import load_config
+    from service.control import Client
+
+    if (store and config) or not (path := store or (config and load_config(config).store)):
+        raise InputError("give either --config or a store")
+
+    def alone() -> dict[str, Any]:
+        from service.daemon import offline
+
+        place, final = offline.finish(path)
+        return place._asdict() | {"final": final}
+
+    status = with_or_without_daemon(lambda: Client(path).finish(shutdown), alone)
+    if as_json:
+        print_json(status)
+        return
+    for sentence in _verdicts(path, status["job"]):
+        say(sentence)
+    say(f"job {status['job']}: {'every result is final' if status['final'] else 'no stations'}")
+    if shutdown:
+        say("the store is closed, and the power may be cut")
+
+
+def _verdicts(store: Path, job: int) -> list[str]:
+    """What the check of a job's last pass found, if this user may read the store."""
+    from service.kfactor import verdict
+    from service.store import read_survey
+
+    with suppress(InputError):
+        stations = read_survey(store, job).stations
+        last = [each for each in stations if each.pass_number == stations[-1].pass_number]
+        return [f"job {job}, pass {each.pass_number}: {verdict(last)}" for each in last[:1]]
+    return []
 
 
 def _key_and_value(text: str) -> tuple[str, str]:
@@ -188,5 +236,5 @@ def set_limits(
 
 
 def register(app: typer.Typer) -> None:
-    for command in (new_job, new_pass, arm, disarm, set_time, set_limits):
+    for command in (new_job, new_pass, finish, arm, disarm, set_time, set_limits):
         app.command()(command)

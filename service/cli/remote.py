@@ -1,4 +1,4 @@
-"""``status``, ``measure``, ``stop`` and ``resume``: talk to the running daemon."""
+"""``status``, ``measure``, ``stop``, ``hold`` and ``resume``: talk to the running daemon."""
 
 import time
 from collections.abc import Callable
@@ -10,7 +10,8 @@ import typer
 
 from service.cli.options import ConfigFile, JsonFlag, quantity
 from service.cli.output import print_fields, print_json, progress, say
-from service.cli.status_text import reading, summary, what_next
+from service.cli.status_text import in_feet, reading, summary, what_next
+from service.station.jobs import depth_text
 
 if TYPE_CHECKING:
     from service.control import Client
@@ -64,7 +65,7 @@ def with_or_without_daemon(ask: Callable[[], T], alone: Callable[[], T]) -> T:
         time.sleep(0.2)
 
 
-def _watch(client: "Client", ticket: int) -> dict[str, Any]:
+def _watch(client: "Client", ticket: int) -> list[dict[str, Any]]:
     shown = 0
     with progress("measuring", 100) as advance:
 
@@ -74,7 +75,7 @@ def _watch(client: "Client", ticket: int) -> dict[str, Any]:
                 advance()
                 shown += 1
 
-        return client.wait(ticket, show)
+        return client.wait_all(ticket, show)
 
 
 def status(config: ConfigFile, as_json: JsonFlag = False) -> None:
@@ -86,33 +87,38 @@ def status(config: ConfigFile, as_json: JsonFlag = False) -> None:
 def measure(
     config: ConfigFile,
     depth_m: Annotated[
-        float, quantity("length", "--depth", help="Depth of the middle tap: 1585 or 5200ft.")
+        float, quantity("length", "--depth", help="Depth of the taps' centre: 1585 or 5200ft.")
     ],
     wait: Annotated[
         bool, typer.Option("--wait", help="Wait until the station is stored, and print it.")
     ] = False,
     as_json: JsonFlag = False,
+    temperature_c: Annotated[
+        float | None, typer.Option("--temperature", help="In degrees C, to store with it.")
+    ] = None,
 ) -> None:
-    """Have the running daemon measure one station."""
+    """Have the running daemon measure one set-down: a station for each inner tap."""
     client = daemon_of(config)
     depth_m = round(depth_m, 6)  # feet leave float dust, which the store would keep
-    ticket = client.measure(depth_m)
+    feet = in_feet(client.status())
+    ticket = client.measure(depth_m, temperature_c=temperature_c)
     if not as_json:
-        say(f"measuring at {depth_m:.3f} m")
+        say(f"measuring at {depth_text(depth_m, feet)}")
     if not wait:
         if as_json:
             print_json({"ticket": ticket, "depth_m": depth_m})
         return
     try:
-        result = _watch(client, ticket)
+        results = _watch(client, ticket)
     except KeyboardInterrupt:
         say("no longer waiting, but the station goes on: `casedhole stop` ends it")
         raise typer.Exit(_INTERRUPTED) from None
-    if as_json:
-        print_json(result)
-    else:
-        origin = " (simulated)" if result["simulated"] else ""
-        print(f"station {result['station']}: {reading(result)}{origin}")
+    for result in results:
+        if as_json:
+            print_json(result)
+        else:
+            origin = " (simulated)" if result["simulated"] else ""
+            print(f"station {result['station']}: {reading(result, feet)}{origin}")
 
 
 def stop(config: ConfigFile, as_json: JsonFlag = False) -> None:
@@ -124,10 +130,29 @@ def stop(config: ConfigFile, as_json: JsonFlag = False) -> None:
         say("stopped, but another user has since started a station")
     else:
         say("stopped: the current is off")
+        if answer.get("restart_drives"):
+            say("a restart would switch it on again: `casedhole hold` prevents that")
+
+
+def hold(config: ConfigFile, as_json: JsonFlag = False) -> None:
+    """Stop, and measure nothing unasked until `resume`, even after a restart."""
+    from service.config import load_config
+
+    def alone() -> tuple[dict[str, Any], str]:
+        from service.daemon import offline
+
+        offline.hold(load_config(config, physics=True))
+        return {"lasting_hold": True}, "no daemon is running: it will start held"
+
+    client, held = _client(config), "held: the current is off, and a restart will leave it off"
+    answer, message = with_or_without_daemon(lambda: (client.hold(), held), alone)
+    if answer.get("current_on"):
+        message = "held, but another user has since started a station"
+    print_json(answer) if as_json else say(message)
 
 
 def resume(config: ConfigFile, as_json: JsonFlag = False) -> None:
-    """Go on with the plan or schedule that `stop` held."""
+    """Go on with the plan or schedule that `stop` or `hold` held."""
     answer = _client(config).resume()
     if as_json:
         print_json(answer)
@@ -138,5 +163,5 @@ def resume(config: ConfigFile, as_json: JsonFlag = False) -> None:
 
 
 def register(app: typer.Typer) -> None:
-    for command in (status, measure, stop, resume):
+    for command in (status, measure, stop, hold, resume):
         app.command()(command)

@@ -5,7 +5,14 @@ from collections import defaultdict
 from datetime import UTC, datetime
 from typing import Any
 
+from service.station.jobs import depth_text
+
 Row = dict[str, Any]
+
+
+def in_feet(status: Row) -> bool:
+    """Whether the job in hand is read in feet."""
+    return status.get("depth_unit") == "ft"
 
 
 def _figures(value: float, sigma: float | None) -> str:
@@ -16,7 +23,7 @@ def _figures(value: float, sigma: float | None) -> str:
     return f"{value:.{decimals}f} +/- {sigma:.{decimals}f}"
 
 
-def reading(result: Row) -> str:
+def reading(result: Row, feet: bool = False) -> str:
     """A station's result in one line."""
     if result["resistivity_ohmm"] is not None:
         text = f"{_figures(result['resistivity_ohmm'], result['sigma_ohmm'])} ohm-m"
@@ -25,7 +32,7 @@ def reading(result: Row) -> str:
     else:
         text = "no value"
     if result["depth_m"] is not None:
-        text += f" at {result['depth_m']:.3f} m"
+        text += f" at {depth_text(result['depth_m'], feet)}"
     return text + (f" [{', '.join(result['flags'])}]" if result["flags"] else "")
 
 
@@ -71,7 +78,7 @@ def what_next(status: Row) -> str | None:
     if not status["stations_left"]:
         return None
     depth_m, left_s = status["next_depth_m"], status["next_station_in_s"]
-    where = "" if depth_m is None else f" at {depth_m:.3f} m"
+    where = "" if depth_m is None else f" at {depth_text(depth_m, in_feet(status))}"
     waiting = " on the trigger line" if status["state"] == "waiting" else ", now"
     return f"a station{where}{f' in {span(left_s)}' if left_s else waiting}"
 
@@ -81,7 +88,24 @@ def _self_test(report: Row | None) -> str | None:
         return None
     if not report["done"]:
         return "running"
-    return report["error"] or ("passed" if report["passed"] else "FAILED")
+    when = f" on {date(report['made_unix_s'])}" if report.get("earlier_run") else ""
+    return str(report["error"] or ("passed" if report["passed"] else "FAILED") + when)
+
+
+def _hold(status: Row) -> str | None:
+    if status["lasting_hold"]:
+        return "nothing is measured unasked until `casedhole resume`, even after a restart"
+    if status["restart_drives"] and (status["held"] or not status["stations_left"]):
+        return "A RESTART WOULD SWITCH THE CURRENT ON: `casedhole hold` prevents that"
+    return None
+
+
+def _results(status: Row) -> str | None:
+    if status["finishing"]:
+        return "being made final"
+    if status["final"] is None or not status["last"] or status["last"]["job"] != status["job"]:
+        return None
+    return "final" if status["final"] else "provisional until `casedhole finish`"
 
 
 def summary(status: Row) -> Row:
@@ -89,15 +113,21 @@ def summary(status: Row) -> Row:
     status = defaultdict(lambda: None, status)  # a daemon from before an upgrade knows less
     state = status["state"]
     if status["depth_m"] is not None:
-        state += f" at {status['depth_m']:.3f} m, {status['progress']:.0%} done"
+        state += (
+            f" at {depth_text(status['depth_m'], in_feet(status))}, {status['progress']:.0%} done"
+        )
     problems = "; ".join(f"{part}: {why}" for part, why in status["problems"].items())
     left = f", {status['stations_left']} to go" if status["stations_left"] else ""
-    last = status["last"] and reading(status["last"])
+    if left and status["time_left_s"]:
+        left += f" of {status['stations_planned']}, in about {span(status['time_left_s'])}"
+    last = status["last"] and reading(status["last"], in_feet(status))
     if last and status["last"].get("job") not in (None, status["job"]):
         last += f", in job {status['last']['job']}"
     only_if_known = {
         "memory mode": {True: "ARMED", False: "disarmed", None: None}[status["armed"]],
         "next": what_next(status),
+        "hold": _hold(status),
+        "results": _results(status),
         "each station": limits(status),
         "self-test": _self_test(status["self_test"]),
         "clock": clock(status),

@@ -3,15 +3,24 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from service.config.base import Length, Section, SettingError
 
 MAX_DEPTH_M = 15_000.0
 MAX_STATIONS = 100_000
 MAX_WAIT_S = 90 * 86_400.0
+SHORTEST_ZERO_TEST_S = 10.0
+
+
+def _long_enough(duration_s: float) -> float:
+    if 0 < duration_s < SHORTEST_ZERO_TEST_S:
+        raise ValueError(f"under {SHORTEST_ZERO_TEST_S:g} s adds more noise than it removes")
+    return duration_s
+
 
 Depth = Annotated[Length, Field(ge=0, le=MAX_DEPTH_M)]
+ZeroTestLength = Annotated[float, Field(ge=0, le=1800), AfterValidator(_long_enough)]
 
 
 class PlanSettings(Section):
@@ -27,6 +36,8 @@ class PlanSettings(Section):
     """Wait for the trigger line before each station."""
     direction: Literal["down", "up"] = "down"
     """Of a range: ``up`` starts at ``bottom_m``."""
+    zero_test_s: ZeroTestLength = 0.0
+    """The longest repeat of the zero test in each pause that has room for one."""
 
     @model_validator(mode="after")
     def _range_or_list(self) -> Self:
@@ -68,6 +79,8 @@ class MemorySettings(Section):
     """Whether the board keeps the time of day through a power cut."""
     wait_for_arm: bool = False
     """Whether the start delay waits for ``arm``, instead of running from the daemon's start."""
+    zero_test_s: ZeroTestLength = 0.0
+    """The longest repeat of the zero test in each interval that has room for one."""
 
     @model_validator(mode="after")
     def _clock_or_trigger(self) -> Self:

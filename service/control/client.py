@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from service.control import local
-from service.control.commands import BusyError, State
+from service.control.commands import NOT_FINAL, BusyError, Problem, State
 from service.errors import InputError, ServiceError
 from service.station.jobs import Correction
 
@@ -19,6 +19,7 @@ Row = dict[str, Any]
 POLL_S = 0.1
 _IN_HAND = (State.PREPARING, State.MEASURING, State.STORING, State.TESTING)
 _ASKED = ("kind", "station", "depth_m", "text", "job")  # the store fills in the rest
+_OF_A_MATCH = ("pass_number", "shift_m", "stretch", "sigma_m")
 _ERRORS: dict[int, type[Exception]] = {
     HTTPStatus.CONFLICT: BusyError,
     HTTPStatus.UNPROCESSABLE_ENTITY: InputError,
@@ -27,6 +28,13 @@ _ERRORS: dict[int, type[Exception]] = {
 
 def _working(status: Row) -> bool:
     return bool(status["current_on"]) or status["state"] in _IN_HAND
+
+
+def _asked(correction: Correction) -> Row:
+    given = asdict(correction).items()
+    return {
+        k: value for k, value in given if k in _ASKED or (k in _OF_A_MATCH and value is not None)
+    }
 
 
 class NoDaemonError(ServiceError):
@@ -44,13 +52,20 @@ class Client:
         """State, health and the last result."""
         return self._ask("GET", "status")
 
-    def measure(self, depth_m: float, request_id: str | None = None) -> int:
-        """Start a station and return its ticket."""
-        ticket: int = self._ask("POST", "measure", depth_m=depth_m, request_id=request_id)["ticket"]
-        return ticket
+    def measure(
+        self, depth_m: float, request_id: str | None = None, temperature_c: float | None = None
+    ) -> int:
+        """Start a set-down and return its ticket."""
+        more = {} if temperature_c is None else {"temperature_c": temperature_c}
+        answer = self._ask("POST", "measure", depth_m=depth_m, request_id=request_id, **more)
+        return int(answer["ticket"])
 
     def wait(self, ticket: int, watch: Callable[[Row], None] | None = None) -> Row:
-        """The station's result once it is stored. ``watch`` is shown each status meanwhile."""
+        """A ticket's last result once it is stored. ``watch`` is shown each status meanwhile."""
+        return self.wait_all(ticket, watch)[-1]
+
+    def wait_all(self, ticket: int, watch: Callable[[Row], None] | None = None) -> list[Row]:
+        """The same with every depth of the set-down, from the top."""
         try:
             while not (outcome := self._ask("GET", f"tickets/{ticket}"))["done"]:
                 if watch:
@@ -60,8 +75,7 @@ class Client:
             raise NoDaemonError("the daemon ended before it reported the station") from None
         if outcome["result"] is None:
             raise ServiceError(f"the station gave no result: {outcome['error']}")
-        result: Row = outcome["result"]
-        return result
+        return list(outcome.get("results") or [outcome["result"]])
 
     def stop(self) -> Row:
         """End the station in hand, and return the status once the current is off."""
@@ -77,8 +91,32 @@ class Client:
             )
         return status
 
+    def hold(self) -> Row:
+        """Stop until ``resume``. Returns once the current is off, and the store says so too."""
+        self._ask("POST", "hold")
+        status, deadline = self.stop(), time.monotonic() + self._timeout_s
+        while not status["lasting_hold"]:
+            if time.monotonic() > deadline:
+                raise ServiceError("stopped, but the hold is not in the store: see `status`")
+            time.sleep(POLL_S)
+            status = self.status()
+        return status
+
+    def finish(self, shutdown: bool = False) -> Row:
+        """Close the pass in hand, and return the status once every result is final.
+
+        With ``shutdown``, it returns once the daemon has closed the store.
+        """
+        status = self._ask("POST", "finish", shutdown=shutdown, wait=False)
+        while status["finishing"] or (shutdown and status["state"] != State.SHUT_DOWN):
+            time.sleep(POLL_S)
+            status = self.status()
+        if NOT_FINAL in (failure := status["problems"].get(Problem.STORE, "")):
+            raise ServiceError(failure)
+        return status
+
     def resume(self) -> Row:
-        """Go on with a plan or schedule that ``stop`` held."""
+        """Go on with a plan or schedule that ``stop`` or ``hold`` held."""
         return self._ask("POST", "resume")
 
     def self_test(self) -> list[Row]:
@@ -121,8 +159,14 @@ class Client:
 
     def correct(self, correction: Correction) -> Correction:
         """Make a correction and return it as stored, with number 0 if it changed nothing."""
-        asked = {key: value for key, value in asdict(correction).items() if key in _ASKED}
-        return Correction(**self._ask("POST", "corrections", **asked))
+        return Correction(**self._ask("POST", "corrections", **_asked(correction)))
+
+    def correct_all(self, corrections: Sequence[Correction]) -> list[Correction]:
+        """Make all of these or none."""
+        if len(corrections) == 1:
+            return [self.correct(corrections[0])]
+        answer = self._ask("POST", "corrections/batch", corrections=[*map(_asked, corrections)])
+        return [Correction(**made) for made in answer["corrections"]]
 
     def _ask(self, method: str, route: str, **body: Any) -> Row:
         deadline = time.monotonic() + self._timeout_s

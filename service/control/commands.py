@@ -4,7 +4,7 @@ Every method is thread-safe, and none waits on acquisition. Those of ``Commands`
 Those of its ``logbook`` wait for the disk, so call them off any loop that may have to carry a stop.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Protocol
@@ -12,6 +12,8 @@ from typing import Any, Protocol
 from service.errors import ServiceError
 from service.station.jobs import Correction, Job
 from service.station.results import StationResult, Survey
+
+NOT_FINAL = "some results are not final"  # so begins the store's problem when a check has failed
 
 
 class State(StrEnum):
@@ -132,7 +134,7 @@ class Status:
     refusal: str | None = None
     """Why ``measure`` would be refused now."""
     stations_planned: int = 0
-    """Of the whole plan or schedule. As in ``stations_left``, a set-down counts once."""
+    """Of the whole plan or schedule."""
     time_left_s: float | None = None
     """About how long the rest of the plan or the schedule will take, if that can be told."""
     final: bool = False
@@ -143,6 +145,12 @@ class Status:
     """Whether ``finish`` has closed the pass in hand."""
     last_results: tuple[StationResult, ...] = ()
     """Every depth of the last set-down, from the top. ``last`` is the last of them."""
+    taps: int = 3
+    depth_unit: str = "m"
+    """``m`` or ``ft``: that in which people read this job's depths. Every field is in metres."""
+    shoe_depth_m: float | None = None
+    temperature_c: float | None = None
+    """Of the last station."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,7 +204,8 @@ class Logbook(Protocol):
     """The commands that read or write the store. A change is on the disk when its call returns.
 
     A bad value or an unknown number raises ``InputError``, and a store that cannot be written
-    ``ServiceError``.
+    ``ServiceError``. ``based_on`` is the ``revision`` that the caller last saw: if what the command
+    concerns has changed since, it raises ``StaleError`` and does nothing.
     """
 
     def jobs(self) -> list[Job]:
@@ -211,24 +220,40 @@ class Logbook(Protocol):
     def corrections(self, job: int | None = None) -> list[Correction]:
         """Those of one job, oldest first: the job in hand unless told."""
 
-    def correct(self, correction: Correction) -> Correction:
+    def correct(self, correction: Correction, based_on: int | None = None) -> Correction:
         """Make a correction, and return it as stored. One that changes nothing is not stored."""
 
-    def start_pass(self) -> None:
+    def correct_all(
+        self, asked: Sequence[Correction], based_on: int | None = None
+    ) -> list[Correction]:
+        """Make all of these corrections, or none."""
+
+    def finish(self, shutdown: bool = False, based_on: int | None = None) -> None:
+        """Close the pass in hand, with any plan or schedule, and begin making every result final.
+
+        That is over when the status is no longer ``finishing``. With ``shutdown`` the daemon then
+        closes the store, shows ``SHUT_DOWN`` and exits. Raises ``BusyError`` whenever ``measure``
+        would.
+        """
+
+    def start_pass(self, based_on: int | None = None) -> None:
         """Close the pass in hand, unless it is empty. A plan or a schedule starts over.
 
         Raises ``BusyError`` whenever ``measure`` would.
         """
 
     def start_job(
-        self, well: Mapping[str, Any] | None = None, casing: Mapping[str, Any] | None = None
+        self,
+        well: Mapping[str, Any] | None = None,
+        casing: Mapping[str, Any] | None = None,
+        based_on: int | None = None,
     ) -> None:
         """Close the job in hand. Each argument replaces the config's block of that name.
 
         Raises ``BusyError`` whenever ``measure`` would.
         """
 
-    def arm(self, start_delay_s: float | None = None) -> None:
+    def arm(self, start_delay_s: float | None = None, based_on: int | None = None) -> None:
         """Start memory mode's delay now, in a new pass if this one has stations.
 
         Raises ``InputError`` if there is no schedule, and ``BusyError`` while a station is in hand.
@@ -240,7 +265,12 @@ class Logbook(Protocol):
     def set_time(self, unix_s: float) -> None:
         """Record what the surface clock reads now. The tool's own clock is left alone."""
 
-    def set_limits(self, precision: float | None = None, max_drive_s: float | None = None) -> None:
+    def set_limits(
+        self,
+        precision: float | None = None,
+        max_drive_s: float | None = None,
+        based_on: int | None = None,
+    ) -> None:
         """From the next station on, and through a restart. ``None`` leaves a limit as it is."""
 
 
@@ -250,7 +280,9 @@ class Commands(Protocol):
     @property
     def logbook(self) -> Logbook: ...
 
-    def measure(self, depth_m: float, request_id: str | None = None) -> int:
+    def measure(
+        self, depth_m: float, request_id: str | None = None, temperature_c: float | None = None
+    ) -> int:
         """Start a station and return its ticket.
 
         A ``request_id`` seen before, even before a restart, returns its first ticket and starts
@@ -267,8 +299,14 @@ class Commands(Protocol):
     def stop(self) -> None:
         """Switch the current off, end the station in hand and hold any plan or schedule."""
 
+    def hold(self) -> None:
+        """Stop, and measure nothing unasked until ``resume`` or ``arm``, even after a restart.
+
+        The status shows ``lasting_hold`` once that is on the disk, a moment later.
+        """
+
     def resume(self) -> None:
-        """Go on with a plan or schedule that ``stop`` held."""
+        """Go on with a plan or schedule that ``stop`` or ``hold`` held."""
 
     def status(self) -> Status: ...
 

@@ -1,9 +1,15 @@
-"""Where the links' threads and the supervisor's loop meet: the commands that never wait."""
+"""Where the links' threads and the supervisor's loop meet: the commands that never wait.
 
+It owns the order in hand, the stops and the hold, the state and the problems. What the store holds
+reaches it as one ``Standing``.
+"""
+
+import json
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from service.acquisition.interlock import Vitals
 from service.config.jobs import MAX_DEPTH_M
@@ -19,44 +25,51 @@ from service.control.commands import (
     Status,
     Verdict,
 )
+from service.daemon import health
 from service.daemon.live import LiveView
 from service.daemon.tickets import Tickets
 from service.errors import InputError
-from service.station.results import StationResult, Survey
+from service.station.results import Survey
 from service.store.ledger import Request
+from service.store.notes import HELD_BY_COMMAND, HELD_BY_DAMAGE, HOLD
+
+COLDEST_C, HOTTEST_C = -100.0, 400.0
+_LINK = "link/"  # before the name of a note that a link keeps
 
 
 @dataclass(frozen=True)
 class Order:
-    """A station that has been asked for and has not ended, or with no ticket a self-test."""
+    """A set-down that has been asked for and has not ended, or with no ticket a self-test."""
 
     ticket: int | None
     depth_m: float | None = None
     request: Request | None = None
     """Unless the plan or the schedule asked for it."""
+    temperature_c: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Standing:
-    """The part of the status that the logbook knows."""
+    """What the logbook knows of the status."""
 
-    well: str = ""
-    job: int = 1
-    pass_number: int = 1
-    revision: int = 0
-    finished: bool = False
+    shown: Mapping[str, Any] = field(default_factory=dict)
+    """The fields of ``Status`` that need nothing added."""
+    stations_left: int = 0
     armed: bool | None = None
-    clock_offset_s: float | None = None
-    next_depth_m: float | None = None
-    precision: float | None = None
-    max_drive_s: float | None = None
+    zero_test_owed: bool = False
+    shutting_down: bool = False
+    due_s: float | None = None
+    """When the plan's or the schedule's next set-down begins, by the board's clock."""
+    rest_of_plan_s: float | None = None
+    """From then until its end."""
+
+
+Clock = Callable[[], tuple[float, float | None]]
+"""Gives the board's time, and the tool's time of day."""
 
 
 class CommandQueue:
     """Implements ``Commands``. The lock is never held across a wait."""
-
-    logbook: Logbook
-    """Set once the store is open, which is before any link is served."""
 
     def __init__(
         self, config: Config, vitals: Vitals, wake: Callable[[], None] = lambda: None
@@ -69,34 +82,39 @@ class CommandQueue:
         self._notes: dict[str, str] = {}
         self._saved_notes: dict[str, str] = {}
         self._order: Order | None = None
-        self._begun = False
+        self._begun_s: float | None = None
         self._problems: dict[Problem, str] = {}
         self._links_down: dict[str, str] = {}
-        self._last: StationResult | None = None
-        self._stations = 0
-        self._held = False
+        self._held = self._closing = False
+        self._stops = 0
+        self._state = State.STARTING
         self._self_test: SelfTestReport | None = None
+        self._standing = Standing(shown={"well": config.well.name, "stations": 0, "last": None})
+        self._clock: Clock = lambda: (0.0, None)
+        self._logbook: Logbook
         self.wake = wake
-        self.stops = 0
-        self.closing = False
-        self.state = State.STARTING
-        self.stations_left = 0
-        self.standing = Standing(well=config.well.name)
-        self.clock: Callable[[], tuple[float | None, float | None]] = lambda: (None, None)
-        """The tool's time of day, and how long it is to the next station."""
         self.view = LiveView(config)
 
     # What users call, from any thread.
 
-    def measure(self, depth_m: float, request_id: str | None = None) -> int:
+    @property
+    def logbook(self) -> Logbook:
+        """It is there once the store is open, which is before any link is served."""
+        return self._logbook
+
+    def measure(
+        self, depth_m: float, request_id: str | None = None, temperature_c: float | None = None
+    ) -> int:
         if not 0 <= depth_m <= MAX_DEPTH_M:
             raise InputError(f"a depth must be from 0 to {MAX_DEPTH_M:g} m, not {depth_m:g} m")
+        if temperature_c is not None and not COLDEST_C <= temperature_c <= HOTTEST_C:
+            raise InputError(f"a temperature must be from {COLDEST_C:g} to {HOTTEST_C:g} C")
         with self._lock:
             if ticket := self._tickets.repeated(request_id, depth_m):
                 return ticket
             self._refuse_if_busy()
             request = self._tickets.command(request_id, depth_m)
-            self._order = Order(request.ticket, depth_m, request)
+            self._order = Order(request.ticket, depth_m, request, temperature_c)
         self.wake()
         return request.ticket
 
@@ -111,41 +129,51 @@ class CommandQueue:
     def stop(self) -> None:
         with self._lock:
             self._vitals.stop = self._held = True
-            self.stops += 1
-            if self._order and not self._begun:
+            self._stops += 1
+            if self._order and self._begun_s is None:
                 self.end(Outcome(error="stopped before the station began"))
         self.wake()
 
+    def hold(self) -> None:
+        with self._lock:
+            self._notes[HOLD] = self._notes.get(HOLD) or HELD_BY_COMMAND
+            self.stop()
+
     def resume(self) -> None:
         with self._lock:
-            self._held = False
+            self._held, self._notes[HOLD] = False, ""
         self.wake()
 
     def status(self) -> Status:
         with self._lock:
-            order, state = self._order, self.state
+            order, state, standing = self._order, self._state, self._standing
             if order and state is State.IDLE:
                 state = State.TESTING if order.ticket is None else State.PREPARING
             if state is State.PREPARING and self._vitals.current_on:
                 state = State.MEASURING
-            clock_unix_s, next_station_in_s = self.clock()
+            now_s, clock_unix_s = self._clock()
+            next_in_s, time_left_s = self._times_s(now_s)
+            lasting_hold = bool(self._notes.get(HOLD) and self._saved_notes.get(HOLD))
             return Status(
                 state=state,
                 simulated=self._simulated,
                 current_on=bool(self._vitals.current_on),
                 depth_m=order.depth_m if order else None,
-                progress=self._vitals.progress if self._begun else 0.0,
+                progress=0.0 if self._begun_s is None else self._vitals.progress,
                 ticket=self._tickets.last,
-                stations=self._stations,
-                stations_left=self.stations_left,
-                problems=dict(self._problems),
+                stations_left=standing.stations_left,
+                problems=self._every_problem(),
                 uptime_s=time.monotonic() - self._born_s,
-                last=self._last,
-                held=self._held and self.stations_left > 0 and self.standing.armed is not False,
+                held=self._held and self._has_work(),
+                armed=standing.armed,
                 clock_unix_s=clock_unix_s,
-                next_station_in_s=next_station_in_s if self._unasked() and not order else None,
+                next_station_in_s=next_in_s,
                 self_test=self._self_test,
-                **vars(self.standing),
+                lasting_hold=lasting_hold,
+                restart_drives=not lasting_hold and (self._has_work() or standing.zero_test_owed),
+                refusal=self._refusal(),
+                time_left_s=time_left_s,
+                **standing.shown,
             )
 
     def live(self) -> Live:
@@ -161,12 +189,13 @@ class CommandQueue:
         return self.logbook.survey()
 
     def note(self, name: str, text: str) -> None:
-        with self._lock:
-            self._notes[name] = text  # no wake: a refused request's note is put back at once
+        with self._lock:  # no wake: a refused request's note is put back at once
+            self._notes[_LINK + name] = json.dumps(text)
 
     def noted(self, name: str) -> str | None:
         with self._lock:
-            return self._notes.get(name)
+            text: str | None = json.loads(self._notes.get(_LINK + name, "null"))
+            return text
 
     def link_state(self, name: str, failure: str | None) -> None:
         with self._lock:
@@ -178,16 +207,34 @@ class CommandQueue:
 
     # What the logbook calls.
 
-    def remember(self, ended: Iterable[tuple[Request, Outcome]], notes: Mapping[str, str]) -> None:
-        """Take over what earlier runs were asked, and the links' notes."""
+    def attach(
+        self,
+        logbook: Logbook,
+        clock: Clock,
+        ended: Iterable[tuple[Request, Outcome]],
+        self_test: SelfTestReport | None,
+    ) -> None:
+        """Take the logbook, with what earlier runs were asked and their last self-test."""
         with self._lock:
-            self._tickets, self._notes, self._saved_notes = Tickets(ended), {**notes}, {**notes}
+            self._logbook, self._clock = logbook, clock
+            self._tickets, self._self_test = Tickets(ended), self_test
+            self.report(Problem.SELF_TEST, health.failures(self_test.verdicts if self_test else ()))
+
+    def take_notes(self, stored: Mapping[str, str]) -> None:
+        """Those of a store that has just been opened. A hold in either place holds."""
+        with self._lock:
+            own = {k: text for k, text in stored.items() if k == HOLD or k.startswith(_LINK)}
+            self._saved_notes, self._notes = own, own | self._notes
+            if own.get(HOLD):
+                self._held, self._notes[HOLD] = True, own[HOLD]
 
     def unsaved(self) -> tuple[list[Request], dict[str, str]]:
         """The requests and the notes that the store does not have yet."""
         with self._lock:
             notes = self._notes.items()
             changed = {name: text for name, text in notes if text != self._saved_notes.get(name)}
+            if HOLD in changed:  # until `saved`, the store may have either
+                self._saved_notes.pop(HOLD, None)
             return list(self._tickets.unsaved.values()), changed
 
     def saved(self, requests: Iterable[Request], notes: Mapping[str, str]) -> None:
@@ -206,18 +253,45 @@ class CommandQueue:
     def release(self, stops: int) -> None:
         """Resume, unless a stop has come since there had been so many."""
         with self._lock:
-            self._held &= self.stops != stops
+            if self._stops == stops:
+                self.resume()
 
-    def show(self, last: StationResult | None, stations: int, left: int) -> None:
+    def show(self, standing: Standing) -> None:
         """What the store holds."""
         with self._lock:
-            self._last, self._stations, self.stations_left = last, stations, left
+            self._standing = standing
 
     # What the supervisor calls.
 
+    @property
+    def stops(self) -> int:
+        """How many there have been."""
+        return self._stops
+
+    @property
+    def closing(self) -> bool:
+        """Whether the daemon is on its way out."""
+        return self._closing
+
+    @property
+    def state(self) -> State:
+        """As it was last entered."""
+        return self._state
+
+    def enter(self, state: State) -> None:
+        """Say what the daemon is doing."""
+        with self._lock:
+            self._state = state
+
+    def close(self) -> None:
+        """Take no more commands."""
+        with self._lock:
+            self._closing = True
+            self.end(Outcome(error="the daemon has shut down"))
+
     def shut_down(self, *_: object) -> None:
         """Stop for good. It is also a signal handler."""
-        self.closing = True
+        self._closing = True
         self.stop()
 
     def next_work(self) -> tuple[Order | None, bool]:
@@ -227,7 +301,7 @@ class CommandQueue:
         """
         with self._lock:
             self._vitals.stop = False
-            self._vitals.stop |= self.closing
+            self._vitals.stop |= self._closing
             return self._order, self._held
 
     def begin(self, order: Order | None, depth_m: float | None = None) -> Order | None:
@@ -236,10 +310,9 @@ class CommandQueue:
             if self._vitals.stop or self._order is not order:
                 return None
             self._order = order = order or Order(self._tickets.issue(), depth_m)
-            self._begun = True
+            self._begun_s, _ = self._clock()
             self._vitals.progress = 0.0
-            self.state = State.TESTING if order.ticket is None else State.PREPARING
-            self.view.begin(order.ticket or 0, order.depth_m)
+            self._state = State.TESTING if order.ticket is None else State.PREPARING
             return order
 
     def in_hand(self, order: Order) -> bool:
@@ -253,17 +326,17 @@ class CommandQueue:
             if order and order.ticket is not None:
                 self._tickets.close(order.ticket, order.request, outcome)
             elif order and self._self_test:
-                passed = bool(verdicts) and all(verdict.passed for verdict in verdicts)
                 self._self_test = replace(
                     self._self_test,
                     done=True,
-                    passed=passed,
+                    passed=bool(verdicts) and all(verdict.passed for verdict in verdicts),
                     verdicts=verdicts,
                     error=outcome.error,
+                    made_unix_s=time.time() if verdicts else None,
                 )
-            if self._begun:
-                self.state = State.IDLE
-            self._order, self._begun = None, False
+            if self._begun_s is not None:
+                self._state = State.IDLE
+            self._order, self._begun_s = None, None
 
     def report(self, problem: Problem, message: str | None) -> bool:
         """Raise or clear a problem, and return whether that is news."""
@@ -273,18 +346,40 @@ class CommandQueue:
                 self._problems[problem] = message
             return before != message
 
-    def _unasked(self) -> bool:
-        """Whether the plan or the schedule is under way."""
-        return self.stations_left > 0 and not self._held and self.standing.armed is not False
+    def _every_problem(self) -> dict[Problem, str]:
+        problems = dict(self._problems)
+        if self._notes.get(HOLD) == HELD_BY_DAMAGE:
+            causes = filter(None, [problems.get(Problem.STORE), health.HELD_FOR_DAMAGE])
+            problems[Problem.STORE] = "; ".join(causes)
+        return problems
 
-    def _refuse_if_busy(self, even_a_plan: bool = False) -> None:
-        if self.closing:
-            raise BusyError("the daemon is shutting down")
+    def _has_work(self) -> bool:
+        """Whether a plan or a schedule would go on, were it not held."""
+        return self._standing.stations_left > 0 and self._standing.armed is not False
+
+    def _times_s(self, now_s: float) -> tuple[float | None, float | None]:
+        """How long it is to the plan's or the schedule's next set-down, and to its end."""
+        due_s, rest_s = self._standing.due_s, self._standing.rest_of_plan_s
+        running = self._has_work() and not self._held
+        next_in_s = max(due_s - now_s, 0.0) if running and due_s and not self._order else 0.0
+        if rest_s is None or not self._has_work():
+            return next_in_s or None, None
+        spent_s = now_s - self._begun_s if running and self._begun_s is not None else 0.0
+        return next_in_s or None, max(next_in_s + rest_s - spent_s, 0.0)
+
+    def _refusal(self, even_a_plan: bool = False) -> str | None:
+        if self._closing or self._standing.shutting_down:
+            return "the daemon is shutting down"
         if self._order:
             what = "the self-test" if self._order.ticket is None else "a station"
-            raise BusyError(f"{what} is in hand: wait for it, or stop it")
-        if Problem.STORE in self._problems and self.state is State.FAULT:
-            raise BusyError(f"nothing can be stored: {self._problems[Problem.STORE]}")
-        if self._unasked() and not even_a_plan:
-            left = self.stations_left
-            raise BusyError(f"{left} planned stations are still to come: stop them first")
+            return f"{what} is in hand: wait for it, or stop it"
+        if Problem.STORE in self._problems and self._state is State.FAULT:
+            return f"nothing can be stored: {self._problems[Problem.STORE]}"
+        if self._has_work() and not self._held and not even_a_plan:
+            left = self._standing.stations_left
+            return f"{left} planned stations are still to come: stop them first"
+        return None
+
+    def _refuse_if_busy(self, even_a_plan: bool = False) -> None:
+        if refusal := self._refusal(even_a_plan):
+            raise BusyError(refusal)

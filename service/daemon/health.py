@@ -1,15 +1,20 @@
 """What stations and self-tests say of the instrument, in words."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from dsp.flags import Flag
+from dsp.flags import Flag, ordered
 from service.acquisition.selftest import Finding
 from service.config.model import Config
 from service.control.commands import Problem, Verdict
 from service.station.recording import Recording
 from service.station.results import StationResult
+from service.store.notes import HELD_BY_DAMAGE
 from service.store.runs import Place
+
+RESUME = "nothing is measured unasked until `casedhole resume`"
+HELD_FOR_DAMAGE = f"{HELD_BY_DAMAGE}: see that the tool is clear; {RESUME}"
+NO_ZERO_TEST = "no zero test, so crosstalk is not removed"
 
 _SYMPTOMS = {
     Problem.CONVERTER: {Flag.CONVERTER_FAULT},
@@ -19,6 +24,7 @@ _SYMPTOMS = {
         Flag.LOST_TAP,
         Flag.TRIM_LIMIT,
         Flag.CLIPPED,
+        Flag.CONTACT_POTENTIAL,
         Flag.LOW_CURRENT,
     },
     Problem.TIMING: {Flag.LOST_WORDS, Flag.LATE_EDGES},
@@ -26,13 +32,17 @@ _SYMPTOMS = {
 }
 
 
-def symptoms(result: StationResult, recording: Recording) -> dict[Problem, str | None]:
-    """Each problem that a station can show, and ``None`` for those that this one does not."""
-    shown = {}
+def symptoms(results: Sequence[StationResult], recording: Recording) -> dict[Problem, str | None]:
+    """Each problem that a set-down can show, and ``None`` for those that this one does not."""
+    shown: dict[Problem, str | None] = dict.fromkeys(_SYMPTOMS)
+    seen = {*recording.flags, *(flag for flags in recording.segment_flags for flag in flags)}
+    told = "; ".join(dict.fromkeys(filter(None, [recording.note, *recording.faults])))
     for problem, flags in _SYMPTOMS.items():
-        found = ", ".join(flag for flag in result.flags if flag in flags)
-        cause = recording.note if flags.intersection(recording.flags) else ""
-        shown[problem] = f"station {result.station}: {cause or found}" if found else None
+        if hit := [result for result in results if flags.intersection(result.flags)]:
+            found = ", ".join(ordered(f for result in hit for f in result.flags if f in flags))
+            numbers = ", ".join(str(result.station) for result in hit)
+            cause = told if flags & seen else ""
+            shown[problem] = f"station{'s' * (len(hit) > 1)} {numbers}: {cause or found}"
     return shown
 
 
@@ -63,6 +73,6 @@ def failures(verdicts: Iterable[Verdict]) -> str | None:
 def finished(config: Config, place: Place) -> str:
     """That nothing is left to measure, and how to go on."""
     return (
-        f"the {'plan' if config.plan else 'schedule'} is finished: job {place.job}, pass "
-        f"{place.pass_number} has all its stations; `casedhole new-pass` starts it over"
+        f"the {'plan' if config.plan else 'schedule'} is finished, in job {place.job}, pass "
+        f"{place.pass_number}: `casedhole new-pass` starts it over"
     )

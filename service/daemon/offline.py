@@ -1,32 +1,35 @@
 """The commands that also work on a store with no daemon running."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from service.config.model import Config
+from service.control.commands import NOT_FINAL
 from service.daemon.agenda import memory_of
-from service.daemon.job_k import check_pass, settle
+from service.daemon.pass_checks import catch_up_offline
 from service.daemon.store_recovery import locked
 from service.daemon.store_writer import StoreWriter
+from service.errors import ServiceError
 from service.station.jobs import Correction
+from service.store import notes
 from service.store.ledger import Ledger
 from service.store.runs import Place
 
 
-def correct(path: Path, corrections: list[Correction]) -> tuple[list[Correction], list[str]]:
+def correct(path: Path, corrections: Sequence[Correction]) -> tuple[list[Correction], list[str]]:
     """Make all of these or none. Returns them as stored, and what checking the log again found."""
     with Ledger(path) as store, store.together():
         made = [store.correct(correction) for correction in corrections]
-    return made, _settle(path)
+    return made, catch_up_offline(path)
 
 
 def start_pass(config: Config) -> tuple[Place, list[str]]:
     """Returns the pass that the daemon will go on with, and what checking the last one found."""
     with _writer(config) as writer:
         writer.start_pass()
-        return writer.place, _check_closed(writer)
+        return writer.place, catch_up_offline(writer.store.path)
 
 
 def start_job(
@@ -35,7 +38,19 @@ def start_job(
     """The same for a job."""
     with _writer(config) as writer:
         writer.start_job(well, casing)
-        return writer.place, _check_closed(writer)
+        return writer.place, catch_up_offline(writer.store.path)
+
+
+def finish(path: Path) -> tuple[Place, bool]:
+    """Close the pass in hand and make every result final. Returns it, and if its job has any."""
+    Ledger(path, upgrade=False).close()  # so that no lock is left beside what is not a store
+    with locked(path), Ledger(path) as store:
+        store.close_pass()
+        found = catch_up_offline(path)
+        if store.owed():
+            raise ServiceError(f"{NOT_FINAL}: {'; '.join(found)}")
+        place = store.in_hand() or Place(1, 1)
+        return place, bool(store.last_stations(place.job))
 
 
 def disarm(config: Config) -> None:
@@ -45,21 +60,15 @@ def disarm(config: Config) -> None:
         writer.store.disarm()
 
 
+def hold(config: Config) -> None:
+    """Have the daemon start held."""
+    with _writer(config) as writer:
+        writer.store.keep_notes({notes.HOLD: notes.HELD_BY_COMMAND})
+
+
 @contextmanager
 def _writer(config: Config) -> Iterator[StoreWriter]:
     with locked(config.store):
         writer = StoreWriter(config)
         with writer.store:
             yield writer
-
-
-def _check_closed(writer: StoreWriter) -> list[str]:
-    closed = writer.store.unchecked()
-    found = [check_pass(writer.store.path, place) for place in sorted(closed)]
-    if closed:
-        writer.store.note_checked(max(closed.values()))
-    return list(dict.fromkeys(found + _settle(writer.store.path)))
-
-
-def _settle(path: Path) -> list[str]:
-    return [found] if (found := settle(path, None)) else []

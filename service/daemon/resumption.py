@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from service.config.jobs import MemorySettings
+from service.config.jobs import MemorySettings, PlanSettings
 from service.config.measurement import MeasurementSettings
 from service.config.model import Config
 from service.config.physics import CheckedConfig
@@ -76,11 +76,13 @@ def take_up(config: Config, store: Ledger) -> Start:
     return Start(Place(store.next_job(), 1), config, False, news if entries else None)
 
 
-def same_schedule(config: Config, store: Ledger) -> bool:
-    """Whether the config's ``memory`` block is that of the last run."""
+def same_agenda(config: Config, store: Ledger) -> bool:
+    """Whether the config's ``plan`` and ``memory`` blocks are those of the last run."""
     last = store.acquisitions()[-1:]
-    before = last[0].settings.get("memory") if last else None
-    return config.memory == (before and MemorySettings.model_validate(before))
+    plan, memory = (last[0].settings.get(key) if last else None for key in ("plan", "memory"))
+    same_plan = config.plan and plan and config.plan.depths() == PlanSettings(**plan).depths()
+    same_memory = config.memory == (memory and MemorySettings.model_validate(memory))
+    return same_memory and bool(same_plan or not (plan or config.plan))
 
 
 def _within(run: Run, config: Config, store: Ledger) -> Config | str:

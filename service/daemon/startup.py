@@ -4,6 +4,8 @@ Numerical code takes a second to import, so that waits until the current is off 
 process is importing it too.
 """
 
+import logging
+import os
 import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -19,6 +21,11 @@ from service.errors import ServiceError
 if TYPE_CHECKING:
     from service.daemon.command_queue import CommandQueue
     from service.daemon.supervisor import Listener
+
+log = logging.getLogger(__name__)
+
+FAREWELL_S = 0.5  # for whoever asked for the shutdown to see that it is done
+STAY_DOWN = 79  # the exit status after which the unit does not restart the daemon
 
 
 class _InterruptedError(BaseException):
@@ -97,9 +104,11 @@ def run_daemon(
         acquisition.vitals.current_on = False
         drive.remember(Path(config_path))
         closed_later = stack.enter_context(ExitStack())
-        stack.enter_context(closing(acquisition))
+        closed_first = stack.enter_context(ExitStack())
+        closed_first.enter_context(closing(acquisition))
         acquisition.spawn()
 
+        from service.control.commands import State
         from service.daemon.command_queue import CommandQueue
         from service.daemon.store_writer import StoreWriter, locked
         from service.daemon.supervisor import Supervisor
@@ -114,13 +123,21 @@ def run_daemon(
         acquisition.launch()
         stops.await_kernels()
         store_writer = StoreWriter(config)
-        stack.callback(lambda: store_writer.store.close())
+        closed_first.callback(lambda: store_writer.store.close())
         supervisor = Supervisor(config, acquisition, command_queue, store_writer)
         if links:
             from service.control import serving
 
             closed_later.enter_context(serving(config.control, command_queue, config.store))
         supervisor.run(listener)
+        closed_first.close()
+        if supervisor.done:  # the links stay up a moment longer, to say so
+            command_queue.enter(State.SHUT_DOWN)
+            log.info("the store is closed and the current is off: the power may be cut")
+        if links and supervisor.told_to_shut_down:
+            time.sleep(FAREWELL_S)
+    if supervisor.told_to_shut_down and {"INVOCATION_ID", "NOTIFY_SOCKET"} <= os.environ.keys():
+        raise SystemExit(STAY_DOWN)
     if supervisor.skipped:
         raise ServiceError(f"{supervisor.skipped} stations could not be measured")
-    return command_queue.stations_left
+    return command_queue.status().stations_left

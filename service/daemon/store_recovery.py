@@ -2,14 +2,22 @@
 
 import fcntl
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from dsp.errors import DataError
 from service.errors import InputError, ServiceError
 from service.reprocess import reprocess
 from service.store import salvage
-from service.store.connection import create, set_aside, side_file
+from service.store.connection import (
+    SIDE_FILES,
+    connect,
+    create,
+    explaining,
+    open_raw,
+    set_aside,
+    side_file,
+)
 from service.store.integrity import structural_damage
 from service.store.ledger import Ledger
 
@@ -35,8 +43,42 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
-def open_store(path: Path) -> tuple[Ledger, str | None]:
-    """The store, and a warning if it had to be salvaged."""
+class KeptStore(Ledger):
+    """The daemon's store. If its file is deleted, moved or replaced, it is written out again."""
+
+    def __init__(self, path: Path, warning: str | None) -> None:
+        super().__init__(path)
+        self.warning = warning
+        """What has befallen the file."""
+        self.restorations = 0
+
+    def _check_in_place(self) -> None:
+        self.keep_in_place()
+
+    def keep_in_place(self) -> None:
+        """The open file can still be read, whatever became of its name."""
+        if self._present_identity() == self._identity:
+            return
+        path, copy = self.path, side_file(self.path, ".restored")
+        with explaining(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            copy.unlink(missing_ok=True)
+            with closing(open_raw(copy, "mode=rwc")) as target:
+                self._connection.backup(target)
+            other = (
+                f"; what took its place is {set_aside(path, 'found').name}" if path.exists() else ""
+            )
+            self._connection.close()
+            for ending in SIDE_FILES:
+                side_file(path, ending).unlink(missing_ok=True)
+            copy.rename(path)
+            self._connection = connect(path)
+        self._identity, self.restorations = self._present_identity(), self.restorations + 1
+        self.warning = f"{path} was taken away while in use, and has been written out again{other}"
+
+
+def open_store(path: Path) -> KeptStore:
+    """The store, salvaged or created if need be."""
     warning = None
     if path.is_dir():
         raise InputError(f"the store {path} is a folder: name a file")
@@ -52,4 +94,4 @@ def open_store(path: Path) -> tuple[Ledger, str | None]:
         mended.rename(path)
     if not path.exists() or not path.stat().st_size:
         create(path)
-    return Ledger(path), warning
+    return KeptStore(path, warning)

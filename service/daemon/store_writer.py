@@ -1,21 +1,20 @@
 """The daemon's side of the store: the run in hand, and turning words into results."""
 
-import json
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from dsp.flags import Flag, ordered
-from dsp.resistivity import StageVoltages
 from dsp.resistivity.stage_fit import Crosstalk
 from service.config.model import Config
-from service.daemon.job_k import Terms, terms_for
-from service.daemon.resumption import revised, same_schedule, take_up, with_limits
+from service.daemon.resumption import revised, same_agenda, take_up, with_limits
 from service.daemon.store_recovery import locked as locked
 from service.daemon.store_recovery import open_store
+from service.daemon.terms import Terms, terms_for
 from service.errors import InputError
 from service.kfactor import Solver
+from service.reprocess.zero_tests import ZeroTests, wiring_of
 from service.station.entry import Entry
 from service.station.processing import (
     FIT_VERSION,
@@ -34,53 +33,56 @@ from service.store.runs import Place, another_job
 
 log = logging.getLogger(__name__)
 
+RECHECK_SHARE = 50  # a checked pass that grows is checked again at each fiftieth of its length
+
 
 class StoreWriter:
     """One daemon's writer. Each new pass, job or limit begins a run, which stores the settings."""
 
     def __init__(self, config: Config) -> None:
         self._written = config
-        # The crosstalk changes with these, so a zero test made under others does not apply.
-        wiring = config.board.wiring
-        setup: list[object] = [config.backend, config.drive.current_a, len(wiring.bridges)]
-        if wiring.short_pin is not None:  # it then includes the pick-up from the casing
-            setup += ["shorted", config.amplifier.ground, config.station.algorithm]
-        self._setup = json.dumps(setup)
         self._solver: tuple[Terms, Solver] | None = None
         self._open()
         start = take_up(config, self.store)
-        if self.store.arming() and not (start.unbroken and same_schedule(config, self.store)):
+        as_before = start.unbroken and same_agenda(config, self.store)
+        if self.store.arming() and not as_before:
             self.store.forget_arming()
             log.warning("no longer armed by command: the config has another job or schedule")
         self._begin_run(start.place, start.config, afresh=not start.unbroken)
         self._opened_in = self.run
+        if (
+            self.store.closed_after() is not None
+            and not as_before
+            and (config.plan or config.memory)
+        ):
+            self.start_pass()  # the closed pass was another plan's
         if start.news:
             log.warning("starting job %d, because %s", start.place.job, start.news)
 
     def _open(self) -> None:
         config = self._written
-        self.store, self.warning = open_store(config.store.resolve())
+        self.store = open_store(config.store.resolve())
         entries = self.store.entries()
         if any(entry.simulated != config.simulated for entry in entries):
             self.store.close()
             held = "measured" if config.simulated else "simulated"
             raise InputError(f"{config.store} holds {held} stations: name another file in `store`")
+        self.store.hold_if_in_doubt()
         self.stations = len(entries)
-        self.zero_test = self.store.latest_zero_test(self._setup)
-        self._crosstalk: Crosstalk | None = None
-        if self.zero_test is not None:
-            self._crosstalk = measure_crosstalk(self.store.zero_test(self.zero_test))
+        self._zero_tests = ZeroTests(self.store)
+        self.zero_test = self._zero_tests.latest(config)
+        self.zero_tests_made = len(self.store.zero_tests())
 
     def _begin_run(self, place: Place, config: Config, afresh: bool = False) -> None:
         settings, written = (each.model_dump(mode="json") for each in (config, self._written))
         with self.store.together():
             if afresh:  # a start delay is served once for each pass
-                self.store.clear_schedule()
+                self.store.start_over()
             run = self.store.begin_acquisition(place, settings, written)
         self.run, self.place = run, place
         self.config = config
         """The file's, with what commands have changed."""
-        self._terms: tuple[int, Terms] | None = None
+        self._terms: tuple[object, Terms] | None = None
 
     def reopen(self) -> None:
         """Start again after the file was found damaged, salvaging it."""
@@ -89,12 +91,16 @@ class StoreWriter:
         self._begin_run(self.place, self.config)
         self._opened_in = self.run
 
-    def start_pass(self) -> bool:
-        """Begin the job's next pass, unless this one is empty. Returns whether it did."""
+    def start_pass(self, over: bool = True) -> bool:
+        """Begin the job's next pass, unless this one is empty. Returns whether it did.
+
+        Either way, with ``over`` a plan or a schedule starts over, and arming by command ends.
+        """
         if not self.store.entries(*self.place):
+            if over:
+                self.store.start_over()
             return False
-        place = Place(self.place.job, self.place.pass_number + 1)
-        self._begin_run(place, self.config, afresh=True)
+        self._begin_run(Place(self.place.job, self.place.pass_number + 1), self.config, over)
         return True
 
     def start_job(self, well: Mapping[str, Any] | None, casing: Mapping[str, Any] | None) -> None:
@@ -125,25 +131,35 @@ class StoreWriter:
 
     def terms(self) -> Terms:
         """How the next station is solved. Another program may have changed that at any time."""
-        version = self.store.outside_version()
+        version = self.store.restorations, self.store.outside_version()
         if self._terms is None or self._terms[0] != version:
             self._terms = version, terms_for(self.store, self.run, self.place)
         return self._terms[1]
 
-    def keep_zero_test(self, recording: Recording) -> Crosstalk | None:
-        """Store a zero test if it is good, and use it from now on."""
-        if crosstalk := measure_crosstalk(recording):
-            self.zero_test = self.store.add_zero_test(self.run, self._setup, recording)
-            self._crosstalk = crosstalk
-        return crosstalk
+    def worth_checking_again(self, finished: bool) -> bool:
+        """Whether the pass in hand has been checked, and has since grown by enough for another."""
+        before, since = self.store.checked(self.place)
+        if finished and not before:  # it is too short or too sparse to be surveyed
+            return self.place in self.store.last_stations(unsettled=True).keys() - self.store.owed()
+        return (
+            before > 0 and since * RECHECK_SHARE >= before and self.place not in self.store.owed()
+        )
 
-    def without_crosstalk(self, voltages: StageVoltages) -> StageVoltages:
-        """For live values."""
-        return self._crosstalk.removed_from(voltages) if self._crosstalk else voltages
+    def keep_zero_test(self, recording: Recording, started_unix_s: float | None = None) -> bool:
+        """Store a zero test if it is good, and use it from now on. Returns whether it was."""
+        if good := measure_crosstalk(recording) is not None:
+            setup = wiring_of(self._written)
+            self.zero_test = self.store.add_zero_test(self.run, setup, recording, started_unix_s)
+        self.zero_tests_made += 1
+        return good
+
+    def crosstalk(self, unix_s: float) -> Crosstalk | None:
+        """What the zero tests so far say of a station at that time."""
+        return self._zero_tests.crosstalk(self.zero_test)
 
     def fit(self, recording: Recording) -> Detection:
         """The slow part of ``keep``, which needs no store."""
-        return detect(recording, self.config, self._crosstalk)
+        return detect(recording, self.config, self.crosstalk(0))
 
     def keep(
         self,
@@ -151,26 +167,28 @@ class StoreWriter:
         recording: Recording,
         detection: Detection | None = None,
         request: Request | None = None,
-    ) -> StationResult:
-        """Solve and store a station, and return its result once that is durable."""
+    ) -> list[StationResult]:
+        """Solve and store a set-down, whose entry gives its centre, and return its results."""
+        first = max(entry.id, self.store.next_station())
         entry = replace(entry, run=max(entry.run, self._opened_in), zero_test=self.zero_test)
+        entry = replace(entry, id=first, set_down=first, tap=1)
         detection, terms = detection or self.fit(recording), self.terms()
         voltages = detection.voltages
         solved = self._solver_for(terms).solve(entry.depth_m, voltages) if voltages else None
         result = with_solution(assemble(entry, recording, detection), solved)
         stand_in = result.k_method == "self" and not terms.settings.k_factor.keep_self
         if solved and (terms.mixed or (terms.surveyed and stand_in)):
-            # Its neighbours have another K, until the check that follows gives them all one.
+            # Its neighbours have another K, until the next check gives them all one.
             result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))
-        self.store.add_measured(
-            entry,
+        self.store.add_set_down(
             recording,
-            Fit(FIT_VERSION, **vars(detection)),
-            (result, entry.run if terms.run == self.run else terms.run),
-            [replace(request, station=entry.id)] if request else [],
+            [(entry, result)],
+            [Fit(FIT_VERSION, **vars(detection))],
+            entry.run if terms.run == self.run else terms.run,
+            [replace(request, station=first)] if request else [],
         )
         self.stations += 1
-        return self.store.result(entry.id)
+        return [result]
 
     def _solver_for(self, terms: Terms) -> Solver:
         """Kept from station to station, since a described well is slow to set up."""

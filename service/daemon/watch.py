@@ -16,6 +16,7 @@ from service.daemon.logbook import DaemonLogbook
 from service.daemon.store_writer import StoreWriter
 from service.errors import InputError, ServiceError
 from service.store.connection import DamagedStoreError
+from service.store.rows import DamagedError
 from service.systemd import Notifier
 
 log = logging.getLogger(__name__)
@@ -38,23 +39,28 @@ class Watch:
     ) -> None:
         self._acquisition, self._queue, self._writer, self._book = acquisition, queue, writer, book
         self.notifier = Notifier()
-        self.losses = 0
-        """Of the acquisition process, since it last gave a recording."""
+        self._losses = 0  # of the acquisition process, since it last gave a recording
         self._announced = ""
+        self._failed_check: str | None = None
+        self._report_store()
 
     def await_acquisition(self) -> None:
         """Until it has started."""
         self._acquisition.await_ready(self._starting)
+
+    def acquisition_works(self) -> None:
+        """It has given a recording."""
+        self._losses = 0
 
     def replace_acquisition(self, lost: AcquisitionLostError) -> None:
         """Start another process, or raise if too many have been lost."""
         failure: ServiceError | HardwareError = lost
         while not self._queue.closing:
             self._queue.end(Outcome(error=str(failure)))
-            self._queue.state = State.FAULT
+            self._queue.enter(State.FAULT)
             self.report(Problem.ACQUISITION, str(failure))
-            self.losses += 1
-            if self.losses > MAX_LOSSES:
+            self._losses += 1
+            if self._losses > MAX_LOSSES:
                 raise failure
             try:
                 self._acquisition.launch()
@@ -74,15 +80,12 @@ class Watch:
         state, damaged = self._queue.state, False
         while True:
             try:
-                with self._book.lock:
-                    if damaged:
-                        self._writer.reopen()
-                    value = write()
+                value = self._book.using(write, reopen=damaged)
             except (InputError, OSError) as error:
-                damaged |= isinstance(error, DamagedStoreError)
+                damaged |= isinstance(error, DamagedStoreError | DamagedError)
                 holding = state is State.STORING
                 self._queue.end(Outcome(error=f"{error}{_KEEPS_TRYING * holding}"))
-                self._queue.state = State.FAULT
+                self._queue.enter(State.FAULT)
                 self.report(Problem.STORE, str(error))
                 if self._queue.closing:
                     what = "station" if holding else "request"
@@ -90,13 +93,13 @@ class Watch:
                 self._pause(STORE_RETRY_S)
             else:
                 if self._queue.state is State.FAULT:
-                    self._queue.state = state
-                    self.report(Problem.STORE, self._writer.warning)
+                    self._queue.enter(state)
+                self._report_store()
                 return value
 
     def in_background(self, work: Callable[[Callable[[], None]], T]) -> T:
         """Raises ``AbandonedError`` if the daemon is told to shut down meanwhile."""
-        self._queue.state = State.STORING
+        self._queue.enter(State.STORING)
         return run_in_background(work, self._between_stations, self._acquisition.wake)
 
     def doze(self, at_most_s: float = math.inf) -> None:
@@ -122,6 +125,15 @@ class Watch:
         if self._queue.report(problem, message) and message:
             log.warning("%s", message)
 
+    def report_check(self, failure: str | None) -> None:
+        """Say why the last check of a pass left it short of final, or with ``None`` that it is."""
+        self._failed_check = failure
+        self._report_store()
+
+    def _report_store(self) -> None:
+        causes = filter(None, [self._writer.store.warning, self._failed_check])
+        self.report(Problem.STORE, "; ".join(causes) or None)
+
     def _starting(self) -> None:
         if self._queue.closing:
             raise AbandonedError
@@ -132,13 +144,15 @@ class Watch:
         if self._queue.closing:
             raise AbandonedError
         self.attend()
+        with suppress(InputError):
+            self._book.using(self._book.save)
         self._acquisition.doze()
 
     def _catch_up(self) -> None:
         """During a long wait. A failure is left for the next step to meet."""
-        with self._book.lock, suppress(InputError):
-            self._book.save()
-            self._book.notice_others()
+        with suppress(InputError):
+            self._book.using(self._book.save)
+            self._book.using(self._book.notice_others)
 
     def _pause(self, duration_s: float) -> None:
         end_s = time.monotonic() + duration_s

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from service.config.well import ToolSettings
+
 Origin = Literal["command", "plan", "memory"]
 
 
@@ -28,3 +30,9 @@ class Entry:
     """This and the rest are not in the station's own row: a ``Reader`` looks them up."""
     pass_number: int | None = None
     clock_offset_s: float | None = None
+
+
+def tap_depth_m(tool: ToolSettings, centre_m: float | None, tap: int) -> float | None:
+    """The depth of an inner tap, counted from 1 at the top, with the array's centre there."""
+    offset_m = (tap - (tool.taps - 1) / 2) * tool.spacing_m
+    return centre_m if centre_m is None or not offset_m else round(centre_m + offset_m, 6)

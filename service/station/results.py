@@ -92,6 +92,8 @@ class Survey:
     discarded: tuple[int, ...] = ()
     """The numbers of the stations that were left out of ``stations``."""
     taps: int = 3
+    on_depth: bool = False
+    """Whether a depth match stands for every one of its passes."""
 
     @property
     def final(self) -> bool:

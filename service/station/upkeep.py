@@ -1,8 +1,18 @@
-"""What vouches for the instrument itself: its calibrations and its self-tests."""
+"""What vouches for the instrument itself: its zero tests, calibrations and self-tests."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+
+@dataclass(frozen=True)
+class StoredZeroTest:
+    """A zero test, without its words."""
+
+    number: int
+    run: int
+    setup: str
+    started_unix_s: float | None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """The list of corrections, and what it comes to."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import asdict
 from typing import get_args
 
@@ -79,6 +79,16 @@ def check(correction: Correction) -> None:
         raise InputError("the text is not valid UTF-8")
 
 
+def conflict(made: Correction, asked: Correction, stations: Container[int | None]) -> bool:
+    """Whether one who asks for a correction of these stations should have known of another."""
+    if asked.kind in OF_A_STATION:
+        own = made.kind in OF_A_STATION and made.station in stations
+        return own or (asked.kind == "depth" and made.kind in OF_A_LOG)
+    if asked.kind in OF_A_LOG:
+        return made.kind in ("depth", *OF_A_LOG)
+    return asked.kind == made.kind == "rename"
+
+
 def _check_match(correction: Correction) -> None:
     kind, shift_m, stretch = correction.kind, correction.shift_m, correction.stretch
     if kind in OF_A_LOG and correction.station is not None:
@@ -86,7 +96,7 @@ def _check_match(correction: Correction) -> None:
     if kind not in OF_A_LOG and correction.pass_number is not None:
         raise InputError(f"a {kind} takes no pass")
     if kind != "match":
-        if (shift_m, stretch) != (None, None):
+        if (shift_m, stretch, correction.sigma_m) != (None, None, None):
             raise InputError(f"a {kind} takes no shift or stretch")
     elif shift_m is None or not abs(shift_m) <= MAX_SHIFT_M:
         raise InputError(f"give a shift of at most {MAX_SHIFT_M:g} m either way")

@@ -10,14 +10,14 @@ from service.store import rows
 ARMING = "arming"  # "armed", "disarmed", or empty to leave it to the config
 HOLD = "hold"  # why nothing may be measured unasked, or empty
 REST = "rest"  # the rest that the duty limit is owed, as JSON, or empty
-CLOSED = "closed"  # the pass whose plan or schedule is over, as JSON, or empty
+CLOSED = "closed"  # the last station when `finish` closed the pass in hand, or empty
 ENDED = "ended"  # the last station of the last pass that was finished
 REVISION = "revision"
 
 SAFETY = (ARMING, HOLD, REST, CLOSED)
 """Without any one of these, nothing says that the current may go on unasked."""
 HELD_BY_COMMAND = "it was held by command"
-HELD_BY_DAMAGE = "the store was damaged, and cannot say whether it had been held or disarmed"
+HELD_BY_DAMAGE = "damage has left the store unable to vouch that the current may go on unasked"
 
 _EPOCH_UNIX_S = 1_767_225_600  # 2026
 
@@ -54,6 +54,7 @@ def complete(connection: sqlite3.Connection, doubted: bool) -> None:
         if not rows.is_whole(row):
             connection.execute("DELETE FROM notes WHERE id = ?", [row["id"]])
     usual = dict.fromkeys(SAFETY, "") | {ENDED: "0", REVISION: str(revision(connection))}
+    usual[ARMING] = "disarmed" if doubted else ""
     held = read(connection)
     keep(connection, {name: text for name, text in usual.items() if name not in held})
     if doubted:

@@ -18,7 +18,7 @@ from service.station.entry import Entry
 from service.station.jobs import Correction, Job, Pass
 from service.station.recording import Recording
 from service.station.results import StationResult, Survey
-from service.station.upkeep import StoredCalibration, StoredSelfTest
+from service.station.upkeep import StoredCalibration, StoredSelfTest, StoredZeroTest
 from service.store import clocks, corrections, notes, rows, runs
 from service.store.connection import connect, explaining
 from service.store.depths import Depths, standing_matches
@@ -92,6 +92,18 @@ class Reader:
                 with suppress(rows.DamagedError):
                     return int(rows.get(self._connection, "zero_tests", number)["id"])
         return None
+
+    def zero_tests(self) -> list[StoredZeroTest]:
+        """What is known of each zero test without reading its words, oldest first."""
+        with explaining(self.path):
+            query = "SELECT id, run, setup, started_unix_s FROM zero_tests ORDER BY id"
+            return [StoredZeroTest(*row) for row in self._connection.execute(query)]
+
+    def job_settings(self, job: int) -> dict[str, Any] | None:
+        """Those of a job's last run, or ``None`` if every one is damaged."""
+        with explaining(self.path):
+            own = [run for run in runs.acquisitions(self._connection) if run.place.job == job]
+        return dict(own[-1].settings) if own else None
 
     def settings(self, run: int) -> dict[str, Any]:
         """The settings of one run."""
@@ -248,6 +260,7 @@ class Reader:
             job=job,
             remarks=(*corrections.remarks(made), *damage),
             discarded=tuple(sorted(discarded)),
+            on_depth=bool(found) and all(depths.is_matched(each) for each, _ in found.values()),
             **header,
         )
 

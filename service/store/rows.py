@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from dsp.flags import Flag
+from service.errors import InputError
 from service.station.results import StationResult
 
 Row = dict[str, Any]
@@ -18,7 +19,7 @@ NEVER_UPDATED = ("stations", "zero_tests", "corrections", "clocks", "calibration
 _RESULT_COLUMNS = [field.name for field in fields(StationResult) if field.name != "station"]
 
 
-class DamagedError(Exception):
+class DamagedError(InputError):
     """A row is missing, unreadable or not as it was written."""
 
 

@@ -81,4 +81,5 @@ def another_job(old: Settings, new: Settings) -> str | None:
             was, size = (each.get(block, {}).get(key) or 0.0 for each in (old, new))
             if not math.isclose(was, size, rel_tol=_SAME_SIZE):
                 return f"{block}.{key} is {size:g}, not {was:g}"
-    return None
+    had, has = (each.get("tool", {}).get("taps", 3) for each in (old, new))
+    return None if had == has else f"tool.taps is {has}, not {had}"

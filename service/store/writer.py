@@ -37,10 +37,6 @@ def boot_id() -> str:
         return ""
 
 
-class GoneStoreError(StoreError):
-    """The file was deleted, moved or replaced while it was open."""
-
-
 @dataclass(frozen=True)
 class ScheduleMark:
     """How far memory mode had come at one moment."""
@@ -72,14 +68,14 @@ class Writer(Reader):
             with explaining(self.path):
                 yield
             return
-        self._refuse_if_gone()
+        self._check_in_place()
         self._revision = None
         with explaining(self.path), transaction(self._connection):
             yield
         if self._revision is not None:
             with suppress(sqlite3.Error):  # so that a copy of the main file alone is complete
                 self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
-        self._refuse_if_gone()
+        self._check_in_place()
 
     def begin_run(self, kind: Literal["acquire", "reprocess"], settings: Mapping[str, Any]) -> int:
         """Record the software and the settings of a run, and return its number.
@@ -190,10 +186,10 @@ class Writer(Reader):
             raise StoreError(f"cannot use {self.path}: {error.strerror}") from error
         return found.st_dev, found.st_ino
 
-    def _refuse_if_gone(self) -> None:
-        """SQLite would go on writing to a file that no name leads to."""
+    def _check_in_place(self) -> None:
+        """Raise if the file has gone: SQLite would go on writing to it under no name."""
         if self._present_identity() != self._identity:
-            raise GoneStoreError(f"{self.path} was deleted, moved or replaced while in use")
+            raise StoreError(f"{self.path} was deleted, moved or replaced while in use")
 
     def _revise(self) -> int:
         """The store's revision once this transaction is committed."""
@@ -215,7 +211,7 @@ class Writer(Reader):
                 rows.add(self._connection, "stations", row | {"words": words * holds_words})
                 found = self._lone_entry(row)
                 if holds_words and not result.final:
-                    self._unsettle(found.job, found.pass_number)
+                    self._unsettle(found.job, found.pass_number, grown=True)
                 self._put_result(result, run, found, None)
 
     def _put_result(
@@ -238,12 +234,16 @@ class Writer(Reader):
         row = rows.result_to_row(result, run) | {"leans": leans}
         rows.replace(self._connection, "results", row)
 
-    def _unsettle(self, job: int | None, pass_number: int | None) -> None:
-        """Take ``final`` from a pass, or a whole job, and from the later passes that lean on it."""
+    def _unsettle(self, job: int | None, pass_number: int | None, grown: bool = False) -> None:
+        """Take ``final`` from a pass, or a whole job, and from the passes that lean on it.
+
+        A pass that has merely ``grown`` has no say in others until it ends.
+        """
         found = self._connection.execute(
             "SELECT * FROM results WHERE final AND job = :job AND "
-            "(:pass IS NULL OR pass_number = :pass OR leans AND pass_number > :pass)",
-            {"job": job, "pass": pass_number},
+            "(:pass IS NULL OR pass_number = :pass OR leans AND pass_number > :pass "
+            "OR k_method = 'tie' AND NOT :grown)",
+            {"job": job, "pass": pass_number, "grown": grown},
         )
         for row in filter(rows.is_whole, map(dict, found.fetchall())):
             rows.replace(self._connection, "results", row | {"final": False})
@@ -260,8 +260,10 @@ class Writer(Reader):
         found = rows.whole_rows(self._connection, "results", set_down=own.set_down or station)
         results = [rows.row_to_result(row) for row in found]
         given_m, spacing_m = depths.unmatched_m(own, depth_m), 0.0
-        if len(results) > 1 and not (spacing_m := self._spacing_m(own.job)):
-            raise InputError(f"the settings of job {own.job} are damaged: its spacing is unknown")
+        if len(results) > 1:
+            if (settings := self.job_settings(own.job or 0)) is None:
+                raise InputError(f"the settings of job {own.job}, with its spacing, are damaged")
+            spacing_m = settings["tool"]["spacing_m"]
         self.set_depths(
             {
                 result.station: (
@@ -271,10 +273,6 @@ class Writer(Reader):
                 for result in results
             }
         )
-
-    def _spacing_m(self, job: int | None) -> float:
-        own = [run for run in runs.acquisitions(self._connection) if run.place.job == job]
-        return float(own[-1].settings["tool"]["spacing_m"]) if own else 0.0
 
     def _begin_run(self, row: rows.Row, settings: Mapping[str, Any]) -> int:
         return self._append(
@@ -328,8 +326,8 @@ class Writer(Reader):
             return made.depth_m == made.previous_depth_m and not lost
         if made.kind == "rename":
             return made.text == made.previous_name
-        if made.kind == "match":
-            return not (made.shift_m or made.stretch)
+        if made.kind == "match":  # even one that moves nothing says that the log is on depth
+            return False
         if made.kind == "unmatch":
             return last_match(self.matches(made.job), made) is None
         if made.kind != "remark":

@@ -9,11 +9,10 @@ import pytest
 
 from service.config.kfactor import KFactorSettings
 from service.control.commands import BusyError, Problem
-from service.daemon import job_k
 from service.daemon.agenda import stations_left
 from service.daemon.background import AbandonedError, run_in_background
 from service.errors import InputError
-from service.reprocess import reprocess
+from service.reprocess import recompute, reprocess
 from service.store import Correction, Reader, read_survey
 from service.store.ledger import Ledger
 from service.systemd import Notifier
@@ -115,7 +114,7 @@ def test_no_pass_starts_under_a_station_and_an_empty_one_is_not_closed(instrumen
 
 
 def test_a_check_that_a_shutdown_cut_short_is_made_after_the_restart(instrument, monkeypatch):
-    def endless(path, job, pass_number, advance):
+    def endless(path, place, advance):
         while True:
             advance()
             time.sleep(0.002)
@@ -125,7 +124,7 @@ def test_a_check_that_a_shutdown_cut_short_is_made_after_the_restart(instrument,
         instrument.measure(depth_m)
     feeds = []
     with monkeypatch.context() as patch:
-        patch.setattr(job_k, "finish", endless)
+        patch.setattr(recompute, "check", endless)
         patch.setattr(Notifier, "feed", lambda _: feeds.append(instrument.commands.state))
         instrument.logbook.start_pass()
         until(lambda: feeds.count("storing") > 1, "the watchdog to be fed during the check")
@@ -137,12 +136,12 @@ def test_a_check_that_a_shutdown_cut_short_is_made_after_the_restart(instrument,
 def test_a_check_that_fails_or_keeps_killing_the_daemon_stops_no_measuring(
     instrument, monkeypatch, caplog
 ):
-    monkeypatch.setattr(job_k, "finish", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(recompute, "check", lambda *_, **__: 1 / 0)
     instrument.start(plan=PLAN).finished()
     instrument.end()
     assert caplog.text.count("could not be checked") == 1
     with Ledger(instrument.store) as store:
-        store.keep_notes({"tries": "3", "checked": "0"})
+        store.keep_notes({"tries": "3"})
     assert instrument.start(plan=PLAN).finished().stations == 2
     assert (caplog.text.count("could not be checked"), "never ended" in caplog.text) == (1, True)
 

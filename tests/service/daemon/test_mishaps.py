@@ -8,11 +8,11 @@ import pytest
 from service.cli import remote
 from service.config.control import ControlSettings
 from service.control import serving
-from service.daemon import job_k, watch
+from service.daemon import watch
 from service.daemon.pass_checks import PassChecker
 from service.daemon.store_writer import StoreWriter, locked
 from service.errors import InputError, ServiceError
-from service.reprocess import reprocess
+from service.reprocess import recompute, reprocess
 from service.store import Correction, Reader, read_survey, rows
 from service.store.connection import StoreError
 from service.store.ledger import Ledger
@@ -79,7 +79,7 @@ def test_a_correction_reaches_a_short_repeat_that_was_checked_against_it(instrum
     if running:
         instrument.logbook.correct(Correction(kind="depth", station=6, depth_m=2002.5))
         with Ledger(instrument.store, upgrade=False) as store:
-            instrument.until(lambda _: not store.unsettled())
+            instrument.until(lambda _: not store.owed())
     else:
         instrument.end()
         assert cli("correct", instrument.store, "--station", 6, "--depth", 2002.5).code == 0
@@ -91,7 +91,7 @@ def test_a_correction_in_an_open_pass_costs_later_stations_no_check(instrument, 
     for depth_m in FIVE_M:
         instrument.measure(depth_m)
     checks = []
-    monkeypatch.setattr(job_k, "finish", lambda *asked, **_: checks.append(asked))
+    monkeypatch.setattr(recompute, "check", lambda *asked, **_: checks.append(asked))
     instrument.logbook.correct(Correction(kind="depth", station=5, depth_m=2002.1))
     instrument.logbook.correct(Correction(kind="discard", station=1))
     instrument.measure(2002.5)

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import pytest
 
+from service.acquisition.drive import Drive, holding
 from service.acquisition.interlock import Vitals
-from service.acquisition.safe import Drive, holding
 from service.config.model import Config
 from service.control.commands import BusyError, Outcome, Problem, State
 from service.daemon.agenda import Schedule
-from service.daemon.command_queue import CommandQueue
+from service.daemon.command_queue import CommandQueue, Standing
 from service.daemon.store_writer import locked
 from service.daemon.wallclock import WallClock
 from service.errors import InputError, ServiceError
@@ -67,11 +67,11 @@ def test_resume_does_not_cancel_a_stop_that_acquisition_has_yet_to_see(command_q
 
 
 def test_commands_wait_for_a_plan_and_for_the_store(command_queue):
-    command_queue.show(None, 0, 5)
+    command_queue.show(Standing(stations_left=5))
     with pytest.raises(BusyError, match="5 planned"):
         command_queue.measure(100)
     command_queue.stop()
-    command_queue.state = State.FAULT
+    command_queue.enter(State.FAULT)
     command_queue.report(Problem.STORE, "the disk is full")
     with pytest.raises(BusyError, match="disk is full"):
         command_queue.measure(100)
