@@ -11,6 +11,7 @@ from dsp.arrays import Ints
 from dsp.detection.design import FILTER_WORDS
 from dsp.detection.kalman import accumulate, close_cell
 from dsp.detection.kalman_state import AMPLITUDE, LEVEL, UNKNOWN, Filter, Words, new_filter
+from dsp.detection.planning import BENCH_CORNER_HZ
 from dsp.detection.primer import prime
 from dsp.detection.result import LEAST_PERIODS, Amplitude
 from dsp.errors import DataError
@@ -30,9 +31,11 @@ class Accumulator:
     """A running amplitude that follows drift and steps over spikes and steps.
 
     ``tones_hz`` are tones to take out, strongest first, as ``find_tones`` gives them.
+    Below ``corner_hz`` the noise is expected to rise as 1/f.
     """
 
-    def __init__(self, tones_hz: Iterable[float] = ()) -> None:
+    def __init__(self, tones_hz: Iterable[float] = (), corner_hz: float = BENCH_CORNER_HZ) -> None:
+        self._corner_hz = corner_hz
         self._tones_hz = np.array(list(tones_hz)[:MOST_TONES], dtype=float)
         if not np.all(np.isfinite(self._tones_hz) & (self._tones_hz > 0)):
             raise DataError("a tone's frequency must be above zero")
@@ -129,7 +132,9 @@ class Accumulator:
         pulses_s = np.diff(time_s[turned])
         pulses_s = pulses_s[pulses_s > 0]
         pulse_s = np.median(pulses_s[1:]) if pulses_s.size > 1 else np.ptp(time_s[good])
-        kalman = new_filter(float(np.abs(apart_s[single]).mean()), 0.5 / pulse_s, self._tones_hz)
+        kalman = new_filter(
+            float(np.abs(apart_s[single]).mean()), 0.5 / pulse_s, self._tones_hz, self._corner_hz
+        )
 
         place = np.arange(good.size)
         first, beyond = np.searchsorted(pulse, pulse), np.searchsorted(pulse, pulse, "right")

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from dsp.arrays import Bools, Floats, Ints
-from dsp.detection.record import Record
+from dsp.detection.planning import BENCH_CORNER_HZ
+from dsp.detection.record import Drive, Record
 from dsp.jit import lean_kernel
 
 TAILS_WORDS = (0.7, 1.5, 3.0, 6.0, 12.0, 24.0)  # time constants of slow settling
@@ -24,11 +25,21 @@ def latest_settling(half_words: float) -> int:
     return min(math.ceil(0.7 * half_words), int(half_words) - 1)
 
 
-def settling_bins(half_words: float) -> Ints:
-    """Where each bin of words after an edge starts. The last runs to the next edge."""
+def edge_knots(half_words: float) -> Ints:
+    """The places after an edge between which its shape is taken as straight, to the last word."""
     half = max(int(half_words), 1)
     stride = max(2, round(half / 9))
-    return np.concatenate([np.arange(min(half, 7)), np.arange(8, half - stride // 2, stride)])
+    knots = np.concatenate([np.arange(min(half, 7)), np.arange(8, half - stride // 2, stride)])
+    knots[-1] = half - 1
+    return knots
+
+
+@lru_cache(maxsize=16)
+def edge_basis(half: int) -> Floats:
+    """For each word of a plateau, its share in the departure at each knot but the last."""
+    knots = edge_knots(half)
+    hats = [np.interp(np.arange(half), knots, unit) for unit in np.eye(knots.size)]
+    return np.column_stack(hats)[:, :-1]
 
 
 def tone_columns(time_s: Floats, frequency_hz: float) -> Floats:
@@ -95,54 +106,72 @@ class LeastSquares:
         return values - self.columns @ self.solve(values)
 
 
+def _signal(drive: Drive) -> Floats:
+    basis = edge_basis(max(int(drive.half_words), 1))
+    knots = basis.shape[1] + 1
+    columns = np.zeros((drive.polarity.size, knots + EARLY_BINS + 2))
+    columns[:, 0] = drive.polarity
+    columns[:, 1:knots] = basis.take(drive.since, axis=0, mode="clip") * drive.swing[:, None]
+    if drive.half_words >= 12:
+        rows = np.flatnonzero(drive.until < EARLY_BINS)
+        columns[rows, knots + drive.until[rows]] = drive.next_swing[rows]
+    angle = np.pi * drive.since / drive.half_words
+    columns[:, -2], columns[:, -1] = drive.polarity * np.cos(angle), drive.polarity * np.sin(angle)
+    return columns
+
+
 @dataclass(frozen=True)
 class Design:
     """The columns of a block that do not depend on what is found in it."""
 
     block: Record
+    corner_hz: float = BENCH_CORNER_HZ
+    """Below this the noise is expected to rise as 1/f. The record may show otherwise."""
 
     @cached_property
     def periods(self) -> float:
-        """How many periods the block holds."""
-        return len(self.block) * self.block.word_s * self.block.frequency_hz
+        """How many periods of the slowest drive the block holds."""
+        return len(self.block) * self.block.word_s * self.block.slowest.frequency_hz
 
     @cached_property
-    def signal(self) -> Floats:
-        """The polarity, then the departure from it in each bin after an edge and before one."""
-        block, starts = self.block, settling_bins(self.block.half_words)
-        columns = np.zeros((len(block), starts.size + EARLY_BINS))
-        columns[:, 0] = block.polarity
-        rows = np.flatnonzero(block.since < starts[-1])
-        columns[rows, np.searchsorted(starts, block.since[rows], side="right")] = block.swing[rows]
-        if block.half_words >= 12:
-            rows = np.flatnonzero(block.until < EARLY_BINS)
-            columns[rows, starts.size + block.until[rows]] = block.next_swing[rows]
-        return columns
-
-    @cached_property
-    def sharp_signal(self) -> Floats:
-        """The polarity, and those of the first few words after an edge that are there to fit.
-
-        The later bins would swallow a tone near a harmonic before it could be found.
+    def signals(self) -> list[Floats]:
+        """Each drive's columns. They are its polarity, the departure from that at each knot after
+        an edge and in each word before one, and a sinusoid locked to it.
         """
-        block = self.block
-        places = min(FILTER_WORDS, settling_bins(block.half_words)[-1])
-        used = (block.present & block.allowed) @ np.abs(self.signal[:, 1 : 1 + places]) > 0
-        return self.signal[:, [0, *(1 + np.flatnonzero(used))]]
+        return [_signal(drive) for drive in self.block.drives]
 
     @cached_property
-    def drive_tone(self) -> Floats:
-        """A sinusoid locked to the drive."""
-        block = self.block
-        angle = np.pi * block.since / block.half_words
-        return np.stack([block.polarity * np.cos(angle), block.polarity * np.sin(angle)], axis=1)
+    def sharp_edges(self) -> Floats:
+        """Those of the first few words after an edge that are there to fit.
+
+        The later knots would swallow a tone near a harmonic before it could be found.
+        """
+        block, columns = self.block, []
+        for drive, signal in zip(block.drives, self.signals, strict=True):
+            words = signal[:, 1 : 1 + min(FILTER_WORDS, edge_knots(drive.half_words).size - 1)]
+            columns.append(words[:, (block.present & block.allowed) @ np.abs(words) > 0])
+        return np.hstack(columns)
+
+    @cached_property
+    def arches(self) -> Floats:
+        """Each drive's own sinusoid, where pauses between stages would spread it into tones."""
+        columns = np.hstack([signal[:, -2:] for signal in self.signals])
+        return columns if len(self.signals) > 1 else columns[:, :0]
+
+    @cached_property
+    def polarities(self) -> Floats:
+        """A column for each drive."""
+        return np.column_stack([drive.polarity for drive in self.block.drives])
 
     @cached_property
     def gain_drift(self) -> Floats:
-        """A steady change of amplitude over the block, about its mean."""
-        time_s = self.block.time_s
-        ramp: Floats = (time_s - time_s.mean()) / np.ptp(time_s)
-        return (self.block.polarity * ramp)[:, None]
+        """A steady change of each amplitude over the whole record, about its middle.
+
+        Every amplitude is then that of the same instant, however the drives share the time.
+        """
+        first_s, last_s = self.block.span_s
+        ramp: Floats = (self.block.time_s - (first_s + last_s) / 2) / (last_s - first_s)
+        return self.polarities * ramp[:, None]
 
     @cached_property
     def drift(self) -> Floats:

@@ -41,6 +41,13 @@ def decay(age: Floats, tau: Floats | float) -> Floats:
     return np.asarray((a - 3 * b + 3 * c) * np.exp((within - age) / tau))
 
 
+def lagging(age: Floats, tau: float, filtered: bool = True) -> Floats:
+    """A unit step behind one time constant, as the filter shows it or as a plain sampler does."""
+    if filtered:
+        return step(age) - (decay(age, tau) if tau else 0.0)
+    return np.asarray((age > 0) * (-np.expm1(-np.abs(age) / tau) if tau else 1.0))
+
+
 def departures(age: Floats, tau: Floats) -> tuple[Floats, Floats]:
     """What the wall adds to a unit step, fed from outside and from inside: a row for each tau."""
     modes = 2 * decay(age[:, None], tau[:, None, None] / _MODES**2)

@@ -7,8 +7,8 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection.diffusion import WINDOW_WORDS
-from dsp.detection.plateaus import MAD_TO_SIGMA
 
+MAD_TO_SIGMA = 1.4826
 _ON_TIME_WORDS = 0.03  # an edge further than this from the usual place has other words
 _TRIMMED = 0.2  # of the edges at each extreme, which hold the spikes and the steps
 _TRIMMED_SIGMA = 1.1  # what trimming costs in noise

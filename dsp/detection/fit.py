@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp.arrays import Floats, Ints
 from dsp.detection.accumulator import Accumulator
-from dsp.detection.clipping import on_rails, plateau_is_clipped
-from dsp.detection.decimate import decimate
 from dsp.detection.design import FILTER_WORDS, Design, tone_columns
-from dsp.detection.pool import Block, pool, summarise
-from dsp.detection.record import Record, build_record
+from dsp.detection.pool import Pool
+from dsp.detection.record import Drive, Record, build_record, on_rails, plateau_is_clipped
 from dsp.detection.references import check_reference
 from dsp.detection.result import LEAST_PERIODS, Amplitude, Tone
 from dsp.detection.screen import Screen
-from dsp.detection.weighted import weigh
 from dsp.errors import DataError
 from dsp.flags import Flag, ordered
 
+MAINS_HZ = (50.0, 60.0)
 _MOST_LOST = 0.05
+_MOST_HALF_WORDS = 64  # a faster record is averaged down to this, which loses nothing
 
 
 def fit_amplitude(
@@ -33,7 +33,7 @@ def fit_amplitude(
     step_times_s: Sequence[float] = (),
     reference: str = "square",
     nuisance: ArrayLike | None = None,
-    mains_hz: float | Sequence[float] = (50.0, 60.0),
+    mains_hz: float | Sequence[float] = MAINS_HZ,
     rails_v: tuple[float, float] | None = None,
 ) -> Amplitude:
     """The settled amplitude of ``amplitude * polarity`` in a record, and its uncertainty.
@@ -51,26 +51,26 @@ def fit_amplitude(
     if settle_s is not None and not 0 <= settle_s < math.inf:
         raise DataError("the settling time must be zero or more")
     record = build_record((time_s, polarity, voltage_v), usable, nuisance)
-    if record is None or not np.any(record.swing[~record.opening]):
+    if record is None or not np.any(record.edges.swing[~record.edges.opening]):
         return Amplitude(math.nan, math.nan, (Flag.FEW_PERIODS,))
-    if settle_s is not None and settle_s >= record.half_words * record.word_s:
+    if settle_s is not None and settle_s >= record.edges.half_words * record.word_s:
         raise DataError(
             f"a settling time of {settle_s:g} s leaves nothing of a half-period "
-            f"of {record.half_words * record.word_s:.3g} s"
+            f"of {record.edges.half_words * record.word_s:.3g} s"
         )
     lost = record.words_lost()
     clipped = on_rails(record, rails_v)
     overloaded = plateau_is_clipped(record, clipped)
     stuck = record.present.any() and not np.ptp(record.voltage_v[record.present])
     record = replace(record, present=record.present & ~clipped)
-    thin, width, spikes = decimate(_rule_out(record, settle_s, step_times_s))
+    thin, width, spikes = _decimate(rule_out(record, settle_s, step_times_s))
     mains = tuple(np.atleast_1d(np.asarray(mains_hz, dtype=float)).tolist())
-    blocks = [block for part in thin.blocks() if (block := _fit_block(part, mains, reference))]
-    if blocks:
-        result = pool(blocks, thin, told=settle_s is not None)
-    else:
-        result = Amplitude(math.nan, math.nan, (Flag.FEW_PERIODS,))
-    periods = len(record) * record.word_s * record.frequency_hz
+    pool = Pool(1, reference)
+    for block in thin.blocks():
+        if (screen := Screen(Design(block), mains)).run():
+            pool.add(screen)
+    result = pool.amplitude(0, thin.edges.half_words, thin.word_s, told=settle_s is not None)
+    periods = len(record) * record.word_s * record.edges.frequency_hz
     flags = {
         Flag.FEW_PERIODS: periods < LEAST_PERIODS,
         Flag.CLIPPED: overloaded,
@@ -80,7 +80,7 @@ def fit_amplitude(
     return replace(
         result,
         flags=ordered([*result.flags, *(flag for flag, raised in flags.items() if raised)]),
-        frequency_hz=record.frequency_hz,
+        frequency_hz=record.edges.frequency_hz,
         periods=periods,
         word_rate_hz=1 / record.word_s,
         words_used=result.words_used * width,
@@ -89,12 +89,13 @@ def fit_amplitude(
     )
 
 
-def _rule_out(record: Record, settle_s: float | None, step_times_s: Sequence[float]) -> Record:
+def rule_out(record: Record, settle_s: float | None, step_times_s: Sequence[float]) -> Record:
     """Drop the words that are known not to have settled after an edge or a trim."""
     if settle_s is None:
-        allowed = record.allowed & ~(record.opening & (record.since < FILTER_WORDS))
+        allowed = record.allowed & ~(record.edges.opening & (record.edges.since < FILTER_WORDS))
     else:
-        allowed = record.allowed & (record.since >= settle_s / record.word_s - 0.05)
+        allowed = record.allowed & (record.edges.since >= settle_s / record.word_s - 0.05)
+        allowed &= record.edges.since >= _first_usual(record.edges.since[allowed & record.present])
     jump = record.jump.copy()
     for slot in np.searchsorted(record.time_s, np.asarray(step_times_s, dtype=float)):
         if slot < len(record) and not record.fresh[slot]:
@@ -103,10 +104,67 @@ def _rule_out(record: Record, settle_s: float | None, step_times_s: Sequence[flo
     return replace(record, allowed=allowed, jump=jump)
 
 
-def _fit_block(part: Record, mains_hz: tuple[float, ...], reference: str) -> Block | None:
-    screen = Screen(Design(part), mains_hz)
-    evidence = weigh(screen) if screen.run() else None
-    return summarise(screen, evidence, reference) if evidence else None
+def _first_usual(since: Ints) -> int:
+    """The first place after an edge at which words are usually kept.
+
+    One word before it, as after a late edge, would be a bin of its own, where no screen could
+    tell a spike from the edge's shape.
+    """
+    count = np.bincount(since, minlength=1)
+    return int(np.argmax(count > 0.2 * count.max()))
+
+
+def _mended(block: Record) -> tuple[Floats, int]:
+    """The voltage with lost words and spikes filled in, and the number of spikes.
+
+    A mean that lacks one word keeps a share of any strong tone, and one with a spike is useless.
+    """
+    screen = Screen(Design(block.without_edges()), ())
+    faulty = ~block.present
+    if not screen.run():
+        return np.where(faulty, np.nan, block.voltage_v), 0
+    faulty |= screen.spikes
+    slots = np.flatnonzero(screen.good)
+    between = np.interp(np.arange(len(block)), slots, screen.residual[slots])
+    mended = np.where(faulty, block.voltage_v - screen.residual + between, block.voltage_v)
+    return mended, int(np.count_nonzero(screen.spikes))
+
+
+def _decimate(record: Record) -> tuple[Record, int, int]:
+    """A fast record in means of whole words, the words in each, and the spikes taken out first."""
+    width = math.ceil(record.edges.half_words / _MOST_HALF_WORDS)
+    if width == 1:
+        return record, 1, 0
+    voltages, spikes = zip(*map(_mended, record.blocks()), strict=True)
+    bursts = np.flatnonzero(record.fresh)
+    ends = [*bursts[1:], len(record)]
+    first = np.concatenate(
+        [np.arange(a, b - width + 1, width) for a, b in zip(bursts, ends, strict=True)]
+    )
+    slots = first[:, None] + np.arange(width)
+    voltage_v = np.concatenate(voltages)[slots].mean(axis=1)
+    present = np.isfinite(voltage_v) & (record.present[slots].mean(axis=1) >= 0.5)
+    polarity = record.edges.polarity[slots]
+    fresh = record.fresh[first]
+    fresh[0] = True
+    time_s, word_s = record.time_s[slots].mean(axis=1), record.word_s * width
+    drive = Drive.of(time_s, polarity[:, -1], fresh, word_s)
+    drive = replace(drive, frequency_hz=record.edges.frequency_hz)
+    thin = replace(
+        record,
+        time_s=time_s,
+        row=record.row[first],
+        fresh=fresh,
+        voltage_v=np.where(present, voltage_v, 0.0),
+        present=present,
+        allowed=record.allowed[slots].all(axis=1) & (np.ptp(polarity, axis=1) == 0),
+        jump=record.jump[slots].any(axis=1) | fresh,
+        nuisance=record.nuisance[slots].mean(axis=1),
+        edges=drive,
+        drives=(drive,),
+        word_s=word_s,
+    )
+    return thin, width, sum(spikes)
 
 
 def find_tones(time_s: ArrayLike, voltage_v: ArrayLike) -> tuple[Tone, ...]:
@@ -117,7 +175,7 @@ def find_tones(time_s: ArrayLike, voltage_v: ArrayLike) -> tuple[Tone, ...]:
     record = build_record((time_s, np.zeros(np.size(time_s)), voltage_v))
     if record is None:
         return ()
-    screen = Screen(Design(replace(next(record.blocks()), half_words=1.0)), ())
+    screen = Screen(Design(next(record.blocks()).without_edges()), ())
     return screen.tones() if screen.run() else ()
 
 

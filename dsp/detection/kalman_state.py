@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.arrays import Bools, Floats
-from dsp.detection.planning import BENCH_CORNER_HZ
 
 # The terms: two amplitudes, three of drift, two of flicker noise, the noise that the converter's
 # filter shares between neighbouring cells, then each tone's cosine and sine, each with its rate.
@@ -21,7 +20,7 @@ ALIAS_ABOVE_HZ = 5.0  # such a tone may be the mains' alias, whose phase restart
 # Two first-order terms and the shared one are within 5 % of the bench spectrum above 0.5 Hz.
 SLOW_RATE, FAST_RATE = 2 * math.pi * 0.53, 2 * math.pi * 4.2
 SHARING = 0.27
-_FLICKER = 23.6
+_FLICKER = 23.6 / 9.2  # each one's variance, for each hertz of the corner
 
 _FINE_CELL_S = 1 / 60
 _CELLS_PER_PULSE = 3
@@ -98,21 +97,19 @@ class Filter(NamedTuple):
     """Each term's covariance with the open cell."""
 
 
-def new_filter(word_s: float, drive_hz: float, tones_hz: Floats) -> Filter:
+def new_filter(word_s: float, drive_hz: float, tones_hz: Floats, corner_hz: float) -> Filter:
     """A filter that knows nothing yet, suited to the word rate and the drive."""
     size = TONES + 4 * tones_hz.size
     prior, wander, regressor = np.full(size, UNKNOWN), np.zeros(size), np.zeros(size)
-    prior[[SLOW, FAST]] = _FLICKER
+    prior[[SLOW, FAST]] = _FLICKER * corner_hz
     prior[SHARED] = SHARING / (2 * word_s)
     regressor[[LEVEL, SLOW]] = 1.0
 
     # A random walk of order n outweighs the noise below the frequency whose power 2n this is.
     drift_hz = _DRIFT_BAND * drive_hz
-    wander[CURVE] = (2 * math.pi * drift_hz) ** 6 * (1 + BENCH_CORNER_HZ / drift_hz) / 2
+    wander[CURVE] = (2 * math.pi * drift_hz) ** 6 * (1 + corner_hz / drift_hz) / 2
     band_hz = np.clip(_TONE_BAND * np.abs(tones_hz - drive_hz), 0.02, _WIDEST_HZ)
-    wander[TONES + 1 :: 2] = np.repeat(
-        (2 * np.pi * band_hz) ** 4 * (1 + BENCH_CORNER_HZ / tones_hz), 2
-    )
+    wander[TONES + 1 :: 2] = np.repeat((2 * np.pi * band_hz) ** 4 * (1 + corner_hz / tones_hz), 2)
 
     if tones_hz.size or drive_hz > _FAST_HZ:
         cell_words = round(_FINE_CELL_S / word_s)

@@ -14,6 +14,7 @@ from dsp.errors import DataError
 BENCH_LEVEL_V_PER_RTHZ = 8.1e-9
 BENCH_CORNER_HZ = 9.2
 
+LEAST_WEIGHT = 0.09  # a period on either side of a cycle must still show any movement
 _MOST_WORDS = 256  # per half-period; a finer grid no longer changes the bound
 _TYPICAL_S = 32.0
 _TONE_WIDTH_HZ = 0.06  # a tone this near cannot be told from the drive in a typical record
@@ -39,10 +40,12 @@ def bench_noise_density(
     return density
 
 
-def word_spectrum(frequency_hz: Floats, word_rate_hz: float) -> Floats:
-    """Bench noise power of unit level after the sinc-cubed filter, with its aliases folded in."""
+def word_spectrum(
+    frequency_hz: Floats, word_rate_hz: float, corner_hz: float = BENCH_CORNER_HZ
+) -> Floats:
+    """Noise power of unit level after the sinc-cubed filter, with its aliases folded in."""
     images = np.abs(frequency_hz + word_rate_hz * np.arange(-2, 3)[:, None])
-    power = bench_noise_density(images, 1.0) ** 2 * np.sinc(images / word_rate_hz) ** 6
+    power = bench_noise_density(images, 1.0, corner_hz) ** 2 * np.sinc(images / word_rate_hz) ** 6
     return np.asarray(power.sum(axis=0))
 
 
@@ -52,8 +55,9 @@ def expected_sigma_v(
     word_rate_hz: float = 60,
     settle_words: int = 3,
     level_v_per_rthz: float = BENCH_LEVEL_V_PER_RTHZ,
+    corner_hz: float = BENCH_CORNER_HZ,
 ) -> float:
-    """The Cramer-Rao bound in bench noise; infinite if settling takes the whole half-period."""
+    """The Cramer-Rao bound in such noise; infinite if settling takes the whole half-period."""
     if not all(0 < value < math.inf for value in (frequency_hz, duration_s, word_rate_hz)):
         raise DataError("the drive frequency, duration and word rate must be above zero")
     if settle_words < 0:
@@ -67,10 +71,25 @@ def expected_sigma_v(
     # Only the odd harmonics reach the estimate, so one half-period holds the whole problem.
     odd = np.arange(1, 2 * words, 2)
     harmonics_hz = np.minimum(odd, 2 * words - odd) * frequency_hz
-    power = word_spectrum(harmonics_hz, 2 * words * frequency_hz) * frequency_hz
+    power = word_spectrum(harmonics_hz, 2 * words * frequency_hz, corner_hz) * frequency_hz
     covariance = np.cos(np.pi / words * np.outer(np.arange(kept), odd)) @ power
     information = solve(toeplitz(covariance), np.ones(kept), assume_a="pos").sum()
     return level_v_per_rthz / math.sqrt(information * 2 * frequency_hz * duration_s)
+
+
+def compensation_share(weight: float) -> float:
+    """The compensation's part of one bridge's time, if its noise counts ``weight`` times."""
+    weight = min(max(abs(weight), LEAST_WEIGHT), 1.0)
+    return weight / (1 + weight)
+
+
+def summing_is_quieter(downward: float) -> bool:
+    """Whether the sum of fields leaves less current under the taps than one electrode does.
+
+    One electrode sends the share ``downward`` past them, and both together a half less. So the
+    sum wins wherever the current splits evenly, and loses near the shoe, where little goes down.
+    """
+    return abs(downward - 0.5) < abs(downward)
 
 
 def alias_hz(frequency_hz: float, word_rate_hz: float) -> float:
@@ -86,11 +105,18 @@ def _leak_v2(drive_hz: float, tone: Tone, word_rate_hz: float) -> float:
 
 
 def choose_frequency(
-    candidates_hz: Iterable[float], tones: Sequence[Tone], word_rate_hz: float, settle_words: int
+    candidates_hz: Iterable[float],
+    tones: Sequence[Tone],
+    word_rate_hz: float,
+    settle_words: int,
+    level_v_per_rthz: float = BENCH_LEVEL_V_PER_RTHZ,
+    corner_hz: float = BENCH_CORNER_HZ,
 ) -> float:
     """The candidate with the least expected noise; of equals, the first."""
+    noise = (level_v_per_rthz, corner_hz)
     variances = {
-        float(drive_hz): expected_sigma_v(drive_hz, _TYPICAL_S, word_rate_hz, settle_words) ** 2
+        float(drive_hz): expected_sigma_v(drive_hz, _TYPICAL_S, word_rate_hz, settle_words, *noise)
+        ** 2
         + sum(_leak_v2(drive_hz, tone, word_rate_hz) for tone in tones)
         for drive_hz in candidates_hz
     }

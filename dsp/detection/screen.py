@@ -5,12 +5,21 @@ others, and words are judged afresh in every round, so one dropped by mistake co
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Bools, Floats, Ints
-from dsp.detection.design import EARLY_BINS, Design, LeastSquares, frequency_error, latest_settling
+from dsp.detection.design import (
+    EARLY_BINS,
+    Design,
+    LeastSquares,
+    frequency_error,
+    latest_settling,
+    tone_columns,
+)
 from dsp.detection.planning import alias_hz
 from dsp.detection.record import LEAST_WORDS
 from dsp.detection.result import Tone
@@ -85,29 +94,57 @@ def _wild_words(place: Ints, wild: Bools, reach: int) -> int:
     return int(places[-1]) + 1 if places.size else 0
 
 
+@dataclass(frozen=True)
+class Faults:
+    """What was found in one block of a channel, and so is in any sum that the channel is in."""
+
+    jump: Bools
+    spikes: Bools
+    smeared: Bools  # words that a step lies within
+    tones_hz: list[float]
+
+
 class Screen:
     """What has been found in a block so far. ``run`` fills it in."""
 
-    def __init__(self, design: Design, mains_hz: tuple[float, ...]) -> None:
+    def __init__(
+        self, design: Design, mains_hz: tuple[float, ...], parts: Sequence[Faults] = ()
+    ) -> None:
+        """A block that is a sum of channels starts with the faults of those ``parts``."""
         block = design.block
         self.design = design
-        self.jump = block.jump.copy()
-        self.good = block.present & block.allowed
-        self.spikes = np.zeros(len(block), bool)
+        self.jump = np.any([block.jump, *(part.jump for part in parts)], axis=0)
+        self._known_spikes = np.any([~block.present, *(part.spikes for part in parts)], axis=0)
+        self._known_spikes &= block.present
+        self._smeared = np.any([~block.present, *(part.smeared for part in parts)], axis=0)
+        self.good = self._open
+        self.spikes = self._known_spikes
         self.voltage_v = block.voltage_v - block.voltage_v[self.good.argmax()]
         self.residual = self.voltage_v
         self.tones_hz: list[float] = []
+        for tone_hz in (hz for part in parts for hz in part.tones_hz):
+            if self._is_new(tone_hz) and len(self.tones_hz) < _MOST_TONES:
+                self.tones_hz.append(tone_hz)
+        self.usable = False
         self.floor_v = 0.0
+        self.amplitudes_v = np.zeros(len(block.drives))  # roughly
+        self.steps_v = np.zeros(len(block))  # of the unannounced steps, at the word after each
         self._mains_hz = mains_hz
-        self._open = self.good.copy()  # may be used, unless wild or a spike
         self._tones = np.zeros((0, 4))  # each one's coefficients
         self._offsets_v = np.zeros(0)  # each piece's
         self._tail_words = 0
 
+    @property
+    def _open(self) -> Bools:
+        """The words that may be used, unless they prove wild or a spike."""
+        return np.asarray(self.design.block.allowed & ~self._smeared & ~self._known_spikes)
+
     def run(self) -> bool:
         """Screen the block. False if too few words are left to fit."""
-        design = self.design
-        steady = np.hstack([design.sharp_signal, design.gain_drift, design.drift])
+        design, drives = self.design, self.amplitudes_v.size
+        steady = np.hstack(
+            [design.polarities, design.sharp_edges, design.arches, design.gain_drift, design.drift]
+        )
         columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             fitted = self.good
@@ -116,16 +153,18 @@ class Screen:
             fit, voltage_v = LeastSquares(columns.compress(fitted, 0)), self.voltage_v[fitted]
             coefficients = fit.solve(voltage_v)
             self.residual = self.voltage_v - columns @ coefficients
-            signal = coefficients[: design.sharp_signal.shape[1]]
-            signal_v = abs(float(signal[0]))
+            self.amplitudes_v = coefficients[:drives]
+            signal_v = float(np.abs(self.amplitudes_v).max())
             self.floor_v = max(_FLOOR * signal_v, 1e-9 * np.abs(voltage_v).max(), 1e-30)
             self._tones = coefficients[steady.shape[1] :][: 4 * len(self.tones_hz)].reshape(-1, 4)
             self._offsets_v = coefficients[steady.shape[1] + self._tones.size :]
             if not rounds_left:
                 break
-            if self._judge_words(signal):
+            if self._judge_words(coefficients[drives:][: design.sharp_edges.shape[1]]):
                 continue
-            search = ToneSearch(design.block, fitted, fit, self._mains_hz, signal_v, self.floor_v)
+            search = ToneSearch(
+                design.block, fitted, fit, self._mains_hz, signal_v, self.floor_v, design.corner_hz
+            )
             stepped = self._add_steps(self.residual[self.good], self.good)
             if not (self._retune() or stepped):
                 # A tail that may be a tone waits until the tones are out.
@@ -134,17 +173,27 @@ class Screen:
                     if not tail_words:
                         break
                     self._tail_words = tail_words
-                    self.good = self.good & (design.block.since >= tail_words)
+                    self.good = self.good & (design.block.edges.since >= tail_words)
             columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
         self._prune_tones()
         self._prune_steps()
-        return self._enough(columns)
+        self.usable = self._enough(columns)
+        return self.usable
 
     def tones(self) -> tuple[Tone, ...]:
         """The tones found, strongest first."""
         rate_hz = 1 / self.design.block.word_s
-        found = sorted(zip(self._tones_v().tolist(), self.tones_hz, strict=True), reverse=True)
+        found = sorted(zip(self._sizes_v().tolist(), self.tones_hz, strict=True), reverse=True)
         return tuple(Tone(alias_hz(hz, rate_hz), volts) for volts, hz in found)
+
+    def faults(self) -> Faults:
+        """What was found."""
+        return Faults(self.jump, self.spikes, self._smeared, self.tones_hz)
+
+    def tones_v(self) -> Floats:
+        """What the tones add to every word, those left out too."""
+        time_s, pairs = self.design.block.time_s, zip(self.tones_hz, self._tones, strict=True)
+        return sum((tone_columns(time_s, hz) @ tone for hz, tone in pairs), np.zeros(time_s.size))
 
     @property
     def steps(self) -> int:
@@ -158,22 +207,22 @@ class Screen:
     def _enough(self, columns: Floats) -> bool:
         return bool(np.count_nonzero(self.good) >= max(LEAST_WORDS, columns.shape[1] + 6))
 
-    def _tones_v(self) -> Floats:
+    def _sizes_v(self) -> Floats:
         return np.asarray(np.hypot(self._tones[:, 0], self._tones[:, 1]))
 
-    def _judge_words(self, signal: Floats) -> bool:
+    def _judge_words(self, edge_v: Floats) -> bool:
         """Choose the good words anew. True if that changes the fit enough to need another."""
-        block, before = self.design.block, self.good
-        departure = self.residual + self.design.sharp_signal[:, 1:] @ signal[1:]
+        edges, before = self.design.block.edges, self.good
+        departure = self.residual + self.design.sharp_edges @ edge_v
         wild = np.abs(departure) > _WILD * self.noise_v()
-        seen = self._open & ~block.opening
-        after = _wild_words(block.since[seen], wild[seen], latest_settling(block.half_words))
+        seen = self._open & ~edges.opening
+        after = _wild_words(edges.since[seen], wild[seen], latest_settling(edges.half_words))
         after = max(after, self._tail_words)
-        seen &= block.since >= after
-        reach = min(EARLY_BINS, int(block.half_words / 6))
-        early = _wild_words(block.until[seen], wild[seen], reach)
-        tame = self._open & (block.since >= after) & (block.until >= early)
-        self.spikes = np.zeros(len(block), bool)
+        seen &= edges.since >= after
+        reach = min(EARLY_BINS, int(edges.half_words / 6))
+        early = _wild_words(edges.until[seen], wild[seen], reach)
+        tame = self._open & (edges.since >= after) & (edges.until >= early)
+        self.spikes = self._known_spikes.copy()
         if np.count_nonzero(tame) >= LEAST_WORDS:
             self.spikes[tame] = _spikes(self.residual[tame], self.floor_v)
         self.good = tame & ~self.spikes
@@ -188,15 +237,15 @@ class Screen:
         Only one that stays under ``largest_v`` and ends in time is sure not to be a tone.
         """
         block, residual = self.design.block, self.residual[self.good]
-        since, swing = block.since[self.good], block.swing[self.good]
-        latest = latest_settling(block.half_words)
+        since, latest = block.edges.since[self.good], latest_settling(block.edges.half_words)
+        swings = np.column_stack([drive.swing[self.good] for drive in block.drives])
         late = since >= latest
-        if self.design.periods < 2 or late.all() or not np.any(swing[late]):
+        if self.design.periods < 2 or late.all() or not np.any(swings[late]):
             return 0, False
         repeating = block.repeating(residual, self.good)
-        level = repeating[late] @ swing[late] / (swing[late] @ swing[late])
+        level = swings @ LeastSquares(swings[late]).solve(repeating[late])
         scale = max(spread((residual - repeating)[late]), self.floor_v)
-        wild = np.abs(residual - level * swing) > _WILD * scale
+        wild = np.abs(residual - level) > _WILD * scale
         moving = _wild_words(since, wild, latest)
         if moving <= since.min():
             return 0, False
@@ -207,25 +256,28 @@ class Screen:
         found = _steps(residual, self.floor_v)[: _MOST_STEPS - self.steps]
         for index in found:
             self.jump[slots[index]] = True
-            self._open[slots[index - 2] : slots[index + 1] + 1] = False  # the filter smears it
+            self._smeared[slots[index - 2] : slots[index + 1] + 1] = True  # by the filter
         self.good = self.good & self._open
         return bool(found.size)
 
     def _retune(self) -> bool:
         """Correct the frequencies. True if the old errors left more than the noise hides."""
         errors = np.array([frequency_error(tone) for tone in self._tones])
-        if not errors.size or np.max(self._tones_v() * errors**2 / 24) < 0.1 * self.noise_v():
+        if not errors.size or np.max(self._sizes_v() * errors**2 / 24) < 0.1 * self.noise_v():
             return False
         shift_hz = errors / (2 * np.pi * np.ptp(self.design.block.time_s))
         self.tones_hz = np.abs(self.tones_hz + shift_hz).tolist()
         return True
 
+    def _is_new(self, tone_hz: float) -> bool:
+        span_s = np.ptp(self.design.block.time_s)
+        return all(abs(tone_hz - known_hz) * span_s >= 0.5 for known_hz in self.tones_hz)
+
     def _add_tones(self, search: ToneSearch) -> bool:
         residual, known = np.where(self.good, self.residual, 0.0)[search.good], len(self.tones_hz)
-        span_s = np.ptp(self.design.block.time_s)
         while len(self.tones_hz) < min(_MOST_TONES, residual.size // 16):
             found = search.strongest(residual)
-            if found is None or any(abs(found[0] - hz) * span_s < 0.5 for hz in self.tones_hz):
+            if found is None or not self._is_new(found[0]):
                 break
             tone_hz, rest = found
             if len(self.tones_hz) > known and search.locked(tone_hz):
@@ -241,12 +293,14 @@ class Screen:
     def _prune_tones(self) -> None:
         """Forget tones that were only echoes of a fault found later."""
         if self.tones_hz:
-            real = self._tones_v() > 3 * self.noise_v() * math.sqrt(2 / np.count_nonzero(self.good))
+            real = self._sizes_v() > 3 * self.noise_v() * math.sqrt(2 / np.count_nonzero(self.good))
             self.tones_hz, self._tones = np.array(self.tones_hz)[real].tolist(), self._tones[real]
 
     def _prune_steps(self) -> None:
         """Likewise for steps: a lost word makes a strong tone look like one."""
         if self.steps:
             slots = 1 + np.flatnonzero(self.jump[1:])
-            small = np.abs(np.diff(self._offsets_v[: slots.size + 1])) < 2 * self.noise_v()
+            rises_v = np.diff(self._offsets_v[: slots.size + 1])
+            small = np.abs(rises_v) < 2 * self.noise_v()
+            self.steps_v[slots] = rises_v * ~(small | self.design.block.jump[slots])
             self.jump[slots[small]] = self.design.block.jump[slots[small]]

@@ -3,14 +3,17 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from scipy.fft import fft, next_fast_len, rfft
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection.design import TAILS_WORDS, LeastSquares, frequency_error, tone_columns
-from dsp.detection.planning import BENCH_CORNER_HZ, alias_hz
+from dsp.detection.planning import alias_hz
 from dsp.detection.record import Record
+
+Hertz = TypeVar("Hertz", float, Floats)
 
 _THRESHOLD = 17.0  # times the neighbouring noise power: passed by chance in under 1 % of records
 _LISTENING_THRESHOLD = 36.0  # a short quiet record shows its noise power only roughly
@@ -19,6 +22,11 @@ _BAND_BINS = 16
 _MAINS_WITHIN_HZ = 1.0
 _FAINT = 1e-4  # of the amplitude: a weaker tone is left as noise
 _OWN_HARMONIC = 3e-3  # of the amplitude: below this, a line on a harmonic is the signal's own
+
+
+def off_harmonic_hz(tone_hz: Hertz, drive_hz: Hertz) -> Hertz:
+    """How far a tone is from the nearest odd harmonic of a drive."""
+    return abs(tone_hz % (2 * drive_hz) - drive_hz)
 
 
 @lru_cache(maxsize=32)
@@ -43,13 +51,14 @@ class ToneSearch:
     mains_hz: tuple[float, ...]
     signal_v: float
     floor_v: float
+    corner_hz: float
 
     def strongest(self, residual: Floats) -> tuple[float, Floats] | None:
         """The frequency of the strongest tone in the good words' residual, and what it leaves."""
         for _ in range(2):
             candidates = self._candidates(residual)
             if any(map(self.locked, candidates)):  # the fit hides most of a tone at the drive
-                candidates.append(self.block.frequency_hz)
+                candidates += sorted({drive.frequency_hz for drive in self.block.drives})
             trials = [self._refine(tone_hz, residual) for tone_hz in candidates]
             if not trials:
                 break
@@ -69,7 +78,7 @@ class ToneSearch:
 
     @property
     def _listening(self) -> bool:
-        return not self.block.polarity.any()
+        return not self.block.edges.polarity.any()
 
     def _stands_out(self, tone_hz: float, residual: Floats, rest: Floats) -> bool:
         """Judge a tone against the noise that it leaves: in a short record it raises its band."""
@@ -87,31 +96,38 @@ class ToneSearch:
         size = 2 * next_fast_len(int((slots[-1] + 1) * (1.5 if block.fresh[1:].any() else 1)), True)
         power = np.abs(rfft(np.bincount(slots, residual), size)) ** 2
         frequency_hz = np.arange(power.size) / (size * block.word_s)
-        noise = _background(power, frequency_hz, _BAND_BINS * size // len(block))
+        tilt = 1 + self.corner_hz / np.maximum(frequency_hz, 0.3)
+        noise = _background(power, tilt, _BAND_BINS * size // len(block))
         return frequency_hz, power, np.maximum(noise, self.floor_v**2 * residual.size)
 
     def _without_tail(self, residual: Floats) -> Floats:
         """What the best exponential after each edge leaves."""
-        since, swing = self.block.since[self.good, None], self.block.swing[self.good, None]
-        age = (since - since.min()) / np.array(TAILS_WORDS)
-        tails = self.fit.remove(np.hstack([swing * np.exp(-age), swing * age * np.exp(-age)]))
+        columns = []
+        for drive in self.block.drives:
+            since, swing = drive.since[self.good, None], drive.swing[self.good, None]
+            age = (since - since.min()) / np.array(TAILS_WORDS)
+            columns += [swing * np.exp(-age), swing * age * np.exp(-age)]
+        tails = self.fit.remove(np.hstack(columns))
         count = len(TAILS_WORDS)
         rests = [LeastSquares(tails[:, i::count]).remove(residual) for i in range(count)]
         return min(rests, key=lambda rest: float(rest @ rest))
 
     def locked(self, tone_hz: float) -> bool:
         """Whether a frequency cannot be told from an odd harmonic of the drive."""
-        harmonic = tone_hz / self.block.frequency_hz
-        periods = (self.block.time_s[-1] - self.block.time_s[0]) * self.block.frequency_hz
-        return bool(self.signal_v and abs(harmonic % 2 - 1) * periods < 0.5)
+        span_s = self.block.time_s[-1] - self.block.time_s[0]
+        return bool(self.signal_v) and any(
+            off_harmonic_hz(tone_hz, drive.frequency_hz) * span_s < 0.5
+            for drive in self.block.drives
+        )
 
     def _own(self, lines_hz: Floats) -> Bools:
         """Which lines lie on an odd harmonic of the drive or on its alias, and not on mains."""
         block = self.block
-        harmonic = (lines_hz[:, None] + np.array([0, -1, 1]) / block.word_s) / block.frequency_hz
+        images_hz = lines_hz[:, None, None] + np.array([[0], [-1], [1]]) / block.word_s
+        drives_hz = np.array([drive.frequency_hz for drive in block.drives])
         bursts = 1 + np.count_nonzero(block.fresh[1:])
-        near = np.abs(harmonic % 2 - 1) * len(block) / (2 * block.half_words * bursts) < 1
-        return np.asarray(near.any(axis=1) & ~np.array([*map(self._is_mains, lines_hz)]))
+        near = off_harmonic_hz(images_hz, drives_hz) * len(block) * block.word_s < bursts
+        return np.asarray(near.any(axis=(1, 2)) & ~np.array([*map(self._is_mains, lines_hz)]))
 
     def _is_mains(self, tone_hz: float) -> bool:
         rate_hz = 1 / self.block.word_s
@@ -173,9 +189,8 @@ class ToneSearch:
         return tone_hz, residual - tone.columns @ coefficients
 
 
-def _background(power: Floats, frequency_hz: Floats, least_bins: int) -> Floats:
+def _background(power: Floats, tilt: Floats, least_bins: int) -> Floats:
     """The mean noise power at each frequency, from medians that lines cannot raise."""
-    tilt = 1 + BENCH_CORNER_HZ / np.maximum(frequency_hz, 0.3)
     bins, centres = _bands(power.size, least_bins)
     middle = np.sort((power / tilt)[bins], axis=1)[:, bins.shape[1] // 2] / math.log(2)
     # The fit of the drift empties much of the lowest band, whose noise would then stand out.

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import rfft
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
 from dsp.detection.design import LeastSquares, divide, factor
-from dsp.detection.noise import NoiseModel
+from dsp.detection.noise import NoiseModel, whiten
 from dsp.detection.screen import Screen
-from dsp.detection.whiten import whiten
 
 _MOST_PASSES = 5
 _FLAT = 0.12  # the scatter of log power at which a further pass gains under 1 % in sigma
@@ -19,28 +18,32 @@ _SIGNIFICANT = 3.0
 
 @dataclass(frozen=True)
 class Evidence:
-    """What one block says about the signal's columns, with every disturbance solved out."""
+    """What one block says about one drive, with all else solved out.
+
+    The normal equations are those of the drive's signal, and last of its gain's drift.
+    """
 
     information: Floats
     score: Floats
-    word_sigma_v: float
     excess: float  # scatter between periods over what the noise model expects, in variance
     excess_z: float  # the same in standard deviations
-    gain_change_v: float  # over the block; zero unless it is significant
-    noise_change: float  # the noisiest quarter over the quietest, in power
     tone_cost: float  # variance with the tones fitted over variance without
-    degree: int  # of the drift
-    spectrum: Floats
-
-    @property
-    def amplitude_v(self) -> float:
-        """With the edges taken as ideal."""
-        return float(self.score[0] / self.information[0, 0])
 
     @property
     def sigma_v(self) -> float:
-        """With the edges taken as ideal."""
+        """With the edges taken as ideal and the gain as steady."""
         return float(self.information[0, 0] ** -0.5)
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """One block, fitted."""
+
+    drives: list[Evidence | None]  # none for a drive that cannot be told from the disturbances
+    residual: Floats  # whitened, and zero at the words left out
+    noise_change: float  # the noisiest quarter over the quietest, in power
+    degree: int  # of the drift
+    spectrum: Floats
 
 
 def _expected_power(fit: LeastSquares, words: int, size: int) -> Floats:
@@ -51,11 +54,11 @@ def _expected_power(fit: LeastSquares, words: int, size: int) -> Floats:
     return np.asarray(np.maximum(1 - (squares[::2] + squares[1::2]) / words, 0.0))
 
 
-def _whitened(screen: Screen, columns: Floats) -> tuple[Floats, NoiseModel]:
-    """The columns, with the voltage last, scaled so that the noise has unit power at the drive."""
-    block = screen.design.block
-    model, words = NoiseModel(block, screen.floor_v), int(screen.good.sum())
-    order = min(max(round(1.4 * block.half_words), 20), 90)
+def _whitened(screen: Screen, columns: Floats, drives: Ints) -> tuple[Floats, NoiseModel, Floats]:
+    """The columns, with the voltage last, and the noise's power at each of the drives' columns."""
+    block, words = screen.design.block, int(screen.good.sum())
+    model = NoiseModel(block, screen.floor_v, screen.design.corner_hz)
+    order = min(max(round(1.4 * block.slowest.half_words), 20), 90)
     expected = None
     for _ in range(_MOST_PASSES):
         white = whiten(columns, screen.good, block.fresh, model.spectrum, order)
@@ -64,12 +67,13 @@ def _whitened(screen: Screen, columns: Floats) -> tuple[Floats, NoiseModel]:
             expected = _expected_power(fit, words, model.size)
         power = np.abs(rfft(fit.remove(white[:, -1]), model.size)) ** 2 / words
         change = model.update(power, expected)
-        reach = np.abs(rfft(white[:, 0], model.size)) ** 2 + 1e-300
-        reach /= reach.sum()
+        reaches = np.abs(rfft(white[:, drives].T, model.size)) ** 2 + 1e-300
+        reaches /= reaches.sum(axis=1, keepdims=True)
+        reach = reaches.mean(axis=0)
         misfit = np.log(change) - reach @ np.log(change)
         if reach @ misfit**2 < _FLAT**2 and np.abs(misfit).max() < 1:
             break
-    return white / math.sqrt(reach @ change), model
+    return white, model, reaches @ change
 
 
 def _drift_degree(gram: Floats, most: int) -> int:
@@ -78,7 +82,7 @@ def _drift_degree(gram: Floats, most: int) -> int:
     return min(int(shown[-1]) + 2, most) if shown.size else 1
 
 
-def _solve_out(gram: Floats, kept: list[int], removed: list[int]) -> tuple[Floats, Floats]:
+def solve_out(gram: Floats, kept: list[int], removed: list[int]) -> tuple[Floats, Floats]:
     """The normal equations of ``kept`` alone, and each one's coefficients on ``removed``."""
     lower = factor(gram[np.ix_(removed, removed)])
     shared = divide(lower, gram[np.ix_(removed, kept)])
@@ -103,44 +107,47 @@ def chi_squared_z(ratio: float, freedom: float) -> float:
     return (math.cbrt(ratio) - 1 + width) / math.sqrt(width)
 
 
-def weigh(screen: Screen) -> Evidence | None:
-    """Fit a block; None if its drive cannot be told from its disturbances."""
+def weigh(screen: Screen) -> Weighed:
+    """Fit a block."""
     design, block = screen.design, screen.design.block
-    signal = np.hstack([design.signal, design.drive_tone])
+    signals = [np.column_stack(of) for of in zip(design.signals, design.gain_drift.T, strict=True)]
     disturbances = design.disturbances(screen.jump, screen.tones_hz)
-    parts = [signal, design.gain_drift, disturbances, design.drift, screen.voltage_v[:, None]]
-    columns = np.hstack(parts)
-    white, model = _whitened(screen, columns)
+    columns = np.hstack([*signals, disturbances, design.drift, screen.voltage_v[:, None]])
+    starts = np.cumsum([0, *(signal.shape[1] for signal in signals)])
+    live = screen.good @ np.abs(columns) > 0  # the first knots have no words if they are left out
+    live[starts[-1] :] = live[starts[:-1]] = True
+    white = np.zeros(columns.shape)
+    firsts = np.cumsum(live)[starts[:-1]] - 1
+    white[:, live], model, powers = _whitened(screen, columns[:, live], firsts)
     gram = white.T @ white
-    gain, voltage, most = signal.shape[1], len(gram) - 1, design.drift.shape[1]
-    kept = [*range(gain), voltage]
-    degree = _drift_degree(gram, most)
-    removed = list(range(gain, voltage - most + degree))
-    reduced, slopes = _solve_out(gram, kept, removed)
-    if not reduced[0, 0] > 1e-7 * gram[0, 0]:
-        return None
-    toneless = [gain, *removed[1 + 4 * len(screen.tones_hz) :]]
-    tone_cost = _solve_out(gram, [0], toneless)[0][0, 0] / reduced[0, 0]
+    voltage, most = len(gram) - 1, design.drift.shape[1]
+    degree = _drift_degree(gram / powers.mean(), most)
+    fitted = list(range(voltage - most + degree))
+    tones = range(starts[-1], starts[-1] + 4 * len(screen.tones_hz))
 
     # The residual of the freest description of the signal shows how steady the record is.
-    mix = np.zeros((len(gram), 2))
-    freest = _solve_out(gram, [voltage], [*range(gain), *removed])[1][:, 0]
-    mix[[*range(gain), *removed], 0], mix[voltage, 0] = -freest, 1.0
-    mix[removed, 1], mix[0, 1] = -slopes[:, 0], 1.0
-    residual, reference = (white @ mix).T
-    period_words = max(round(1 / (block.frequency_hz * block.word_s)), 2)
-    excess, excess_z = _scatter(reference, residual, period_words)
-    gain_sigma_v = _solve_out(gram, [gain], [0, *removed[1:]])[0][0, 0] ** -0.5
-    quarters = [np.mean(part**2) for part in np.array_split(residual[screen.good], 4)]
-    return Evidence(
-        information=reduced[:-1, :-1],
-        score=reduced[:-1, -1],
-        word_sigma_v=screen.noise_v(),
-        excess=excess,
-        excess_z=excess_z,
-        gain_change_v=float(freest[gain]) if abs(freest[gain]) > 5 * gain_sigma_v else 0.0,
-        noise_change=1.0 if model.at_floor else max(quarters) / max(min(quarters), 1e-300),
-        tone_cost=float(tone_cost),
-        degree=degree,
-        spectrum=model.spectrum,
-    )
+    residual = white[:, voltage] - _mixed(white, fitted, solve_out(gram, [voltage], fitted)[1])
+    found: list[Evidence | None] = []
+    for drive, first, stop, power in zip(block.drives, starts, starts[1:], powers, strict=False):
+        others = [column for column in fitted if not first <= column < stop]
+        reduced, slopes = solve_out(gram, [*range(first, stop), voltage], others)
+        if not reduced[0, 0] > 1e-7 * gram[first, first]:
+            found.append(None)
+            continue
+        toneless = [column for column in others if column not in tones]
+        tone_cost = float(solve_out(gram, [first], toneless)[0][0, 0] / reduced[0, 0])
+        reference = white[:, first] - _mixed(white, others, slopes)
+        period_words = max(round(2 * drive.half_words), 2)
+        excess = _scatter(reference, residual / math.sqrt(power), period_words)
+        reduced /= power
+        found.append(Evidence(reduced[:-1, :-1], reduced[:-1, -1], *excess, tone_cost))
+    quarters = [float(np.mean(part**2)) for part in np.array_split(residual[screen.good], 4)]
+    noise_change = 1.0 if model.at_floor else max(quarters) / max(min(quarters), 1e-300)
+    return Weighed(found, residual / math.sqrt(powers.mean()), noise_change, degree, model.spectrum)
+
+
+def _mixed(white: Floats, columns: list[int], slopes: Floats) -> Floats:
+    """These columns, added up in the proportions that the first column of ``slopes`` gives."""
+    mix = np.zeros(white.shape[1])
+    mix[columns] = slopes[:, 0]
+    return white @ mix

@@ -1,236 +1,254 @@
-"""Both segments' amplitudes in one stage, fitted so that the noise they share drops out.
+"""Every segment's amplitude in each stage, fitted so that the noise they share drops out.
 
-The result hangs on a difference of nanovolts between two signals of 100 uV. Ripple on the current
-and the casing's settling are common to both, so the channels are fitted as their mean and their
-difference, and the covariance between them comes out of that.
+A depth hangs on a difference of nanovolts between two signals of 100 uV. Ripple on the current
+and the casing's settling are common to all segments, so they are fitted as *modes*: their mean,
+and each depth's difference. A depth so rests on its own two segments alone, and the covariance
+of the segments comes out of the modes' residuals.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import groupby
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from dsp.arrays import Bools, Floats
-from dsp.detection import Amplitude, fit_amplitude
+from dsp.detection import Amplitude
+from dsp.detection.channels import Channels, Screened
+from dsp.detection.tones import off_harmonic_hz
 from dsp.flags import Flag, ordered
-from dsp.resistivity import Algorithm, StageVoltages
+from dsp.resistivity.voltages import Algorithm, ArrayVoltages
 
-_SLIGHT_V = 0.5e-9  # a tenth of a usual station's sigma
-_SLIGHT_SHARE = 2e-4  # of what both segments share, which only scales the result
-_CLEAR_SIGMAS = 4.0
+_SLIGHT_V = 0.1e-9  # half the sigma of a long station with the quiet amplifier
+_SLIGHT_SHARE = 2e-4  # of what the segments share, which only scales the result
+_SLIGHT_LEAK = 5e-3
+_MOST_UNLIKE = 10.0  # a segment further than this from the others is no measure of them
 _LEAST_TONE_V = 2e-9
 _NEAR_HZ = 0.15  # a tone further than this from the drive and its harmonics is fitted out
 _LOCKED_HZ = 0.005  # a tone nearer than this is the plateau's own shape
 
 
-@dataclass(frozen=True)
-class Pair:
-    """The two amplitudes and their covariance. NaN if the record gives none."""
+@dataclass(frozen=True, eq=False)
+class StageFit:
+    """One stage's amplitudes from the top down, and their covariance. NaN where there is none."""
 
-    upper_v: float
-    lower_v: float
-    upper_variance_v2: float
-    lower_variance_v2: float
-    covariance_v2: float
-    flags: tuple[Flag, ...] = ()
+    volts: Floats
+    covariance_v2: Floats
+
+    def widened(self, variances_v2: Floats) -> Self:
+        """With a further variance in each segment."""
+        return replace(self, covariance_v2=self.covariance_v2 + np.diag(variances_v2))
+
+    def stretched(self, about_v: Floats, factor: float) -> Self:
+        """With each amplitude's distance from a first guess multiplied, and its noise alike."""
+        return type(self)(about_v + factor * (self.volts - about_v), factor**2 * self.covariance_v2)
+
+    def difference(self, tap: int) -> tuple[float, float]:
+        """The segment above a tap less the one below it, and the variance of that."""
+        pair, signs = slice(tap - 1, tap + 1), np.array([1.0, -1.0])
+        variance_v2 = signs @ self.covariance_v2[pair, pair] @ signs
+        return float(signs @ self.volts[pair]), max(float(variance_v2), 0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON, which has no NaN."""
+        return {
+            name: np.where(np.isnan(of), np.array(None), of).tolist()
+            for name, of in vars(self).items()
+        }
 
     @classmethod
-    def from_modes(cls, common: Amplitude, difference: Amplitude, ratio: float = 1.0) -> Self:
-        """From the amplitudes of (upper + ratio lower) / 2 and of upper - ratio lower."""
-        shared_v2, own_v2 = common.sigma_v**2, difference.sigma_v**2 / 4
-        return cls(
-            common.amplitude_v + difference.amplitude_v / 2,
-            (common.amplitude_v - difference.amplitude_v / 2) / ratio,
-            shared_v2 + own_v2,
-            (shared_v2 + own_v2) / ratio**2,
-            (shared_v2 - own_v2) / ratio,
-            ordered(common.flags + difference.flags),
-        )
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        """The inverse of ``to_dict``."""
+        return cls(**{name: np.array(of, dtype=float) for name, of in values.items()})
 
-    @property
-    def is_finite(self) -> bool:
-        """Whether the record gave amplitudes."""
-        return math.isfinite(self.upper_v + self.lower_v + self.covariance_v2)
 
-    @property
-    def difference_variance_v2(self) -> float:
-        """Of the upper amplitude less the lower."""
-        return max(self.upper_variance_v2 + self.lower_variance_v2 - 2 * self.covariance_v2, 0.0)
+class Mode(NamedTuple):
+    """The mean of a run of segments, or the difference of two."""
 
-    def widened(self, upper_v2: float, lower_v2: float) -> Self:
-        """With a further variance in each segment."""
-        return replace(
-            self,
-            upper_variance_v2=self.upper_variance_v2 + upper_v2,
-            lower_variance_v2=self.lower_variance_v2 + lower_v2,
-        )
+    segments: range
+    is_mean: bool
 
-    def stretched(self, about_v: Sequence[float], factor: float) -> Self:
-        """With each amplitude's distance from a first guess multiplied, and its noise alike."""
-        return replace(
-            self,
-            upper_v=about_v[0] + factor * (self.upper_v - about_v[0]),
-            lower_v=about_v[1] + factor * (self.lower_v - about_v[1]),
-            upper_variance_v2=factor**2 * self.upper_variance_v2,
-            lower_variance_v2=factor**2 * self.lower_variance_v2,
-            covariance_v2=factor**2 * self.covariance_v2,
-        )
+    def weights(self, scales: Floats) -> Floats:
+        """Of its own segments, each of which is first divided by its scale."""
+        shares = 1 / len(self.segments) if self.is_mean else np.array([1.0, -1.0])
+        return np.asarray(shares / scales[self.segments])
+
+
+def modes_of(sound: Iterable[int]) -> list[Mode]:
+    """As many modes as there are sound segments with a sound neighbour."""
+    modes = []
+    for _, group in groupby(enumerate(sorted(sound)), lambda pair: pair[1] - pair[0]):
+        if len(run := [segment for _, segment in group]) > 1:
+            modes.append(Mode(range(run[0], run[-1] + 1), is_mean=True))
+            modes += [Mode(range(above, above + 2), is_mean=False) for above in run[:-1]]
+    return modes
+
+
+def from_modes(
+    modes: Sequence[Mode],
+    amplitudes: Sequence[Amplitude],
+    scales: Floats,
+    correlation: Floats | None = None,
+) -> StageFit:
+    """The segments. Without the modes' ``correlation``, each has a like noise of its own."""
+    values_v, sigmas_v = np.reshape([(a.amplitude_v, a.sigma_v) for a in amplitudes], (-1, 2)).T
+    mixing = np.zeros((len(modes), scales.size))
+    for row, mode in zip(mixing, modes, strict=True):
+        row[mode.segments] = mode.weights(scales)
+    missing = ~np.isfinite(values_v + sigmas_v)
+    unknown = ~mixing.any(axis=0) | mixing[missing].any(axis=0)
+    if correlation is None:
+        unit = mixing / np.linalg.norm(mixing, axis=1, keepdims=True)
+        correlation = unit @ unit.T
+    unmixing = np.linalg.solve(mixing @ mixing.T, mixing).T
+    spread_v = unmixing * np.where(missing, 0.0, sigmas_v)
+    volts, covariance_v2 = unmixing @ np.nan_to_num(values_v), spread_v @ correlation @ spread_v.T
+    volts[unknown] = covariance_v2[unknown] = covariance_v2[:, unknown] = np.nan
+    return StageFit(volts, covariance_v2)
 
 
 @dataclass(frozen=True)
 class Words:
-    """One stage's words."""
+    """The segments' words through every stage, with a column for each segment."""
 
-    time_s: Floats
-    polarity: Floats
-    taps_v: Floats
-    """Two columns: the upper and the lower segment."""
+    channels: Channels
+    volts: Floats
     usable: Bools
-    step_times_s: Sequence[float] = ()
-    other_polarity: Floats | None = None
-    """Of the other stage's bridge, when both run at once."""
+    trims_s: Sequence[float] = ()
     heard_hz: Sequence[float] = ()
     """The tones that were there with the current off."""
 
-
-def fit_channel(words: Words, voltage_v: Floats, reference: str = "square") -> Amplitude:
-    """The amplitude of any voltage that was read along with these words."""
-    if np.unique(words.polarity[words.usable]).size < 2:
-        return Amplitude(math.nan, math.nan, (Flag.FEW_PERIODS,))
-    amplitude = fit_amplitude(
-        words.time_s,
-        words.polarity,
-        voltage_v,
-        settle_s=0.0,
-        usable=words.usable,
-        step_times_s=words.step_times_s,
-        reference=reference,
-        nuisance=None if words.other_polarity is None else words.other_polarity[:, np.newaxis],
-    )
-    if Flag.INTERFERENCE not in amplitude.flags or _tone_in_the_way(amplitude, words.heard_hz):
-        return amplitude
-    flags = (Flag.UNSETTLED if flag is Flag.INTERFERENCE else flag for flag in amplitude.flags)
-    return replace(amplitude, flags=ordered(flags))
-
-
-def _tone_in_the_way(amplitude: Amplitude, heard_hz: Sequence[float]) -> bool:
-    """A sloping plateau looks like a tone at the drive, but keeps in step and needs the current."""
-
-    def apart_hz(tone_hz: float) -> float:
-        return abs(tone_hz % (2 * amplitude.frequency_hz) - amplitude.frequency_hz)
-
-    return any(apart_hz(tone_hz) < _NEAR_HZ for tone_hz in heard_hz) or any(
-        _LOCKED_HZ < apart_hz(tone.frequency_hz) < _NEAR_HZ and tone.amplitude_v > _LEAST_TONE_V
-        for tone in amplitude.tones
-    )
-
-
-def fit_pair(words: Words, ratio: float = 1.0, reference: str = "square") -> Pair:
-    """Fit one stage. ``ratio`` is roughly the upper segment's resistance over the lower's."""
-    upper_v, lower_v = words.taps_v[:, 0], ratio * words.taps_v[:, 1]
-    common = fit_channel(words, (upper_v + lower_v) / 2, reference)
-    difference = fit_channel(words, upper_v - lower_v, reference)
-    return Pair.from_modes(
-        _excusing_drift(common, max(_SLIGHT_V, _SLIGHT_SHARE * abs(common.amplitude_v))),
-        _excusing_drift(difference, _SLIGHT_V),
-        ratio,
-    )
-
-
-def _excusing_drift(amplitude: Amplitude, slight_v: float) -> Amplitude:
-    """Sigma already holds a change of amplitude; one too slight to matter needs no flag too."""
-    if not amplitude.sigma_v < slight_v:
-        return amplitude
-    excused = (Flag.UNSTEADY, Flag.UNSETTLED)
-    return replace(amplitude, flags=tuple(f for f in amplitude.flags if f not in excused))
-
-
-def stage_voltages(
-    compensation: Pair,
-    measurement: Pair,
-    potential: Amplitude,
-    current_a: float,
-    algorithm: Algorithm,
-    comp_current_a: float | None = None,
-) -> StageVoltages | None:
-    """A station's voltages, or ``None`` if any is missing."""
-    complete = math.isfinite(potential.amplitude_v + potential.sigma_v)
-    if not (complete and compensation.is_finite and measurement.is_finite):
-        return None
-    if not (compensation.upper_v and compensation.lower_v):
-        return None
-    return StageVoltages(
-        comp_current_a or current_a,
-        compensation.upper_v,
-        compensation.lower_v,
-        current_a,
-        measurement.upper_v,
-        measurement.lower_v,
-        potential.amplitude_v,
-        comp_upper_sigma_v=math.sqrt(compensation.upper_variance_v2),
-        comp_lower_sigma_v=math.sqrt(compensation.lower_variance_v2),
-        comp_covariance_v2=compensation.covariance_v2,
-        upper_sigma_v=math.sqrt(measurement.upper_variance_v2),
-        lower_sigma_v=math.sqrt(measurement.lower_variance_v2),
-        covariance_v2=measurement.covariance_v2,
-        potential_sigma_v=potential.sigma_v,
-        algorithm=algorithm,
-    )
+    def screen(self, segments: Iterable[int]) -> dict[int, Screened]:
+        """Each segment's faults, which are plainer in itself than in a mode."""
+        return {
+            k: self.channels.screen(self.volts[:, k], self.usable[:, k], self.trims_s)
+            for k in segments
+        }
 
 
 @dataclass(frozen=True)
-class Crosstalk:
-    """What a zero test found on both channels."""
+class Fits:
+    """Each drive's stage, and the flags of each depth from the top."""
 
-    measurement: Pair
-    compensation: Pair | None = None
-    """From the second bridge. With one bridge, both stages pick up the same."""
-    shorted: Pair | None = None
-    """With the casing driven and the inputs shorted: crosstalk, and what follows the potential."""
-    shorted_potential_v: float = 0.0
+    stages: list[StageFit]
+    flags: list[tuple[Flag, ...]]
 
-    def removed_from(self, v: StageVoltages) -> StageVoltages:
-        """The voltages less the crosstalk, whose own uncertainty they take on."""
-        dummy, second = self.measurement, self.compensation or self.measurement
-        # The pick-up lies on a line through the dummy load's, at no potential, and the shorted.
-        shorted = self.shorted or dummy
-        along = v.potential_v / self.shorted_potential_v if self.shorted else 0.0
-        # An error common to both stages partly cancels in their ratio; it is charged to one.
-        through = 0.0 if self.compensation else v.upper_v / v.comp_upper_v
-        share, comp_share = (1 - along - through) ** 2, float(self.compensation is not None)
 
-        def widened(sigma_v: float, variance_v2: float) -> float:
-            return math.sqrt(sigma_v**2 + variance_v2)
-
-        upper_v2 = share * dummy.upper_variance_v2 + along**2 * shorted.upper_variance_v2
-        lower_v2 = share * dummy.lower_variance_v2 + along**2 * shorted.lower_variance_v2
-        covariance_v2 = share * dummy.covariance_v2 + along**2 * shorted.covariance_v2
-        return replace(
-            v,
-            upper_v=v.upper_v - (1 - along) * dummy.upper_v - along * shorted.upper_v,
-            lower_v=v.lower_v - (1 - along) * dummy.lower_v - along * shorted.lower_v,
-            comp_upper_v=v.comp_upper_v - second.upper_v,
-            comp_lower_v=v.comp_lower_v - second.lower_v,
-            upper_sigma_v=widened(v.upper_sigma_v, upper_v2),
-            lower_sigma_v=widened(v.lower_sigma_v, lower_v2),
-            covariance_v2=v.covariance_v2 + covariance_v2,
-            comp_upper_sigma_v=widened(v.comp_upper_sigma_v, comp_share * second.upper_variance_v2),
-            comp_lower_sigma_v=widened(v.comp_lower_sigma_v, comp_share * second.lower_variance_v2),
-            comp_covariance_v2=v.comp_covariance_v2 + comp_share * second.covariance_v2,
+def fit_stages(
+    words: Words, screened: dict[int, Screened], compensating: bool, reference: str = "square"
+) -> Fits:
+    """Fit the screened segments. With ``compensating``, the second drive is the compensation."""
+    count = words.volts.shape[1]
+    scales = _scales(screened, count) if compensating else np.ones(count)
+    modes = modes_of(screened)
+    fits = [
+        words.channels.fit(
+            words.volts[:, mode.segments] @ mode.weights(scales),
+            np.asarray(words.usable[:, mode.segments].all(axis=1)),
+            words.trims_s,
+            [screened[segment] for segment in mode.segments],
+            reference,
         )
+        for mode in modes
+    ]
+    failed = {
+        segment
+        for mode, fit in zip(modes, fits, strict=True)
+        if not (mode.is_mean or all(math.isfinite(a.amplitude_v) for a in fit.amplitudes))
+        for segment in mode.segments
+    }
+    if failed:  # the segment with the fewest words takes only its own depths with it
+        worst = min(failed, key=lambda segment: words.usable[:, segment].sum())
+        rest = {segment: faults for segment, faults in screened.items() if segment != worst}
+        return fit_stages(words, rest, compensating, reference)
+    drives = words.channels.timeline.drives
+    correlation = _correlation([fit.residual for fit in fits])
+    stages = [
+        from_modes(modes, [fit.amplitudes[drive] for fit in fits], scales, correlation)
+        for drive in range(len(drives))
+    ]
+    flags: list[tuple[Flag, ...]] = [()] * (count - 1)
+    for mode, fit in zip(modes, fits, strict=True):
+        found = [named(words, amplitude, drive) for drive, amplitude in enumerate(fit.amplitudes)]
+        if mode.is_mean:
+            mean = found
+        elif compensating:
+            flags[mode.segments[0]] = _flags_that_matter(mean, found)
+    return Fits(stages, flags)
 
-    def outweighs(self, v: StageVoltages) -> bool:
-        """Whether more followed the potential than is left in these corrected voltages.
 
-        The amplifiers' rejection changes as they warm, so such a correction cannot be relied on.
-        """
-        if self.shorted is None:
-            return False
-        dummy, shorted = self.measurement, self.shorted
-        follows_v = shorted.upper_v - dummy.upper_v - shorted.lower_v + dummy.lower_v
-        variance_v2 = dummy.difference_variance_v2 + shorted.difference_variance_v2
-        left_v = v.upper_v - v.lower_v * v.comp_upper_v / v.comp_lower_v
-        taken_v = follows_v * v.potential_v / self.shorted_potential_v
-        return follows_v**2 > _CLEAR_SIGMAS**2 * variance_v2 and abs(taken_v) > abs(left_v)
+def _scales(screened: dict[int, Screened], count: int) -> Floats:
+    """Each segment's resistance over the usual one, with the sign of its wiring."""
+    sizes_v = np.array([screened[k].amplitudes_v[1] if k in screened else 0 for k in range(count)])
+    usual_v = np.median(np.abs(sizes_v[sizes_v != 0])) if sizes_v.any() else 1.0
+    alike = np.abs(np.log(np.abs(sizes_v) / usual_v + 1e-300)) < math.log(_MOST_UNLIKE)
+    return np.where(alike, sizes_v / usual_v, 1.0)
+
+
+def _correlation(residuals: list[Floats]) -> Floats:
+    """Of the modes' noise. A residual far under the noise model's floor shows none."""
+    if not residuals:
+        return np.eye(0)
+    rows = np.array(residuals)
+    powers = np.maximum((rows**2).sum(axis=1), np.count_nonzero(rows, axis=1) / 2 + 1e-300)
+    rows /= np.sqrt(powers)[:, None]
+    correlation = rows @ rows.T
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def named(words: Words, amplitude: Amplitude, drive: int) -> Amplitude:
+    """With ``unsettled`` for a sloping plateau, which looks like a tone at the drive.
+
+    Unlike a tone, it keeps in step and needs the current.
+    """
+    drive_hz = words.channels.timeline.drives[drive].frequency_hz
+    in_the_way = any(off_harmonic_hz(hz, drive_hz) < _NEAR_HZ for hz in words.heard_hz) or any(
+        _LOCKED_HZ < abs(tone.frequency_hz - drive_hz) < _NEAR_HZ
+        and tone.amplitude_v > _LEAST_TONE_V
+        for tone in amplitude.tones
+    )
+    flags = (Flag.UNSETTLED if flag is Flag.INTERFERENCE else flag for flag in amplitude.flags)
+    return amplitude if in_the_way else replace(amplitude, flags=ordered(flags))
+
+
+def _flags_that_matter(mean: list[Amplitude], difference: list[Amplitude]) -> tuple[Flag, ...]:
+    """Sigma already holds each fault's doubt. One that is slight in the leak needs no flag too."""
+    level_v = mean[1].amplitude_v
+    through = mean[0].amplitude_v / level_v if level_v else 1.0
+    leak_v = difference[0].amplitude_v - through * difference[1].amplitude_v
+    doubts_v = (difference[0].sigma_v, abs(through) * difference[1].sigma_v)
+    slight_v = max(_SLIGHT_V, _SLIGHT_LEAK * abs(leak_v), max(doubts_v) / 3)
+    spoilt = [a for a, doubt_v in zip(difference, doubts_v, strict=True) if doubt_v > slight_v]
+    spoilt += [a for a in mean if not a.sigma_v < _SLIGHT_SHARE * abs(level_v)]
+    return ordered(flag for amplitude in spoilt for flag in amplitude.flags)
+
+
+def array_voltages(
+    measurement: StageFit,
+    compensation: StageFit,
+    potential: Amplitude,
+    currents_a: tuple[float, float],
+    algorithm: Algorithm,
+) -> ArrayVoltages | None:
+    """A set-down's voltages, or ``None`` if no depth has all of its own.
+
+    The currents are the measurement's and the compensation's.
+    """
+    known = np.isfinite(measurement.volts + compensation.volts) & (compensation.volts != 0)
+    has_depth = np.any(known[1:] & known[:-1])
+    if not (has_depth and math.isfinite(potential.amplitude_v + potential.sigma_v)):
+        return None
+    return ArrayVoltages(
+        comp_current_a=currents_a[1],
+        comp_segments_v=np.where(known, compensation.volts, np.nan),
+        comp_covariance_v2=compensation.covariance_v2,
+        current_a=currents_a[0],
+        segments_v=np.where(known, measurement.volts, np.nan),
+        covariance_v2=measurement.covariance_v2,
+        potential_v=potential.amplitude_v,
+        potential_sigma_v=potential.sigma_v,
+        algorithm=algorithm,
+    )

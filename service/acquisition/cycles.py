@@ -1,10 +1,13 @@
 """How a station's drive time is divided between its stages."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 from dsp.detection import Tone
+from dsp.detection.planning import compensation_share
+from dsp.resistivity import Algorithm
 from hal.selector import CurrentPath
 from service.acquisition.drive_loop import Burst
 from service.config.model import Config
@@ -17,8 +20,7 @@ SECOND_BRIDGE = ((0, 1), (0, -1))
 # so that the second bridge costs no further words.
 BOTH_BRIDGES = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 
-LEAST_WEIGHT = 0.125  # the compensation must still show the casing and any movement
-LEAST_UNITS = 2
+LEAST_UNITS = 2  # in the first cycle, periods on each side, which the live estimate needs to start
 LONGEST_CYCLE_S = 16.0  # short beside thermal drift
 POTENTIAL_PERIODS = 6
 SHUNT_PERIODS = 1
@@ -36,7 +38,7 @@ def tones_in_the_way(config: Config, heard: Sequence[Tone]) -> list[Tone]:
 class Cycles:
     """The bursts of one station, at one frequency."""
 
-    measurement_path: CurrentPath
+    algorithm: Algorithm
     two_bridges: bool
     half_words: int
     period_s: float
@@ -44,13 +46,18 @@ class Cycles:
     @classmethod
     def of(cls, config: Config, frequency_hz: float) -> Self:
         """For a config's algorithm and bridges."""
-        summed = config.station.algorithm == "sum_of_fields"
         return cls(
-            measurement_path=CurrentPath.SUM_OF_FIELDS if summed else CurrentPath.MEASUREMENT,
+            algorithm=config.station.opening_algorithm,
             two_bridges=config.board.wiring.second_bridge is not None,
             half_words=half_period_words(config, frequency_hz),
             period_s=converter_setup(config).period_s,
         )
+
+    @property
+    def measurement_path(self) -> CurrentPath:
+        """Where the selector sends the measurement's current."""
+        summed = self.algorithm == "sum_of_fields"
+        return CurrentPath.SUM_OF_FIELDS if summed else CurrentPath.MEASUREMENT
 
     def duration_s(self, periods: int) -> float:
         """How long this many periods of the first bridge take."""
@@ -94,24 +101,30 @@ class Cycles:
         periods = int(duration_s / (len(pattern) * self.half_words * self.period_s))
         return self._burst(Stage.ZERO, CurrentPath.DUMMY_LOAD, pattern, max(periods, 1))
 
-    def cycle(self, weight: float, wanted_s: float, left_s: float) -> list[Burst]:
+    def cycle(self, weight: float, wanted_s: float, left_s: float, first: bool) -> list[Burst]:
         """One cycle of about ``wanted_s`` and at most ``left_s``; empty if none fits.
 
-        The compensation's noise enters the result times ``weight``, so it gets that share of the
-        measurement's time, half before it and half after. Both stages are then centred on the
-        same instant in every cycle, and a steady drift in gain cancels wherever the station ends.
+        The compensation's noise enters the result times ``weight``, which sets its share of the
+        time, half before the measurement and half after. Both stages are then centred on the same
+        instant in every cycle, and a slow drift in gain cancels wherever the station ends.
         """
-        measuring = round(2 / min(max(weight, LEAST_WEIGHT), 1.0))
-        unit_s = self.duration_s(2 if self.two_bridges else 2 + measuring)
-        wanted = max(-int(-min(wanted_s, LONGEST_CYCLE_S) // unit_s), LEAST_UNITS)
-        units = min(wanted, int(left_s / unit_s + 1e-6))
-        if units < LEAST_UNITS:
-            return []
+        least = LEAST_UNITS if first else 1
+        room = int(left_s / self.duration_s(1) + 1e-6)
+        periods = math.ceil(min(wanted_s, LONGEST_CYCLE_S) / self.duration_s(1))
+        if room - periods < 4:  # what would be left is too little for a cycle of its own
+            periods = room
         if self.two_bridges:
-            return [self._burst(Stage.BOTH, self.measurement_path, BOTH_BRIDGES, units)]
-        side = self._burst(Stage.COMPENSATION, CurrentPath.COMPENSATION, FIRST_BRIDGE, units)
+            units = min(max(math.ceil(periods / 2), LEAST_UNITS), room // 2)
+            both = self._burst(Stage.BOTH, self.measurement_path, BOTH_BRIDGES, units)
+            return [both] if units >= least else []
+        if room < 4 * least:
+            return []
+        share = compensation_share(weight)
+        periods = min(max(periods, 6 * least), room)
+        sides = min(max(round(share * periods / 2), least), periods // 4)
+        side = self._burst(Stage.COMPENSATION, CurrentPath.COMPENSATION, FIRST_BRIDGE, sides)
         middle = self._burst(
-            Stage.MEASUREMENT, self.measurement_path, FIRST_BRIDGE, measuring * units
+            Stage.MEASUREMENT, self.measurement_path, FIRST_BRIDGE, periods - 2 * sides
         )
         return [side, middle, side]
 

@@ -1,11 +1,13 @@
 """The converters as one instrument: started together, and read one frame at a time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from operator import eq
 from statistics import median
 
+from dsp.detection.fit import MAINS_HZ
 from dsp.flags import Flag
 from hal.ad7714 import (
     AD7714,
@@ -178,14 +180,18 @@ class FrontEnd:
         return abs(level) >= (self.limit_codes if amplified else MID_SCALE - 1)
 
     def open_segments(self, frames: Sequence[Frame]) -> list[int]:
-        """Those that scatter like an input that is connected to nothing."""
+        """Those that scatter like an input that is connected to nothing, and not like mains."""
         most_codes = OPEN_INPUT_V / self.volts_per_code[0]
-        return [
-            segment
-            for segment in (self.live if len(frames) > 1 else ())
-            if median(abs(new[segment] - old[segment]) for old, new in pairwise(frames))
-            > most_codes
-        ]
+
+        def scatter(segment: int) -> float:
+            steps: list[float] = [new[segment] - old[segment] for old, new in pairwise(frames)]
+            threes = list(zip(steps, steps[1:], steps[2:], strict=False))
+            # Of any sinusoid, the values either side add up to a fixed multiple of the middle one.
+            multiples = (2 * math.cos(2 * math.pi * hz * self.period_s) for hz in MAINS_HZ)
+            unhummed = ([a - times * b + c for a, b, c in threes] for times in multiples)
+            return min(median(abs(v) for v in left) for left in [steps, *unhummed] if left)
+
+        return [k for k in (self.live if len(frames) > 1 else ()) if scatter(k) > most_codes]
 
     def column_of(self, error: ConverterError) -> int | None:
         """Whose converter a fault is, if it is one converter's."""

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from dsp.resistivity import StageVoltages
-from dsp.resistivity.stage_fit import Crosstalk
+from dsp.resistivity import ArrayVoltages
+from dsp.resistivity.crosstalk import Crosstalk
 from service.acquisition.recorder import Block
 from service.acquisition.selftest import Finding
 from service.config.model import Config
@@ -97,5 +97,5 @@ class LiveUpdate:
     stage: Stage
     frames: Block
     """The last few seconds."""
-    estimates: tuple[tuple[float, StageVoltages], ...]
+    estimates: tuple[tuple[float, ArrayVoltages], ...]
     """Those not sent before, each after so many seconds of drive."""

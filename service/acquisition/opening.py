@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.detection.edges import Timeline
+from dsp.detection.planning import summing_is_quieter
 from dsp.detection.wall import Pattern, Wall, fit_wall
 from dsp.flags import Flag
 from hal.board import Board
@@ -46,13 +48,16 @@ class Opening:
         self._monitor = monitor
         self._headroom = headroom
         self._checked: list[tuple[slice, Pattern, int]] = []  # with the sign of each one's current
-        self._patterns = first_bridge_patterns(config.station.algorithm)
+        self._patterns: dict[Stage, Pattern] = {}
         self._wall: Wall | None = None
         self.compensation = self.measurement = monitor.silent
         self._walled: list[int] = []
 
-    def check(self, cycles: Cycles, drive: Drive) -> None:
-        """See that the current flows and reverses on both paths, and how large the signals are."""
+    def check(self, cycles: Cycles, drive: Drive) -> Cycles:
+        """See that the current flows and reverses on both paths, and how large the signals are.
+
+        Returns the cycles with the algorithm that suits this depth, if the config leaves it open.
+        """
         config, front_end = self._config, self._front_end
         resistance_ohm = config.tool.spacing_m / config.casing.to_casing().conductance_s_m
         least = LEAST_SIGNAL * config.drive.current_a * resistance_ohm
@@ -63,10 +68,18 @@ class Opening:
         )
         least = self._monitor.clear_codes[POTENTIAL] * config.drive.measuring_current_a / 2
         needs = {front_end.segments: least}
-        pattern = measuring_pattern(config.station.algorithm)
-        self.measurement = self._check(cycles.measurement_check(), pattern, needs, drive)
-        if pattern is Pattern.SUM_OF_FIELDS:
+        choosing = config.station.algorithm == "auto"
+        if choosing:
+            self.measurement = self._check(cycles.wall(), Pattern.MEASUREMENT, needs, drive)
+            summing = summing_is_quieter(self.weight)
+            cycles = replace(cycles, algorithm="sum_of_fields" if summing else "compensated")
+        pattern = measuring_pattern(cycles.algorithm)
+        if pattern is Pattern.SUM_OF_FIELDS or not choosing:
+            self.measurement = self._check(cycles.measurement_check(), pattern, needs, drive)
+        if pattern is Pattern.SUM_OF_FIELDS and not choosing:
             self._checked.append((drive(cycles.wall())[0], Pattern.MEASUREMENT, 1))
+        self._patterns = first_bridge_patterns(cycles.algorithm)
+        return cycles
 
     def confirm_shorted(self, cycles: Cycles, drive: Drive) -> None:
         """See that the compensation, the larger signal, no longer reaches the amplifiers."""

@@ -10,8 +10,10 @@ import numpy as np
 
 from dsp.amplifiers import Spectrum
 from dsp.arrays import Floats
+from dsp.detection.channels import Channels
+from dsp.flags import Flag
 from dsp.planning import TRIM_STEP_V, compensation_v
-from dsp.resistivity.stage_fit import Words, fit_pair
+from dsp.resistivity.stage_fit import Words, fit_stages
 from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles
@@ -242,18 +244,25 @@ class _Tester:
         for _ in self._drive_loop.drive(burst):
             pass
         frames = recorder.block(start)
-        polarity, live = frames.polarity[:, 0].astype(float), self._front_end.live
+        drives, live = frames.polarity[:, :1].astype(float), self._front_end.live
+        channels = Channels.of(
+            frames.time_s, drives, [burst.half_words], self._config.noise.corner_hz
+        )
+        if channels is None:
+            raise StationEndedError(Flag.LOST_WORDS, "the computer cannot keep up with the words")
+        volts = frames.volts[:, :POTENTIAL]
+        words = Words(channels, volts, np.isfinite(volts) & frames.settled[:, None])
+        fit = fit_stages(words, words.screen(live), compensating=False).stages[0]
         for above in (segment for segment in live if segment + 1 in live):
             part = (
                 "difference" if self._front_end.segments == 2 else f"difference at tap {above + 1}"
             )
-            taps_v = frames.volts[:, above : above + 2]
-            pair = fit_pair(Words(frames.time_s, polarity, taps_v, frames.settled))
-            if not abs(pair.upper_v) + abs(pair.lower_v) < 2 * MOST_SHORTED_V:
+            if not np.abs(fit.volts[above : above + 2]).sum() < 2 * MOST_SHORTED_V:
                 yield Finding("pick_up", part, note="the relay does not short the inputs")
                 continue
-            most_v = MOST_PICK_UP_V + 4 * math.sqrt(pair.difference_variance_v2)
-            found = Finding("pick_up", part, pair.upper_v - pair.lower_v, "V", -most_v, most_v)
+            difference_v, variance_v2 = fit.difference(above + 1)
+            most_v = MOST_PICK_UP_V + 4 * math.sqrt(variance_v2)
+            found = Finding("pick_up", part, difference_v, "V", -most_v, most_v)
             remedy = "ground the front end on the casing"
             yield found if found.passed else replace(found, note=remedy)
 

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Protocol, TypeVar
 
@@ -12,8 +13,8 @@ import numpy as np
 from dsp.detection import Tone, choose_frequency, find_tones
 from dsp.detection.wall import LEAST_KEPT_WORDS, Wall
 from dsp.flags import Flag, ordered
-from dsp.resistivity import StageVoltages
-from dsp.resistivity.stage_fit import Crosstalk
+from dsp.resistivity import Algorithm
+from dsp.resistivity.crosstalk import Crosstalk
 from hal.board import Board
 from hal.errors import ConverterError
 from service.acquisition.cycles import Cycles, tones_in_the_way
@@ -25,11 +26,12 @@ from service.acquisition.interlock import Interlock, StationEndedError
 from service.acquisition.live_estimate import LiveEstimate
 from service.acquisition.opening import Opening
 from service.acquisition.recorder import Recorder
-from service.acquisition.stopping import drive_needed_s, is_precise
+from service.acquisition.stopping import StoppingRule
 from service.acquisition.trim import offsets_of
 from service.config import timing
 from service.config.model import Config
 from service.config.physics import gain_remedy
+from service.station.processing import Detection, detect
 from service.station.recording import Recording, Stage
 
 log = logging.getLogger(__name__)
@@ -77,6 +79,8 @@ class Station:
         self._recoveries: Counter[int | None] = Counter()  # by each converter's column
         self._crosstalk: Crosstalk | None = None
         self._frequency_hz: float | None = None
+        self._algorithm: Algorithm = config.station.opening_algorithm
+        self._started_s = 0.0
         self._tones: Sequence[Tone] = ()
         self._estimate: LiveEstimate | None = None
         self._estimated = 0
@@ -101,7 +105,7 @@ class Station:
         return self._record(partial(test, duration_s), shorted=moving)
 
     def _record(self, drive: Callable[[Cycles], None], shorted: bool = False) -> Recording:
-        started_s, note = self._board.clock.now_s(), ""
+        self._started_s, note = self._board.clock.now_s(), ""
         try:
             self._board.short_inputs(shorted)
             cycles = self._recovering(self._prepare, restore=False)
@@ -113,7 +117,7 @@ class Station:
         finally:
             self._board.rest()
             self._interlock.vitals.current_on = False
-        return self._recording(started_s, note)
+        return self._recording(note)
 
     def _prepare(self) -> Cycles:
         config, front_end, recorder = self._config, self._front_end, self.recorder
@@ -134,8 +138,10 @@ class Station:
             tones_in_the_way(self._config, self._tones),
             1 / self._front_end.period_s,
             self._drive_loop.settle_words,
+            self._config.noise.level_v_per_rthz,
+            self._config.noise.corner_hz,
         )
-        return Cycles.of(self._config, self._frequency_hz)
+        return replace(Cycles.of(self._config, self._frequency_hz), algorithm=self._algorithm)
 
     def _into_dummy_load(self, duration_s: float, cycles: Cycles) -> None:
         left_s = self._config.safety.max_on_s - self._drive_loop.drive_s - cycles.duration_s(2)
@@ -146,7 +152,7 @@ class Station:
         shorting = wiring.short_pin is not None
         # Only the casing can show which way a flip-flop lies, and that the tool is in a well.
         if shorting or any(bridge.drive == "flip_flop" for bridge in wiring.bridges):
-            self._opening.check(cycles, self._record_check)
+            cycles = self._check(cycles)
         if shorting:
             self._read_potential(cycles)
         shorted_s = SHORTED_SHARE * duration_s * shorting
@@ -161,7 +167,8 @@ class Station:
 
     def _open(self, cycles: Cycles) -> Cycles:
         """Check the paths, and suit the drive to the wall that their edges show."""
-        wall = self._checked_wall(cycles)
+        cycles = self._check(cycles)
+        wall = self._opening.measure_wall(self.recorder)
         if wall is None:
             return cycles
         suited = self._suit(cycles, wall)
@@ -169,12 +176,15 @@ class Station:
         wrong = cycles.half_words <= wall.unsettled_words < suited.half_words
         spare_s = self._config.station.max_drive_s - self._drive_loop.drive_s
         if wrong and spare_s > suited.duration_s(timing.LEAST_PERIODS):
-            return self._suit(suited, self._checked_wall(suited) or wall)
+            return self._suit(
+                self._check(suited), self._opening.measure_wall(self.recorder) or wall
+            )
         return suited
 
-    def _checked_wall(self, cycles: Cycles) -> Wall | None:
-        self._opening.check(cycles, self._record_check)
-        return self._opening.measure_wall(self.recorder)
+    def _check(self, cycles: Cycles) -> Cycles:
+        cycles = self._opening.check(cycles, self._record_check)
+        self._algorithm = cycles.algorithm
+        return cycles
 
     def _suit(self, cycles: Cycles, wall: Wall) -> Cycles:
         """The quietest drive for this wall. If time allows none, the drive stays as it is."""
@@ -200,23 +210,32 @@ class Station:
         for burst in cycles.currents() if self._config.drive.shunt_ohm else ():
             self._record_check(burst)
         tones_hz = [tone.frequency_hz for tone in self._tones]
-        self._estimate = LiveEstimate(self._config, self._front_end, tones_hz)
+        live = LiveEstimate(self._config, self._front_end, tones_hz, cycles.algorithm)
+        self._estimate = live
         self._read_potential(cycles)
-        weight = self._opening.weight
-        opening_s = drive_loop.drive_s
-        if not cycles.cycle(weight, 0, station.max_drive_s - opening_s):
-            weight = 1.0  # the shortest cycle there is
-        voltages: StageVoltages | None = None
-        while (needed_s := drive_needed_s(station, voltages, drive_loop.drive_s, opening_s)) > 0:
-            bursts = cycles.cycle(weight, needed_s, station.max_drive_s - drive_loop.drive_s)
-            if not bursts:
-                break
-            for burst in bursts:
-                self._run(burst, min(drive_loop.drive_s + needed_s, station.max_drive_s))
+        weight, opening_s = self._opening.weight, drive_loop.drive_s
+        rule = StoppingRule(station, self._crosstalk, opening_s, self._fit_so_far)
+        while True:
+            drive_s = drive_loop.drive_s
+            room = (station.max_drive_s - drive_s, drive_s == opening_s)
+            if not cycles.cycle(weight, 0.0, *room):
+                return
+            if (needed_s := rule.needed_s(drive_s, live.voltages())) <= 0:
+                return
+            for burst in cycles.cycle(weight, needed_s, *room):
+                self._run(burst, min(drive_s + needed_s, station.max_drive_s))
             self._read_potential(cycles)
-            voltages = self._estimate.voltages()
-        if not is_precise(station, voltages):
-            self._flags.append(Flag.IMPRECISE)
+            live.catch_up()
+            self._observe()
+
+    def _fit_so_far(self) -> Detection:
+        """With the current off and the supervisor told so, since this may outlast a lease."""
+        vitals = self._interlock.vitals
+        vitals.current_on = False
+        detection = detect(self._recording(), self._config, self._crosstalk)
+        self._interlock.check()
+        vitals.current_on = True
+        return detection
 
     def _read_potential(self, cycles: Cycles) -> None:
         """Give it a burst of its own, once, if it has no converter or has just lost it."""
@@ -243,6 +262,8 @@ class Station:
                         self._update(stage, then_break=trimmed)
                         whole_s = expected_drive_s or burst.words * self._front_end.period_s
                         self._advance_progress(self._drive_loop.drive_s / whole_s)
+                    if self._estimate:
+                        self._estimate.serve_one()
             self._update(stage, then_break=True)
 
         self._recovering(once)
@@ -286,8 +307,8 @@ class Station:
                     log.warning("%s; setting the converters up again", error)
                     self._interlock.pause(self._board.clock, RECOVERY_PAUSE_S * count)
 
-    def _recording(self, started_s: float, note: str) -> Recording:
-        recorder, front_end = self.recorder, self._front_end
+    def _recording(self, note: str = "") -> Recording:
+        recorder, front_end, started_s = self.recorder, self._front_end, self._started_s
         frames, losses = recorder.block(), front_end.losses
         for column in self._recoveries:
             for segment in range(front_end.segments):
@@ -317,4 +338,7 @@ class Station:
             segment_flags=losses.segment_flags,
             lost_segments=losses.lost,
             faults=tuple(loss.reason for loss in losses.parts),
+            algorithm=self._algorithm,
+            precision=self._config.station.precision,
+            precision_v=self._config.station.precision_v,
         )

@@ -1,4 +1,7 @@
-"""When a station is precise enough.
+"""When a set-down is precise enough.
+
+The streaming estimate only says when to look. What decides is the fit that will be stored, run on
+the words so far with the current off.
 
 The rule is applied only between whole cycles, and an absolute target looks at sigma alone, so it
 cannot favour a high or a low reading. A relative target must look at the reading too; the bias
@@ -6,36 +9,68 @@ that this leaves in the resistivity is about the square of the precision.
 """
 
 import math
+from collections.abc import Callable, Sequence
 
-from dsp.resistivity import StageVoltages, leak_sigma
+import numpy as np
+
+from dsp.flags import Flag
+from dsp.resistivity import ArrayVoltages
+from dsp.resistivity.crosstalk import Crosstalk
 from service.config.measurement import StationSettings
+from service.station.precision import Precision, leaks_v
+from service.station.processing import Detection
 
 FIRST_LOOK_S = 8.0  # before this, sigma is itself too uncertain to stop on
+LIVE_TO_STORED = 0.95  # the usual ratio of their sigmas, until a look has shown it
+MARGIN = 1.01  # later zero tests still move the reading a little
+NOISY_TAP = 3.0  # times the quietest depth's sigma
+BEYOND_MENDING = frozenset({Flag.CLIPPED, Flag.TRIM_LIMIT, Flag.CONTACT_POTENTIAL})
 
 
-def _shortfall(station: StationSettings, v: StageVoltages) -> float:
-    """Sigma over the easier of the two precisions; infinite if neither is set."""
-    difference_v = abs(v.upper_v - v.lower_v * v.comp_upper_v / v.comp_lower_v)
-    target_v = max(station.precision_v or 0.0, (station.precision or 0.0) * difference_v)
-    return leak_sigma(v) * abs(v.comp_upper_v) / target_v if target_v else math.inf
+class StoppingRule:
+    """``fit`` gives what would be stored now, less the ``crosstalk``.
 
-
-def is_precise(station: StationSettings, voltages: StageVoltages | None) -> bool:
-    """Whether the precision that was asked for, if any, has been reached."""
-    if station.precision is None and station.precision_v is None:
-        return True
-    return voltages is not None and _shortfall(station, voltages) <= 1
-
-
-def drive_needed_s(
-    station: StationSettings, voltages: StageVoltages | None, drive_s: float, opening_s: float
-) -> float:
-    """How much longer to drive; zero or less once the station is done.
-
-    ``opening_s`` is the part of ``drive_s`` that went on the checks and gave no precision.
+    ``opening_s`` is the drive that went on the checks and gave no precision.
     """
-    least_s = station.min_drive_s - drive_s
-    if voltages is None:
-        return max(least_s, FIRST_LOOK_S)
-    wanted_s = (drive_s - opening_s) * (_shortfall(station, voltages) ** 2 - 1)
-    return max(least_s, min(wanted_s, station.max_drive_s))
+
+    def __init__(
+        self,
+        station: StationSettings,
+        crosstalk: Crosstalk | None,
+        opening_s: float,
+        fit: Callable[[], Detection],
+    ) -> None:
+        self._station = station
+        self._asked = Precision(station.precision, station.precision_v)
+        self._crosstalk = crosstalk
+        self._opening_s = opening_s
+        self._fit = fit
+        self._live_to_stored = LIVE_TO_STORED
+        self._flags: Sequence[Sequence[Flag]] = ()
+
+    def needed_s(self, drive_s: float, live: ArrayVoltages | None) -> float:
+        """How much longer to drive; zero or less once every sound depth is precise."""
+        least_s = self._station.min_drive_s - drive_s
+        if live is None:
+            return max(least_s, FIRST_LOOK_S)
+        seen = self._shortfall(self._crosstalk.removed_from(live) if self._crosstalk else live)
+        shortfall = self._live_to_stored * seen
+        if least_s <= 0 and shortfall <= 1:
+            stored = self._fit()
+            self._flags = stored.depth_flags
+            shortfall = MARGIN * self._shortfall(stored.voltages)
+            # The next look comes after four times the drive at the latest: the fit may recover.
+            self._live_to_stored = min(shortfall, 2.0) / max(seen, 1e-9)
+        wanted_s = (drive_s - self._opening_s) * (shortfall**2 - 1)
+        return max(least_s, min(wanted_s, self._station.max_drive_s))
+
+    def _shortfall(self, voltages: ArrayVoltages | None) -> float:
+        """Of the worst depth, short of those that a bad tap or amplifier would hold up for ever."""
+        if voltages is None:
+            return math.inf
+        shortfalls, sigmas_v = np.array(self._asked.shortfalls(voltages)), leaks_v(voltages)[1]
+        quiet = sigmas_v <= NOISY_TAP * np.nanmin(sigmas_v)
+        sound = quiet.copy()
+        for depth, flags in enumerate(self._flags):
+            sound[depth] &= BEYOND_MENDING.isdisjoint(flags)
+        return float(shortfalls[sound if sound.any() else quiet].max())

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, wait
 
 from dsp.errors import DataError
 from dsp.jit import newly_cached
-from dsp.resistivity import StageVoltages
+from dsp.resistivity import ArrayVoltages
 from hal.errors import HardwareError
 from hal.linux import die_with_parent
 from service.acquisition.drive import Drive
@@ -52,7 +52,7 @@ class LivePublisher:
 
     def __init__(self, channel: socket.socket) -> None:
         self._channel = channel
-        self._estimates: list[tuple[float, StageVoltages]] = []
+        self._estimates: list[tuple[float, ArrayVoltages]] = []
         self._next_estimate_s = self._next_send_s = 0.0
 
     def __call__(self, recorder: Recorder, drive_s: float, estimate: LiveEstimate | None) -> None:

@@ -111,7 +111,7 @@ def plan(
         replace(named.settings(base.casing).to_casing(), **steel),
         replace(base.tool.to_tool(), **_given(spacing_m=spacing, source_offset_m=source_offset)),
         current_a=_either(current, base.drive.current_a),
-        algorithm=algorithm.value if algorithm else base.station.algorithm,
+        algorithm=algorithm.value if algorithm else base.station.opening_algorithm,
         word_rate_hz=_either(word_rate, base.converter.word_rate_hz),
         frequency_hz=_either(frequency, base.drive.frequency_hz),
         bridges=_either(bridges, len(base.board.wiring.bridges)),

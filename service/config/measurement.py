@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from dsp.amplifiers import AMPLIFIERS, AmplifierPart, PartName
+from dsp.amplifiers import AMPLIFIERS, AmplifierPart, PartName, Spectrum
 from hal.ad7714 import GAINS
 from service.config.base import Section, SettingError
 from service.config.kfactor import KFactorSettings
@@ -70,6 +70,8 @@ class AmplifierSettings(Section):
     """Where the floating front end is grounded. At the far reference it picks up the potential."""
     part: PartName = "ina101"
     """It brings the default gain, and the need for a trim."""
+    gain_shift: float = Field(0.0, ge=0, le=1e-3)
+    """One sigma of how far two channels' gains move apart between the stages, if it is known."""
 
     @model_validator(mode="after")
     def _gain_suits_the_part(self) -> Self:
@@ -98,7 +100,8 @@ class ConverterSettings(Section):
 class StationSettings(Section):
     """How a station is measured, and when it is good enough."""
 
-    algorithm: Literal["compensated", "sum_of_fields"] = "compensated"
+    algorithm: Literal["compensated", "sum_of_fields", "auto"] = "compensated"
+    """``auto`` takes the quieter at each set-down, and is the default with the AD8428."""
     reference: Reference = "square"
     precision: float | None = Field(0.03, gt=0, le=0.5)
     """Sigma as a fraction of the resistivity."""
@@ -123,6 +126,11 @@ class StationSettings(Section):
             raise SettingError("zero_test_s", "under 10 s adds more noise than it removes")
         return self
 
+    @property
+    def opening_algorithm(self) -> Literal["compensated", "sum_of_fields"]:
+        """The one that a station starts with. Its checks decide for ``auto``."""
+        return "compensated" if self.algorithm == "auto" else self.algorithm
+
 
 class MeasurementSettings(Section):
     """The part of a config that processing needs. It reads stored settings, ignoring the rest."""
@@ -137,6 +145,19 @@ class MeasurementSettings(Section):
     converter: ConverterSettings = ConverterSettings()
     station: StationSettings = StationSettings()
     k_factor: KFactorSettings = KFactorSettings()
+
+    @model_validator(mode="after")
+    def _algorithm_suits_the_part(self) -> Self:
+        if self.amplifier.part != "ina101" and "algorithm" not in self.station.model_fields_set:
+            station = self.station.model_copy()
+            vars(station)["algorithm"] = "auto"  # a default still, as the part's gain is
+            vars(self)["station"] = station
+        return self
+
+    @property
+    def noise(self) -> Spectrum:
+        """What one segment is expected to show, on sound contacts."""
+        return self.amplifier.figures.noise(gain=self.channel_gain)
 
     @property
     def channel_gain(self) -> float:

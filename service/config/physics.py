@@ -26,7 +26,7 @@ MEASUREMENT_SHARE = 0.5  # of the current that passes the taps, far from the pip
 def signal_v(config: Config) -> float:
     """The largest signal that a segment of nominal pipe carries."""
     one_v = compensation_v(config.casing.to_casing(), config.tool.to_tool(), config.drive.current_a)
-    both = config.board.wiring.second_bridge and config.station.algorithm == "compensated"
+    both = config.board.wiring.second_bridge and config.station.algorithm != "sum_of_fields"
     share = MEASUREMENT_SHARE * config.drive.measuring_current_a / config.drive.current_a
     return one_v * (1 + share if both else max(1.0, share))
 

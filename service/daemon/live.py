@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dsp.resistivity import ArrayVoltages, StageVoltages
-from dsp.resistivity.stage_fit import Crosstalk
+from dsp.resistivity import ArrayVoltages
+from dsp.resistivity.crosstalk import Crosstalk
 from service.acquisition.messages import LiveUpdate
 from service.config.kfactor import KFactorSettings
 from service.config.measurement import MeasurementSettings
@@ -25,7 +25,7 @@ class _SetDown:
     depth_m: float | None = None
     crosstalk: Crosstalk | None = None
     update: LiveUpdate | None = None
-    voltages: list[tuple[float, StageVoltages]] = field(default_factory=list)
+    voltages: list[tuple[float, ArrayVoltages]] = field(default_factory=list)
     estimates: list[list[Estimate]] = field(default_factory=list)
     """For each of the voltages that has been looked at, one for each inner tap."""
 
@@ -35,8 +35,8 @@ class _SetDown:
         fixed = k_factor.method == "fixed"  # the other ways are too slow for a live figure
         return solver_for(self.settings, k_factor if fixed else KFactorSettings())
 
-    def estimate(self, drive_s: float, raw: StageVoltages) -> list[Estimate]:
-        voltages = ArrayVoltages.of(self.crosstalk.removed_from(raw) if self.crosstalk else raw)
+    def estimate(self, drive_s: float, raw: ArrayVoltages) -> list[Estimate]:
+        voltages = self.crosstalk.removed_from(raw) if self.crosstalk else raw
         return [
             Estimate(
                 drive_s=drive_s,

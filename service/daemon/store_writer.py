@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dsp.flags import Flag, ordered
-from dsp.resistivity.stage_fit import Crosstalk
+from dsp.resistivity.crosstalk import Crosstalk
 from service.config.model import Config
 from service.daemon.resumption import revised, same_agenda, take_up, with_limits
 from service.daemon.store_recovery import locked as locked
@@ -173,7 +173,7 @@ class StoreWriter:
         entry = replace(entry, run=max(entry.run, self._opened_in), zero_test=self.zero_test)
         entry = replace(entry, id=first, set_down=first, tap=1)
         detection, terms = detection or self.fit(recording), self.terms()
-        voltages = detection.voltages
+        voltages = detection.depths[0].voltages
         solved = self._solver_for(terms).solve(entry.depth_m, voltages) if voltages else None
         result = with_solution(assemble(entry, recording, detection), solved)
         stand_in = result.k_method == "self" and not terms.settings.k_factor.keep_self
@@ -183,7 +183,16 @@ class StoreWriter:
         self.store.add_set_down(
             recording,
             [(entry, result)],
-            [Fit(FIT_VERSION, **vars(detection))],
+            [
+                Fit(
+                    FIT_VERSION,
+                    (d := detection.depths[0]).voltages,
+                    d.flags,
+                    d.settling_s[0],
+                    d.settling_s[1],
+                    detection.return_current_a,
+                )
+            ],
             entry.run if terms.run == self.run else terms.run,
             [replace(request, station=first)] if request else [],
         )

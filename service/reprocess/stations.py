@@ -160,7 +160,14 @@ class Fitter:
             entry, recording = self._store.station(first)  # checked, unlike the listed entry
             crosstalk = self._zero_tests.crosstalk(entry.zero_test)
             detection = detect(recording, settings, crosstalk)
-            fit = Fit(FIT_VERSION, **vars(detection))
+            fit = Fit(
+                FIT_VERSION,
+                (d := detection.depths[0]).voltages,
+                d.flags,
+                d.settling_s[0],
+                d.settling_s[1],
+                detection.return_current_a,
+            )
             self._fitted[first] = [(entry, assemble(entry, recording, detection), fit)]
         return self._fitted[first]
 

@@ -4,7 +4,7 @@ import json
 from contextlib import suppress
 from functools import cache
 
-from dsp.resistivity.stage_fit import Crosstalk
+from dsp.resistivity.crosstalk import Crosstalk
 from service.config.measurement import MeasurementSettings
 from service.config.model import Config
 from service.station.processing import measure_crosstalk

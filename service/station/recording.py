@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Bools, Floats
 from dsp.flags import Flag, ordered
+from dsp.resistivity import Algorithm
 
-UPPER, LOWER = range(2)
 POTENTIAL = -1  # its column follows the segments', which count from 0 at the top
 ABSENT = -1  # in place of a code, for a channel that was not being converted
 LATE_EDGE_S = 2e-3  # later than this after its deadline, an edge is counted as late
@@ -93,11 +93,21 @@ class Recording:
     """Given up while the others went on. Their last words before that cannot be trusted."""
     faults: tuple[str, ...] = ()
     """Why each part was given up."""
+    algorithm: Algorithm | None = None
+    """The one that was driven."""
+    precision: float | None = None
+    """What was asked of this set-down, as the config's keys of these names."""
+    precision_v: float | None = None
 
     @property
     def segments(self) -> int:
         """One fewer than the taps, and one more than the depths."""
         return int(self.codes.shape[1]) - 1
+
+    @property
+    def half_words(self) -> int:
+        """The words in half a period of the first bridge."""
+        return round(0.5 / (self.frequency_hz * self.period_s)) if self.frequency_hz else 0
 
     def flags_at(self, tap: int) -> tuple[Flag, ...]:
         """What acquisition saw that touches the depth of an inner tap, from 1 at the top."""

@@ -1,33 +1,34 @@
 """Which of a recording's words may be used, and what the others say about the station."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
+from dsp.amplifiers import Spectrum
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection import find_tones
-from dsp.detection.plateaus import QUIET_FRACTION, Plateaus, jumps, scatter
+from dsp.detection.channels import Channels, Screened
+from dsp.detection.edges import MAD_TO_SIGMA
 from dsp.flags import Flag
-from dsp.resistivity import Algorithm, StageVoltages
+from dsp.resistivity import Algorithm
 from dsp.resistivity.stage_fit import Words
-from hal.ad7714 import MID_SCALE, TOP_CODE
-from service.station.recording import (
-    ABSENT,
-    LOWER,
-    POTENTIAL,
-    UPPER,
-    Recording,
-    Stage,
-    settle_time_s,
-)
+from service.station.recording import ABSENT, POTENTIAL, Recording, Stage, settle_time_s
 from service.station.settling import Settling
 
-TAP_STAGES = (Stage.COMPENSATION, Stage.MEASUREMENT, Stage.BOTH, Stage.ZERO, Stage.SHORTED)
+CYCLES = (Stage.COMPENSATION, Stage.MEASUREMENT, Stage.BOTH)
 # Shares of a station's words or edges, beyond which it is flagged.
 MOST_CLIPPED, MOST_LOST, MOST_LATE = 0.02, 0.05, 0.1
+HOPELESSLY_CLIPPED = 0.5
 # In codes. Between them lies the converter's own noise, which saturation does not silence.
 AUDIBLE_CODES, MOST_SILENT_CODES = 330, 270
+QUIET_FRACTION = 0.1  # of the scatter heard with the current off
+LEAST_SILENT_WORDS = 4  # fewer can be quiet by chance
 SHUNT_WORDS = 3
+LEAST_LEAP_V = 0.5e-6
+LEAP_WORDS = 2  # how far apart one leap may be placed in two channels
+ALIKE = 0.05
+SCRAPED_SHARE = 0.75  # of the segments: in the others, the leap may be small by chance
 
 
 def _last_before(events_s: Floats, time_s: Floats) -> Ints:
@@ -35,119 +36,147 @@ def _last_before(events_s: Floats, time_s: Floats) -> Ints:
 
 
 class Screening:
-    """A recording with every word judged."""
+    """A recording with every word judged. Arrays have a column for each channel."""
 
-    def __init__(self, recording: Recording, algorithm: Algorithm = "compensated") -> None:
-        self._recording = recording
-        time_s, codes = recording.time_s, recording.codes
-        # The chip now and then gives an exact mid-scale in place of a word.
-        present = (codes != ABSENT) & (codes != MID_SCALE)
-        railed = np.abs(codes[:, :2] - MID_SCALE) >= recording.limit_codes
-        sound = present & ~recording.suspect[:, None]
-        sound[:, :2] &= ~railed
-        self.settling = Settling(recording, sound, algorithm)
-        self.volts = recording.volts() - self.settling.tails_v
-        self._edge = _last_before(recording.edges_s[:, 1], time_s)
-        self._trim = _last_before(recording.trims[:, 0], time_s)
-        # Where there was no earlier event, the index is -1 and finds the minus infinity.
-        disturbed_s = np.maximum(
-            np.append(recording.edges_s[:, 2], -np.inf)[self._edge],
-            np.append(recording.trims[:, 0], -np.inf)[self._trim],
-        )
-        settle_s = settle_time_s(self.settling.words, recording.period_s)
-        settled = ~recording.suspect & (time_s - disturbed_s >= settle_s)
+    def __init__(self, recording: Recording, noise: Spectrum, algorithm: Algorithm) -> None:
+        self._recording, self._noise, self._algorithm = recording, noise, algorithm
+        self._channels: dict[tuple[Stage, ...], Channels | None] = {}
+        codes = recording.codes
+        # The chip now and then gives an exact zero in place of a word.
+        read = (codes != ABSENT) & (codes != recording.zero_code) & ~recording.suspect[:, None]
+        read[:, recording.lost_segments] = False
+        self._edge = _last_before(recording.edges_s[:, 1], recording.time_s)
+        self._driven = recording.rows_of(*CYCLES, Stage.ZERO, Stage.SHORTED, Stage.POTENTIAL)
+        railed = np.abs(codes - recording.zero_code) >= recording.limit_codes
+        railed[:, POTENTIAL] = np.isin(codes[:, POTENTIAL], (0, recording.top_code))
+        judged = read & (self._driven & self._settled(recording.settle_words))[:, None]
+        clipped = railed | self._saturated(judged)
+        self._clipped = (clipped & judged).sum(axis=0) / np.maximum(judged.sum(axis=0), 1)
+        self._volts = np.where(read & ~clipped, recording.volts(), np.nan)
+        self.segments = [
+            segment
+            for segment in range(recording.segments)
+            if segment not in recording.lost_segments
+            and self._clipped[segment] < HOPELESSLY_CLIPPED
+        ]
+        """Those that are worth fitting."""
+        self.settling = Settling(recording, self._volts, self.segments, algorithm, noise)
 
-        self._driven = settled & recording.rows_of(*TAP_STAGES)
-        self._clipped = railed.any(axis=1)
-        self._clipped |= self._saturated(self._driven & present[:, :2].all(axis=1))
-        self._taps_usable = self._driven & present[:, :2].all(axis=1) & ~self._clipped
-        in_range = (codes[:, POTENTIAL] > 0) & (codes[:, POTENTIAL] < TOP_CODE)
-        self._potential_usable = settled & present[:, POTENTIAL] & in_range
-        self._potential_clipped = settled & present[:, POTENTIAL] & ~in_range
+    def words(self, *stages: Stage, potential: bool = False) -> Words | None:
+        """The words of these stages, less the wall's tails; ``None`` if they are too few.
 
-    def words(self, *stages: Stage, bridge: int = 0, potential: bool = False) -> Words:
-        """The words of these stages, against one bridge's polarity."""
-        recording = self._recording
-        rows = recording.rows_of(*stages)
-        if potential:
-            rows &= recording.codes[:, POTENTIAL] != ABSENT
-        time_s, polarity = recording.time_s[rows], recording.polarity[rows].astype(float)
-        other = polarity[:, 1 - bridge]
-        trims_s = np.empty(0) if potential or not rows.any() else recording.trims[:, 0]
-        return Words(
-            time_s=time_s,
-            polarity=polarity[:, bridge],
-            taps_v=self.volts[rows, POTENTIAL:] if potential else self.volts[rows, :POTENTIAL],
-            usable=(self._potential_usable if potential else self._taps_usable)[rows],
-            step_times_s=[at_s for at_s in trims_s.tolist() if time_s[0] < at_s < time_s[-1]],
-            other_polarity=other if other.any() else None,
-            heard_hz=self._heard_hz,
-        )
+        The drives are the first bridge outside the compensation, and then the compensation.
+        """
+        recording, rows = self._recording, self._recording.rows_of(*stages)
+        if stages not in self._channels:
+            self._channels[stages] = self._lay_out(rows)
+        if (channels := self._channels[stages]) is None:
+            return None
+        columns = slice(POTENTIAL, None) if potential else slice(POTENTIAL)
+        volts = (self._volts - self.settling.tails_v)[rows, columns]
+        usable = np.isfinite(volts) & self._settled(self.settling.words)[rows, None]
+        first_s, last_s = recording.time_s[rows][[0, -1]]
+        trims_s = [at_s for at_s in recording.trims[:, 0].tolist() if first_s < at_s < last_s]
+        return Words(channels, volts, usable, () if potential else trims_s, self._heard_hz)
 
-    @cached_property
-    def _heard_hz(self) -> list[float]:
-        rows = self._recording.rows_of(Stage.LISTEN) & ~self._recording.suspect
-        difference_v = self.volts[rows, UPPER] - self.volts[rows, LOWER]
-        return [t.frequency_hz for t in find_tones(self._recording.time_s[rows], difference_v)]
+    def settle_again(self, screened: dict[int, Screened]) -> None:
+        """Measure the wall without the cycles' tones, which are far larger than its last tail."""
+        if any(faults.tones_v.any() for faults in screened.values()):
+            volts, rows = self._volts.copy(), self._recording.rows_of(*CYCLES)
+            for segment, faults in screened.items():
+                volts[rows, segment] -= faults.tones_v
+            self.settling = Settling(
+                self._recording, volts, self.segments, self._algorithm, self._noise
+            )
 
     def shunt_v(self, stage: Stage) -> float | None:
         """The shunt's amplitude on one path, from the end of each plateau, if it was read."""
-        rows = self._potential_usable & self._recording.rows_of(stage)
-        signs, volts = self._recording.polarity[rows].sum(axis=1), self.volts[rows, POTENTIAL]
+        rows = self._recording.rows_of(stage) & self._settled(self.settling.words)
+        rows &= np.isfinite(self._volts[:, POTENTIAL])
+        signs, volts = self._recording.polarity[rows].sum(axis=1), self._volts[rows, POTENTIAL]
         ends = [volts[signs == sign][-SHUNT_WORDS:] for sign in (1, -1)]
         if not all(end.size for end in ends):
             return None
         return abs(float(np.median(ends[0]) - np.median(ends[1]))) / 2
 
-    def flags(self) -> list[Flag]:
-        """What the discarded words and the late edges amount to."""
+    def flags_at(self, tap: int) -> set[Flag]:
+        """What acquisition, the discarded words and the late edges say of one depth."""
         recording = self._recording
-        clipped = (self._clipped & self._driven) | self._potential_clipped
-        shares = {
-            Flag.CLIPPED: (int(clipped.sum()), MOST_CLIPPED * int(self._driven.sum())),
-            Flag.LOST_WORDS: (recording.lost_words, MOST_LOST * len(recording.time_s)),
-            Flag.LATE_EDGES: (recording.late_edges, MOST_LATE * len(recording.edges_s)),
+        raised = {
+            Flag.CLIPPED: self._clipped[[tap - 1, tap, POTENTIAL]].max() > MOST_CLIPPED,
+            Flag.LOST_WORDS: recording.lost_words > MOST_LOST * len(recording.time_s),
+            Flag.LATE_EDGES: recording.late_edges > MOST_LATE * len(recording.edges_s),
         }
-        flags = [flag for flag, (count, most) in shares.items() if count > most]
-        return flags + [Flag.UNSETTLED] * self.settling.too_slow
+        return {*recording.flags_at(tap), *(flag for flag, found in raised.items() if found)}
 
-    def segment_ratio(self, bridge: int) -> float:
-        """Roughly the upper segment's resistance over the lower's, from the compensation."""
-        rows = self._taps_usable & self._recording.rows_of(Stage.COMPENSATION, Stage.BOTH)
-        plateaus = Plateaus.of(self._edge[rows])
-        reversed_ = np.diff(self._recording.polarity[rows, bridge][plateaus.first]) != 0
-        if not reversed_.any():
-            return 1.0
-        upper_v, lower_v = (
-            np.diff(plateaus.medians(self.volts[rows, channel]))[reversed_]
-            for channel in (UPPER, LOWER)
-        )
-        ratio = float(np.median(upper_v / np.where(lower_v == 0, np.inf, lower_v)))
-        return ratio if 0.1 < abs(ratio) < 10 else 1.0
-
-    def scraped(self, voltages: StageVoltages) -> bool:
-        """Whether both contact potentials leapt at once, as they do when the taps slide."""
-        recording, rows = self._recording, self._taps_usable
-        first, second = recording.polarity[rows].T
+    def _lay_out(self, rows: Bools) -> Channels | None:
+        recording = self._recording
+        first, second = recording.polarity[rows].T.astype(float)
         compensating = recording.rows_of(Stage.COMPENSATION)[rows]
-        measuring = np.outer(first * ~compensating, (voltages.upper_v, voltages.lower_v))
-        comp_v = (voltages.comp_upper_v, voltages.comp_lower_v)
-        offsets_v = (
-            self.volts[rows, :2] - measuring - np.outer(first * compensating + second, comp_v)
-        )
-        plateaus = Plateaus.of(self._edge[rows])
-        upper, lower = (jumps(plateaus.medians(column)) for column in offsets_v.T)
-        untrimmed = np.diff(self._trim[rows][plateaus.first]) == 0
-        adjacent = np.diff(self._edge[rows][plateaus.first]) <= 2  # a burst's end is an edge too
-        return bool((upper & lower & untrimmed & adjacent).any())
+        drives = np.column_stack([first * ~compensating, first * compensating + second])
+        if not drives[:, 0].any():
+            return None
+        halves = [recording.half_words, recording.half_words * (2 if second.any() else 1)]
+        count = 2 if drives[:, 1].any() else 1
+        time_s = recording.time_s[rows]
+        return Channels.of(time_s, drives[:, :count], halves[:count], self._noise.corner_hz)
 
-    def _saturated(self, rows: Bools) -> Bools:
+    def _settled(self, words: int) -> Bools:
+        recording = self._recording
+        trim = _last_before(recording.trims[:, 0], recording.time_s)
+        # Where there was no earlier event, the index is -1 and finds the minus infinity.
+        disturbed_s = np.maximum(
+            np.append(recording.edges_s[:, 2], -np.inf)[self._edge],
+            np.append(recording.trims[:, 0], -np.inf)[trim],
+        )
+        return np.asarray(
+            recording.time_s - disturbed_s >= settle_time_s(words, recording.period_s)
+        )
+
+    @cached_property
+    def _heard_hz(self) -> list[float]:
+        rows = self._recording.rows_of(Stage.LISTEN)
+        if len(self.segments) < 2:
+            return []
+        upper_v, lower_v = self._volts[rows][:, self.segments[:2]].T
+        return [t.frequency_hz for t in find_tones(self._recording.time_s[rows], upper_v - lower_v)]
+
+    def _saturated(self, judged: Bools) -> Bools:
+        """A saturated amplifier passes no noise, even at a level well inside the range."""
         recording = self._recording
         listening = recording.rows_of(Stage.LISTEN) & ~recording.suspect
-        plateaus = Plateaus.of(self._edge[rows])
-        saturated = np.zeros(len(rows), np.bool_)
-        for codes in recording.codes[:, :2].T.astype(float):
-            if (heard := scatter(codes[listening])) > AUDIBLE_CODES:
-                most = min(QUIET_FRACTION * heard, MOST_SILENT_CODES)
-                saturated[rows] |= plateaus.silent(codes[rows], most)
+        saturated = np.zeros(judged.shape, np.bool_)
+        for segment in range(recording.segments):
+            codes, rows = recording.codes[:, segment].astype(float), judged[:, segment]
+            if rows.any() and (heard := _scatter(codes[listening])) > AUDIBLE_CODES:
+                _, first, count = np.unique(self._edge[rows], return_index=True, return_counts=True)
+                span = np.maximum.reduceat(codes[rows], first)
+                span -= np.minimum.reduceat(codes[rows], first)
+                silent = span < min(QUIET_FRACTION * heard, MOST_SILENT_CODES)
+                saturated[rows, segment] = np.repeat(silent & (count >= LEAST_SILENT_WORDS), count)
         return saturated
+
+
+def _scatter(values: Floats) -> float:
+    """The word-to-word noise, whatever the drift and the spikes."""
+    if values.size < LEAST_SILENT_WORDS:
+        return 0.0
+    steps = np.diff(values)
+    return MAD_TO_SIGMA * float(np.median(np.abs(steps - np.median(steps)))) / math.sqrt(2)
+
+
+def scraped(words: Words, screened: dict[int, Screened]) -> bool:
+    """Whether the contact potentials all leapt at once, as they do when the taps slide.
+
+    One tap's own leap goes into the segments beside it with opposite signs, and a leap of the
+    current goes into all alike. Neither is a move.
+    """
+    steps_v = np.array([faults.steps_v for faults in screened.values()])
+    place = np.cumsum(words.usable.any(axis=1))  # one leap may show on either side of an edge
+    for row in np.flatnonzero(steps_v.any(axis=0)):
+        leaps_v = steps_v[:, np.abs(place - place[row]) <= LEAP_WORDS].sum(axis=1)
+        sizes_v = np.abs(leaps_v[np.abs(leaps_v) > LEAST_LEAP_V])
+        everywhere = sizes_v.size >= max(2, SCRAPED_SHARE * len(screened))
+        if everywhere and np.ptp(sizes_v) > ALIKE * sizes_v.max():
+            return True
+    return False

@@ -84,13 +84,13 @@ def _crosstalk(store: Reader, number: int) -> Iterator[tuple[str, str]]:
     if found is None:
         yield "", "Its record is damaged, or cannot be trusted."
         return
-    for load, pair in (
+    for load, fit in (
         ("the dummy load", found.measurement),
         ("the same, second bridge", found.compensation),
         ("the casing, inputs shorted", found.shorted),
     ):
-        if pair:
-            levels = (pair.upper_v, pair.upper_variance_v2), (pair.lower_v, pair.lower_variance_v2)
+        if fit:
+            levels = zip(fit.volts, fit.covariance_v2.diagonal(), strict=True)
             yield load, ",  ".join(f"{1e9 * v:.2f} ± {1e9 * v2**0.5:.2f} nV" for v, v2 in levels)
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dsp.resistivity import StageVoltages, leak_sigma
+from dsp.resistivity import ArrayVoltages, StageVoltages, leak_sigma
 from service.config.kfactor import KFactorSettings
 from service.config.measurement import MeasurementSettings
 from service.kfactor import Solver
@@ -82,5 +82,6 @@ def _shared_error_v(store: Reader, job: int | None, like: StageVoltages) -> floa
         if zero_test is not None and (crosstalk := measure_crosstalk(store.zero_test(zero_test))):
             noise = {key: 0.0 for key in vars(like) if key.endswith(("sigma_v", "_v2"))}
             exact = replace(like, **noise)  # type: ignore[arg-type]
-            return leak_sigma(crosstalk.removed_from(exact)) * abs(like.comp_upper_v)
+            corrected = crosstalk.removed_from(ArrayVoltages.of(exact)).station()
+            return leak_sigma(corrected or exact) * abs(like.comp_upper_v)
     return 0.0

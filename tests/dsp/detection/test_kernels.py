@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular, toeplitz
 
 from dsp.detection.design import tone_columns
+from dsp.detection.noise import whiten
 from dsp.detection.screen import _median_of_seven
-from dsp.detection.whiten import whiten
 
 
 def test_the_selection_network_gives_the_median():

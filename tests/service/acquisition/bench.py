@@ -39,10 +39,14 @@ class Measured:
     def detection(self):
         return detect(self.recording, self.config, self.crosstalk)
 
+    @property
+    def voltages(self):
+        """Of the top depth, which is the only one of three taps. So are the rest."""
+        return self.detection.depths[0].voltages
+
     @cached_property
     def solved(self):
-        voltages = self.detection.voltages
-        return voltages and solver_for(self.config).solve(None, voltages)
+        return self.voltages and solver_for(self.config).solve(None, self.voltages)
 
     @property
     def resistivity_ohmm(self):
@@ -50,7 +54,8 @@ class Measured:
 
     @property
     def flags(self):
-        return {*self.detection.flags, *(self.solved.flags if self.solved else ())} - {"imprecise"}
+        found = self.detection.depths[0].flags
+        return {*found, *(self.solved.flags if self.solved else ())} - {"imprecise"}
 
 
 class Bench:
@@ -76,12 +81,12 @@ class Bench:
 
     def zero(self):
         self.rig.set_down(None, 0)
-        self.crosstalk = measure_crosstalk(self.station().zero_test())
+        self.crosstalk = measure_crosstalk(self.station().zero_test(), self.config)
         return self.crosstalk
 
     def measure(self, depth_m=2000.0, observer=None):
         self.number += 1
         self.rig.set_down(depth_m, self.number)
-        recording = self.station(observer).measure()
+        recording = self.station(observer).measure(self.crosstalk)
         assert not any(bridge.polarity for bridge in self.rig.board.bridges)
         return Measured(recording, self.config, self.crosstalk)

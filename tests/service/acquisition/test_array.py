@@ -26,7 +26,8 @@ def settings(taps=6, **changes):
     base = {
         "amplifier": {"part": "ad8428"},
         "tool": {"taps": taps},
-        "station": {"min_drive_s": 0, "max_drive_s": 12, "listen_s": 1, "precision": None},
+        "station": {"min_drive_s": 0, "max_drive_s": 12, "listen_s": 1, "precision": None}
+        | {"algorithm": "compensated"},
     }
     return merged(base | SEVEN_INCH, changes)
 

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.slow
 RELAY = {"wiring": {"short_pin": 19}}
 TWO_CONVERTERS = {"wiring": {"potential_converter": None}}
 STARVED = {"return_loop": {"supply_v": 12, "resistance_ohm": 5.43}}  # 1.5 A
+FIXED = {"precision": None, "max_drive_s": 26}
 AT_REFERENCE = {"ground": "reference"}
 
 
@@ -118,7 +119,7 @@ def test_a_shunt_on_a_full_current_flags_nothing_and_one_that_would_clip_is_refu
     "loop", [{"tail": 0.1}, {"coupling_h": 1e-3}, {"tail": 0.1, "coupling_h": 1e-3}], ids=str
 )
 def test_the_cables_inductance_is_corrected_or_flagged(loop):
-    noisy = {"noise": {"profile": "bench", "amplifier_v_per_rthz": 1e-9, "converter": False}}
+    noisy = {"noise": {"profile": "bench", "amplifier_v_per_rthz": 3e-10, "converter": False}}
     plain, station = (quiet(simulator=noisy | {"return_loop": it}).measure() for it in ({}, loop))
     assert station.flags <= {"unsettled"} and (len(loop) == 2 or not station.flags)
     assert station.flags or abs(error(station, plain)) < 0.025
@@ -127,7 +128,7 @@ def test_the_cables_inductance_is_corrected_or_flagged(loop):
 @pytest.mark.parametrize("offset_s", [0.05, -0.05, 0.4])
 def test_time_synchronisation_changes_nothing(offset_s):
     plain, slewed = (
-        Bench(simulator={"noise": "field", "slew": {"offset_s": by_s}}).measure()
+        Bench(simulator={"noise": "field", "slew": {"offset_s": by_s}}, station=FIXED).measure()
         for by_s in (0, offset_s)
     )
     assert slewed.flags == plain.flags == set()

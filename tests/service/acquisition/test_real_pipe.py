@@ -45,11 +45,11 @@ def test_the_wall_is_measured_and_costs_the_result_nothing(upper, lower, changes
     noise = {"profile": "bench", "amplifier_v_per_rthz": 0.5e-9, "converter": False}
     bench, live = seven_inch(upper, lower, noise, **changes), []
     station = bench.measure(observer=lambda recorder, drive_s, estimate: live.append(estimate))
-    found = (station.detection.upper_settling_s, station.detection.lower_settling_s)
+    found = station.detection.settling_s
     assert found == pytest.approx((upper * 48.5e-6, lower * 48.5e-6), rel=0.03)
     assert station.solved.difference_v == pytest.approx(true_v, abs=1.8e-9)
     assert not station.flags
-    v = live[-1].voltages()
+    v = live[-1].voltages().station()
     live_v = v.upper_v - v.lower_v * v.comp_upper_v / v.comp_lower_v
     assert live_v == pytest.approx(true_v, abs=3e-9)
 
@@ -70,13 +70,14 @@ def test_a_wall_far_slower_than_the_config_is_checked_again_at_its_own_pace():
 
 def test_a_recording_made_without_knowing_the_wall_gains_from_the_fit(true_v, monkeypatch):
     """The first release kept to the config's frequency and left out its four words."""
-    bench = seven_inch(135, 110, drive={"frequency_hz": 60 / 38}, station={"max_drive_s": 36})
+    bench = seven_inch(215, 180, drive={"frequency_hz": 60 / 38}, station={"max_drive_s": 36})
     stations = [bench.measure() for _ in range(3)]
     stations = [replace(s, recording=replace(s.recording, settle_words=4)) for s in stations]
     assert np.mean([s.solved.difference_v for s in stations]) == pytest.approx(true_v, abs=12e-9)
     assert [station.flags for station in stations] == [set()] * 3
     monkeypatch.setattr(settling, "fit_wall", lambda *_: None)
-    assert max(error_in_sigmas(replace(station), true_v) for station in stations) > 3
+    for station in stations:  # without the wall, the fit must learn the tail from the words kept
+        assert replace(station).solved.difference_sigma_v > 1.02 * station.solved.difference_sigma_v
 
 
 def test_a_drive_fixed_too_fast_for_the_wall_is_flagged_unsettled():

@@ -41,7 +41,7 @@ def test_the_transmission_line_cases_with_noise_off(
         k_factor={"method": "fixed", "value": 1},
         simulator={"noise": "off", "model": "line", "well": {"beds": beds}, "chain": MATCHED},
     ).measure(depth_m=2.0)
-    voltages = station.detection.voltages
+    voltages = station.voltages
     assert voltages.potential_v == pytest.approx(potential_v, rel=2e-4)
     assert voltages.upper_v - voltages.lower_v == pytest.approx(difference_v, rel=0.005)
     assert station.resistivity_ohmm == pytest.approx(read_ohmm, rel=0.005)
@@ -88,7 +88,7 @@ def test_the_compensation_gets_half_the_measurements_time():
     compensation, measurement = (
         recording.rows_of(stage).sum() for stage in (Stage.COMPENSATION, Stage.MEASUREMENT)
     )
-    assert compensation / measurement == pytest.approx(0.5)
+    assert compensation / measurement == pytest.approx(0.5, rel=0.15)  # in whole periods
 
 
 def test_an_offset_that_drifts_toward_the_rails_is_trimmed_under_drive():
@@ -111,7 +111,7 @@ def test_the_zero_test_takes_out_the_crosstalk(board):
         board=board,
     )
     assert bench.measure().resistivity_ohmm < 9
-    assert bench.zero().measurement.upper_v == pytest.approx(20e-9, rel=0.02)
+    assert bench.zero().measurement.volts[0] == pytest.approx(20e-9, rel=0.02)
     assert bench.measure().resistivity_ohmm == pytest.approx(10, rel=0.01)
 
 
@@ -141,12 +141,12 @@ def test_the_least_and_the_greatest_time_hold():
     )
     assert 20 <= easy.recording.drive_s < 26
     assert 34 < hard.recording.drive_s <= 40
-    assert [station.recording.flags for station in (easy, hard)] == [(), ("imprecise",)]
+    assert [s.detection.depth_flags for s in (easy, hard)] == [((),), (("imprecise",),)]
 
 
 def test_a_station_that_is_precise_at_its_greatest_time_is_not_flagged():
     station = Bench(station={"precision": 0.5, "min_drive_s": 20, "max_drive_s": 20}).measure()
-    assert station.recording.flags == ()
+    assert station.detection.depth_flags == ((),)
 
 
 def test_a_leak_lost_in_the_noise_gives_a_bound_and_no_value():

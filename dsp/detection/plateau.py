@@ -16,21 +16,24 @@ from dsp.detection.design import (
     EARLY_BINS,
     FILTER_WORDS,
     TAILS_WORDS,
+    edge_basis,
+    edge_knots,
     latest_settling,
-    settling_bins,
 )
+from dsp.detection.diffusion import lagging
 
-_FINE = 8  # points per word
 # Prior chances. The pipe's lag is under half a word at the usual rates, and most converters
 # have a sinc-cubed filter, but a record that shows otherwise soon outweighs them.
 _LAGS_WORDS = (0.0, 0.15, 0.3, 0.5, 0.75, 1.1, 1.6, 2.3, 3.3, 4.7, 6.5, 9.0)
 _LAG_CHANCES = (0.5, 0.17, 0.08, 0.04, 0.04, 0.06, 0.05, 0.03, 0.01, 0.01, 0.005, 0.005)
 _INSTANT, _FILTERED, _UNFILTERED = 0.1, 0.72, 0.18
 _ODD = 0.02  # an edge that no filter and lag describe
-_LOCKED_TONE, _TONE_SHOWS = 1e-3, 0.05
+_LOCKED_TONE, _TONE_SHOWS = 5e-3, 0.05
 _TOLD_TAIL = 0.03  # of the amplitude: what may be left after a settling time that was given
 _TOLD_DOUBT = 0.05
 _SLACK = 0.6  # of a tail's size: how far the words nearest an edge may be from any known shape
+_PLAIN_SIGMAS = 8.0
+_STILL_TO_COME = 2.0  # times the last rise, for a time constant of a third of the pulse
 _TAIL, _LARGE_TAIL, _WORDS, _TONE = range(4)
 
 
@@ -41,6 +44,7 @@ class Edges:
     half_words: float
     first: int  # the first word after an edge that was kept
     told: bool  # the caller says that it has settled
+    step_v: float  # their size, which in a difference of two signals is not the plateau's
 
 
 @dataclass(frozen=True)
@@ -57,11 +61,9 @@ class Plateau:
 
 def _in_columns(after: Floats, before: Floats, half: int, first: int = 0) -> Floats:
     """Departures from the plateau, word by word, as coefficients of the signal's columns."""
-    starts, kept = settling_bins(half), np.arange(half) >= first
-    bins = np.add.reduceat(after[:, :half] * kept, starts, axis=1)
-    bins /= np.maximum(np.add.reduceat(kept.astype(float), starts), 1)
-    last = bins[:, -1:]
-    return np.hstack([last, bins[:, :-1] - last, before, np.zeros((len(after), 2))])
+    last = after[:, half - 1, None]
+    fitted = np.linalg.lstsq(edge_basis(half)[first:], (after[:, first:half] - last).T)[0]
+    return np.hstack([last, fitted.T, before, np.zeros((len(after), 2))])
 
 
 @lru_cache(maxsize=8)
@@ -70,24 +72,15 @@ def _edges(half: int) -> tuple[Floats, Floats, Floats]:
 
     Each is a lag, with or without a sinc-cubed filter, delayed.
     """
-    lead = 6 * _FINE
-    step = (np.arange(lead + (half + 3) * _FINE) >= lead).astype(float)
-    smooth = step
-    for _ in range(3):
-        smooth = np.convolve(smooth, np.ones(_FINE) / _FINE)[: step.size]
-    words = lead + _FINE * np.array([*range(half), -1, -2])
-    responses, chances = [step[words]], [_INSTANT]
-    for source, shifts, share in (
-        (smooth, range(-10, 16, 2), _FILTERED),
-        (step, range(0, 9, 2), _UNFILTERED),
+    words = np.array([*range(half), -1, -2], dtype=float)
+    responses, chances = [(words >= 0).astype(float)], [_INSTANT]
+    for filtered, first_ages, share in (
+        (True, np.arange(-1, 2.1, 0.25), _FILTERED),
+        (False, np.arange(0.125, 1.2, 0.25), _UNFILTERED),
     ):
-        timing = np.array([1.0 if shift >= -4 else 0.3 for shift in shifts])
+        timing = np.where(first_ages >= -0.25, 1.0, 0.3)
         for lag, chance in zip(_LAGS_WORDS, _LAG_CHANCES, strict=True):
-            keep = math.exp(-1 / (lag * _FINE)) if lag else 0.0
-            response = np.zeros(source.size)
-            for point in range(1, source.size):
-                response[point] = keep * response[point - 1] + (1 - keep) * source[point]
-            responses += [response[words + shift] for shift in shifts]
+            responses += list(lagging(words + first_ages[:, None], lag, filtered))
             chances += (share * chance * timing / timing.sum()).tolist()
     table = np.array(responses)
     shapes = _in_columns(2 * (table[:, :half] - 1), 2 * table[:, half:], half)
@@ -99,29 +92,29 @@ def _edges(half: int) -> tuple[Floats, Floats, Floats]:
 @lru_cache(maxsize=32)
 def _departures(half: int, first: int) -> tuple[Floats, Floats, Ints]:
     """Sets of free columns of unit size, their prior chances, and which kind each set is."""
-    starts = settling_bins(half)
-    unit, age = np.eye(starts.size + EARLY_BINS + 2), np.maximum(np.arange(half) - first, 0)
-    bins, early, tone = unit[1 : starts.size], unit[starts.size : -2], unit[-2:]
+    knots = edge_knots(half)
+    unit, age = np.eye(knots.size + EARLY_BINS + 2), np.maximum(np.arange(half) - first, 0)
+    bins, early, tone = unit[1 : knots.size], unit[knots.size : -2], unit[-2:]
     slack = _SLACK * np.vstack([bins[:4], 0.3 * early[:1]]) * (not first)
     sets = [(slack, 1.0, _TAIL)]
-    for size, chance in ((0.5, _LOCKED_TONE), (4.0, _LOCKED_TONE / 30)):
+    for size, chance in ((0.5, _LOCKED_TONE), (1.3, _LOCKED_TONE), (4.0, _LOCKED_TONE / 30)):
         if first <= FILTER_WORDS + 1:  # else the screen saw a tail, and a curve is its rest
             sets.append((np.vstack([size * tone, 0.5 * bins[:4]]), chance, _TONE))
-    for stop in np.flatnonzero((starts > first) & (starts <= latest_settling(half))):
+    for stop in np.flatnonzero((knots > first) & (knots <= latest_settling(half))):
         free = np.vstack(
             [bins[:stop], 0.08 * bins[stop : stop + 1]]
         )  # the next may be a little off
-        chance = _ODD / 3 * min(1.0, (4 / (starts[stop] - first)) ** 2)
+        chance = _ODD / 3 * min(1.0, (4 / (knots[stop] - first)) ** 2)
         sets += [(free, chance, _WORDS), (np.vstack([free, early]), chance / 6, _WORDS)]
-    kept_bins = starts.size - np.searchsorted(starts, first, side="right") + 1
-    for tail in (tail for tail in TAILS_WORDS if tail < half and kept_bins > 1):
+    kept_knots = knots.size - np.searchsorted(knots, first, side="right") + 1
+    for tail in (tail for tail in TAILS_WORDS if tail < half and kept_knots > 1):
         # The second and third terms let the time constant stray from its listed value.
         terms = (
             np.exp(-age / tail) * (0.2 * age / tail) ** np.arange(3)[:, None] * [[1], [1], [0.5]]
         )
         rows = _in_columns(terms, np.zeros((3, EARLY_BINS)), half, first)
         chance = _ODD / (2 + tail**2) * (15 if first else 1)  # the words kept may begin on a tail
-        sets += [(rows, chance, _TAIL), (rows, chance / 100, _LARGE_TAIL)][: 1 + (kept_bins > 3)]
+        sets += [(rows, chance, _TAIL), (rows, chance / 100, _LARGE_TAIL)]
     columns, chances, kinds = zip(*sets, strict=True)
     padded = np.zeros((len(sets), max(map(len, columns)), len(unit)))
     for into, rows in zip(padded, columns, strict=True):
@@ -139,7 +132,7 @@ def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges:
     if told:  # believe the caller, unless the record speaks against it
         free_chances = np.concatenate([free_chances[:1], _TOLD_DOUBT * free_chances[1:]])
     # A tail scales with the signal, but a switching spike does not. Larger ones were screened out.
-    signal = abs(score[0] / information[0, 0]) / word_sigma_v
+    signal = edges.step_v / word_sigma_v
     tail = min(3.0, signal * (_TOLD_TAIL if told else 0.6))
     free = (
         free
@@ -168,16 +161,19 @@ def find_plateau(information: Floats, score: Floats, word_sigma_v: float, edges:
     model, shape = np.unravel_index(chance.argmax(), chance.shape)
     known = amplitude[model, shape] * shapes[shape]
     best = known + (solved[model, :, -1] - solved[model, :, :-1] @ known) @ free[model]
-    starts = settling_bins(half)
+    knots = edge_knots(half)
     late = float(best[0] - amplitude[model, shape])
-    departure = np.abs(best[1 : starts.size] + late)
+    departure = np.abs(best[1 : knots.size] + late)
     moving = np.flatnonzero(departure > max(0.02 * min(abs(mean), 5.0), 0.5 * variance**0.5))
+    # Few words cannot show how slow a tail is, so one that plainly runs to the end is doubted.
+    rise = abs(float(edge_basis(half)[latest_settling(half)] @ best[1 : knots.size]))
+    plain = rise > _PLAIN_SIGMAS * information[0, 0] ** -0.5
     locked = math.hypot(*best[-2:]) if chance[kinds == _TONE].sum() > 0.5 else 0.0
     return Plateau(
         amplitude_v=mean * word_sigma_v,
         sigma_v=math.sqrt(variance) * word_sigma_v,
-        settle_words=max(first, int(starts[moving[-1] + 1]) if moving.size else 0),
+        settle_words=max(first, int(knots[moving[-1] + 1]) if moving.size else 0),
         shape_v=(best + (mean - amplitude[model, shape]) * shapes[shape]) * word_sigma_v,
-        late_v=late * word_sigma_v,
+        late_v=max(abs(late), _STILL_TO_COME * rise * plain) * word_sigma_v,
         locked_tone_v=locked * word_sigma_v,
     )
