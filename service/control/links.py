@@ -5,6 +5,7 @@ A link that nobody talks to sleeps in the kernel, and never wakes a tool that ru
 
 import asyncio
 import logging
+import math
 import os
 import select
 import socket
@@ -18,11 +19,14 @@ from pathlib import Path
 
 from service.config.control import ControlSettings
 from service.control import local
-from service.control.commands import Commands
+from service.control.commands import NOT_FINAL, Commands, Problem, State, Status
 from service.control.released import completed
+from service.errors import ServiceError
 
 RETRY_S = 1.0
 CLOSE_S = 0.9
+LINGER_S = 3.0  # after an orderly shutdown, so that whoever is watching can tell it from a crash
+WATCHING_S = 10.0  # since a link's last request
 
 _log = logging.getLogger(__name__)
 
@@ -39,6 +43,8 @@ class Link(threading.Thread):
         super().__init__(name=name, daemon=True)
         self.address: str | None = None
         """Where the link listens; ``None`` while it is down."""
+        self.heard_s = -math.inf
+        """When it last had a request, by the monotonic clock."""
         self.tried = threading.Event()
         self.closing = threading.Event()
         self._serve, self._tell = serve, tell
@@ -52,6 +58,10 @@ class Link(threading.Thread):
         self._tell(self.name, None)
         self.address, self._failure = address, ""
         self.tried.set()
+
+    def heard(self) -> None:
+        """Called by ``serve`` for each request."""
+        self.heard_s = time.monotonic()
 
     def close(self) -> None:
         """Tell the link to end, from any thread."""
@@ -125,6 +135,13 @@ class Allowance:
         return True
 
 
+def has_finished(status: Status, shutdown: bool = False) -> bool:
+    """Whether an accepted ``finish`` is done. Raises ``ServiceError`` if the store failed it."""
+    if not status.finishing and NOT_FINAL in (failure := status.problems.get(Problem.STORE, "")):
+        raise ServiceError(failure)
+    return status.state is State.SHUT_DOWN if shutdown else not status.finishing
+
+
 @contextmanager
 def serving(settings: ControlSettings, commands: Commands, store_path: Path) -> Iterator[None]:
     """Serve ``commands`` on every configured link, from background threads.
@@ -140,6 +157,9 @@ def serving(settings: ControlSettings, commands: Commands, store_path: Path) -> 
         for link in links:
             link.tried.wait()
         yield
+        heard_s = max((link.heard_s for link in links if link.name != "socket"), default=-math.inf)
+        if commands.status().state is State.SHUT_DOWN and time.monotonic() - heard_s < WATCHING_S:
+            time.sleep(LINGER_S)
     finally:
         for link in links:
             link.close()
@@ -158,9 +178,11 @@ def _links(settings: ControlSettings, commands: Commands, store_path: Path) -> l
         links.append(Link(name, partial(serve, *arguments), commands.link_state))
 
     web = server.Web(
-        commands, lambda: {link.name: link.address for link in links if link.name != "socket"}
+        commands,
+        lambda: {link.name: link.address for link in links if link.name != "socket"},
+        store_path,
     )
-    add("socket", web.serve_socket, store_path)
+    add("socket", web.serve_socket)
     if settings.http.enabled:
         secret = token.load(settings.http.token_file) if settings.http.token_file else None
         add("http", web.serve_network, settings.http, secret)

@@ -5,18 +5,20 @@ A refusal is the command layer's own error, or ``AddressError``.
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from service.config.jobs import MAX_DEPTH_M
 from service.control.commands import BusyError, Commands
+from service.control.links import has_finished
 from service.control.modbus import readings
 from service.control.modbus.registers import (
+    BLOCKS,
     HOLDINGS,
-    INPUTS,
     MISSING,
     STORED,
     Command,
@@ -26,6 +28,7 @@ from service.control.modbus.registers import (
 )
 from service.control.modbus.requests import Note, Orders, Starts
 from service.errors import InputError
+from service.station.jobs import Correction, Kind
 
 T = TypeVar("T")
 
@@ -33,7 +36,14 @@ PATIENCE_S = 0.5  # under the second for which a controller usually waits
 MOST_CALLS = 8
 
 _LIMITS = ("precision_permille", "max_drive_s")
-_GO_WITH_STOP = (Command.DISARM, Command.SET_TIME)
+_CORRECTIONS: dict[int, tuple[Kind, tuple[str, ...]]] = {  # and the registers that each takes
+    Command.NAME_WELL: ("rename", ("well_name",)),
+    Command.CORRECT_DEPTH: ("depth", ("correct_station", "right_depth_mm")),
+    Command.DISCARD: ("discard", ("correct_station",)),
+    Command.RESTORE: ("restore", ("correct_station",)),
+}
+_UNWRITTEN = {"correct_station": 0, "right_depth_mm": MISSING, "well_name": b""}
+_GO_WITH_STOP = (Command.DISARM, Command.SET_TIME, Command.FINISH, Command.SHUT_DOWN, *_CORRECTIONS)
 _UNNUMBERED = ("resume", *_LIMITS)
 
 
@@ -49,10 +59,12 @@ class Device:
         self._starts, self._orders = Starts(commands), Orders(commands)
         self._last_cycle = Note(commands, "cycle")
         self._disk = _Disk()
-        self._stops = 0
+        self._stops = self._last_hold = 0  # the second is the count at which it came
         # These do not outlive the daemon: the controller may have moved on without our hearing.
-        self._held = {
+        self._held: dict[str, Any] = {
+            **_UNWRITTEN,
             "depth_mm": MISSING,
+            "temperature_decikelvin": 0,
             "time_unix_s": 0,
             "start_delay_s": 0,
             "command": 0,
@@ -62,10 +74,11 @@ class Device:
 
     async def read_inputs(self, address: int, count: int) -> list[int]:
         """Input registers, from one snapshot."""
-        end = address + count
-        if end > size(INPUTS) + size(STORED):
+        wanted = range(address, address + count)
+        tables = {at: t for at, t in BLOCKS.items() if at < wanted.stop and address < at + size(t)}
+        if not set(wanted) <= {at + n for at, table in tables.items() for n in range(size(table))}:
             raise AddressError
-        stored = await self._stored() if end > size(INPUTS) else []
+        stored = await self._stored() if STORED in tables.values() else {}
         while True:  # at most twice: a station ends only once
             command, start = self._orders.last(), self._starts.last()
             status = self._commands.status()
@@ -73,29 +86,32 @@ class Device:
                 break
         values = readings.of_status(status, start, command)
         values |= readings.of_self_test(status.self_test, self._held["select_verdict"])
-        return (pack(INPUTS, values) + stored)[address:end]
+        words = [w for t in tables.values() for w in pack(t, stored if t is STORED else values)]
+        return words[address - min(tables) :][:count]
 
     def read_holdings(self, address: int, count: int) -> list[int]:
         """Holding registers. Writing back what they read does nothing."""
         if address + count > size(HOLDINGS):
             raise AddressError
         values = self._held | readings.of_limits(self._commands.status())
-        values |= {"start": self._starts.last().number, "stop": 0, "resume": 0}
+        values |= {"start": self._starts.last().number, "stop": 0, "hold": 0, "resume": 0}
         values |= {"command_number": self._orders.last().number}
         return pack(HOLDINGS, values)[address : address + count]
 
     async def write(self, address: int, words: list[int]) -> None:
         """Obey a write. A stop in it stops, even if the rest is refused."""
         written, whole = unpack_write(address, words)
-        if stop := written.get("stop", 0):
+        if stop := written.get("hold") or written.get("stop"):
             self._stops += 1
-            self._commands.stop()
+            self._last_hold = self._stops if written.get("hold") else self._last_hold
+            self._stop(since=self._stops - 1)
         if not whole:  # half a depth would be a plausible wrong one
             raise AddressError
         stops, held = self._stops, self._held | written
         start, number = written.get("start", 0), written.get("command_number", 0)
         starts = self._starts.is_new(start, held["depth_mm"])
-        orders = self._orders.is_new(number, held["command"])
+        arguments = _arguments(held)
+        orders = self._orders.is_new(number, held["command"], arguments)
         cycle, fresh = self._unnumbered(written, starts or orders)
         resume = fresh.get("resume", 0)
         harmless = orders and held["command"] in _GO_WITH_STOP
@@ -107,18 +123,25 @@ class Device:
         await self._set_limits(fresh)
         if orders:
             act = partial(self._command, held, stops)
-            await self._disk.call(partial(self._orders.obey, number, held["command"], act))
+            await self._disk.call(
+                partial(self._orders.obey, number, held["command"], arguments, act)
+            )
             written["time_unix_s"] = 0  # it was right only once
         elif (starts or resume) and self._stops != stops:
             raise BusyError("a stop came while the limits were being stored")
         elif starts:
-            self._starts.obey(start, held["depth_mm"])
+            self._starts.obey(start, held["depth_mm"], held["temperature_decikelvin"])
+            written["temperature_decikelvin"] = 0  # it was that station's
         self._last_cycle.keep(self._last_cycle.values | cycle)
         if resume:
             self._commands.resume()
         self._held.update({name: written[name] for name in written.keys() & self._held.keys()})
         if number and not orders and "start" not in written:  # a cycle reads `command_state`
             self._orders.confirm()
+
+    def _stop(self, since: int) -> None:
+        """Stop, and lastingly if a hold has come since there had been so many stops."""
+        (self._commands.hold if self._last_hold > since else self._commands.stop)()
 
     def _unnumbered(
         self, written: dict[str, int], new_request: bool
@@ -148,7 +171,7 @@ class Device:
                 lambda: logbook.set_limits(permille / 1000 or None, float(drive_s) or None)
             )
 
-    def _command(self, held: dict[str, int], stops: int) -> None:
+    def _command(self, held: dict[str, Any], stops: int) -> None:
         logbook = self._commands.logbook
         match Command(held["command"]):
             case Command.ARM:
@@ -165,17 +188,45 @@ class Device:
                 self._commands.self_test()
             case Command.NEW_JOB:
                 logbook.start_job()
+            case Command.FINISH:
+                logbook.finish()
+                while not has_finished(self._commands.status()):
+                    time.sleep(0.05)
+            case Command.SHUT_DOWN:  # done once accepted, while the store can still record that
+                logbook.finish(shutdown=True)
+            case _:
+                logbook.correct(_correction(held))
         if self._stops != stops:  # it overtook this command, and must still have the last word
-            self._commands.stop()
+            self._stop(since=stops)
 
-    async def _stored(self) -> list[int]:
+    async def _stored(self) -> readings.Values:
         result, discarded = None, False
         if number := self._held["select_station"]:
             with suppress(InputError):
                 read = partial(self._commands.logbook.result, number)
                 result, discarded = await self._disk.call(read)
-        values = readings.of_result(result, self._starts.last())
-        return pack(STORED, values | {"discarded": discarded})
+        return readings.of_result(result, self._starts.last()) | {"discarded": discarded}
+
+
+def _arguments(held: dict[str, Any]) -> list[Any]:
+    """What tells one correction from another, as a note can hold it; empty if any is unwritten."""
+    _, names = _CORRECTIONS.get(held["command"], (None, ()))
+    if any(held[name] == _UNWRITTEN[name] for name in names):
+        return []
+    return [held[name].hex() if name == "well_name" else held[name] for name in names]
+
+
+def _correction(held: dict[str, Any]) -> Correction:
+    kind, names = _CORRECTIONS[held["command"]]
+    if not _arguments(held):
+        raise InputError(f"the command needs {' and '.join(names)}")
+    if kind != "rename":
+        depth_m = held["right_depth_mm"] / 1000 if kind == "depth" else None
+        return Correction(kind=kind, station=held["correct_station"], depth_m=depth_m)
+    try:
+        return Correction(kind=kind, text=held["well_name"].decode().strip())
+    except UnicodeDecodeError:
+        raise InputError("the name is not UTF-8") from None
 
 
 class _Disk:

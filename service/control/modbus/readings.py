@@ -5,7 +5,14 @@ from typing import Any
 
 from dsp.flags import to_mask
 from service.control.commands import Problem, SelfTestReport, State, Status, Verdict
-from service.control.modbus.registers import CHECKS, MAP_VERSION, MISSING, SelfTestState
+from service.control.modbus.registers import (
+    CHECKS,
+    DEPTH,
+    MAP_VERSION,
+    MISSING,
+    MOST_DEPTHS,
+    SelfTestState,
+)
 from service.control.modbus.requests import Request
 from service.station.results import StationResult
 
@@ -14,10 +21,10 @@ Values = dict[str, Any]
 
 def of_status(status: Status, start: Request, command: Request) -> Values:
     """The instrument and its last result, from one view of them."""
-    wait_s = status.next_station_in_s
     return {
         **vars(status),
         **of_result(status.last, start),
+        **_of_set_down(status, start),
         "map_version": MAP_VERSION,
         "state": list(State).index(status.state),
         "progress_permille": 1000 * status.progress,
@@ -32,7 +39,12 @@ def of_status(status: Status, start: Request, command: Request) -> Values:
         "pass_number": status.pass_number,
         "revision": status.revision % 0x10000,
         "surface_unix_s": _at_surface(status.clock_unix_s, status.clock_offset_s),
-        "next_station_in_s": MISSING if wait_s is None else math.ceil(wait_s),
+        "next_station_in_s": _seconds(status.next_station_in_s),
+        "time_left_s": _seconds(status.time_left_s),
+        "whole_revision": status.revision,
+        "temperature_c": status.temperature_c,
+        "request_station": min(start.stations, default=0),
+        "request_stations": len(start.stations),
         "next_depth_mm": _millimetres(status.next_depth_m),
     }
 
@@ -43,10 +55,13 @@ def of_result(result: StationResult | None, start: Request) -> Values:
     return {
         **vars(result),
         "result_station": result.station,
-        "result_request": start.number if start.station == result.station else 0,
+        "result_request": start.number if result.station in start.stations else 0,
         "result_simulated": result.simulated,
         "result_depth_mm": _millimetres(result.depth_m),
         "result_flags": to_mask(result.flags),
+        "result_flags_2": to_mask(result.flags, 1),
+        "result_final": result.final,
+        "result_temperature_c": result.temperature_c,
         "started_surface_unix_s": _at_surface(result.started_unix_s, result.clock_offset_s),
         "result_job": result.job,
         "result_pass": result.pass_number,
@@ -76,6 +91,19 @@ def of_limits(status: Status) -> dict[str, int]:
     }
 
 
+def _of_set_down(status: Status, start: Request) -> Values:
+    results = status.last_results or ((status.last,) if status.last else ())
+    values = {
+        "set_down_request": of_result(status.last, start)["result_request"],
+        "depths": len(results),
+        "set_down_final": bool(results) and all(result.final for result in results),
+    }
+    for index in range(MOST_DEPTHS):
+        one = of_result(results[index] if index < len(results) else None, start)
+        values |= {f"{name}.{index}": one[name] for name in DEPTH}
+    return values
+
+
 def _self_test_state(report: SelfTestReport | None) -> SelfTestState:
     if report is None:
         return SelfTestState.NONE
@@ -92,6 +120,10 @@ def _check(verdict: Verdict) -> int:
 
 def _at_surface(unix_s: float | None, offset_s: float | None) -> float:
     return 0 if unix_s is None or offset_s is None else unix_s + offset_s
+
+
+def _seconds(wait_s: float | None) -> int:
+    return MISSING if wait_s is None else math.ceil(wait_s)
 
 
 def _millimetres(depth_m: float | None) -> int:

@@ -13,6 +13,9 @@ MAP_VERSION = 1
 MISSING = 0xFFFF_FFFF
 """A depth or a wait that there is none of."""
 
+NAME_BYTES = 128
+MOST_DEPTHS = 6
+
 Table = Mapping[str, str]
 """Each register's name and its ``struct`` code, in address order."""
 
@@ -28,6 +31,12 @@ class Command(IntEnum):
     SET_TIME = 4
     SELF_TEST = 5
     NEW_JOB = 6
+    FINISH = 7
+    SHUT_DOWN = 8
+    NAME_WELL = 9
+    CORRECT_DEPTH = 10
+    DISCARD = 11
+    RESTORE = 12
 
 
 class RequestState(IntEnum):
@@ -75,6 +84,11 @@ HOLDINGS: Table = {
     "max_drive_s": "H",
     "select_station": "I",
     "select_verdict": "H",
+    "hold": "H",
+    "correct_station": "I",
+    "right_depth_mm": "I",
+    "temperature_decikelvin": "H",
+    "well_name": f"{NAME_BYTES}s",
 }
 
 RESULT: Table = {
@@ -139,8 +153,61 @@ INPUTS: Table = {
     "verdict_part": "16s",
 }
 
-STORED: Table = {**RESULT, "discarded": "H"}
-"""The selected station. It follows ``INPUTS``, and is the only part that is read from the disk."""
+RESULT_MORE: Table = {
+    "result_final": "H",
+    "tap": "H",
+    "set_down": "I",
+    "result_flags_2": "I",
+    "total_sigma_ohmm": "f",
+    "total_conductivity_sigma_s_per_m": "f",
+    "next_correlation": "f",
+    "result_temperature_c": "f",
+}
+
+STORED: Table = {**RESULT, "discarded": "H", **RESULT_MORE}
+"""The selected station. It is the only block that is read from the disk."""
+
+INPUTS_MORE: Table = {
+    **RESULT_MORE,
+    "lasting_hold": "H",
+    "restart_drives": "H",
+    "finishing": "H",
+    "final": "H",
+    "whole_revision": "I",
+    "stations_planned": "I",
+    "time_left_s": "I",
+    "temperature_c": "f",
+    "request_station": "I",
+    "request_stations": "H",
+    "well": f"{NAME_BYTES}s",
+}
+
+DEPTH: Table = {
+    name: {**RESULT, **RESULT_MORE}[name]
+    for name in (
+        "result_station",
+        "result_depth_mm",
+        "result_flags",
+        "result_flags_2",
+        "resistivity_ohmm",
+        "sigma_ohmm",
+        "total_sigma_ohmm",
+        "lower_bound_ohmm",
+        "conductivity_s_per_m",
+        "conductivity_sigma_s_per_m",
+    )
+}
+
+SET_DOWN: Table = {
+    "set_down_request": "H",
+    "depths": "H",
+    "set_down_final": "H",
+    **{f"{name}.{index}": code for index in range(MOST_DEPTHS) for name, code in DEPTH.items()},
+}
+"""Every depth of the last set-down, in little enough to be read in one request."""
+
+BLOCKS = {0: INPUTS, 100: STORED, 200: INPUTS_MORE, 300: SET_DOWN}
+"""The input registers, by the address of each table. The gaps leave room to append."""
 
 
 def spans(table: Table) -> dict[str, range]:
@@ -163,20 +230,28 @@ def pack(table: Table, values: Mapping[str, Any]) -> list[int]:
     return list(struct.unpack(f">{len(packed) // 2}H", packed))
 
 
-def unpack_write(address: int, words: list[int]) -> tuple[dict[str, int], bool]:
-    """The holding registers that a write covers whole, and whether it covers nothing else."""
+def unpack_write(address: int, words: list[int]) -> tuple[dict[str, Any], bool]:
+    """The holding registers that a write covers whole, and whether it covers nothing else.
+
+    A text is given as bytes, and may be written short if the write begins at or before its start.
+    """
     written = dict(enumerate(words, address))
-    values = {}
+    values: dict[str, Any] = {}
     for name, span in spans(HOLDINGS).items():
-        if span[0] in written and span[-1] in written:
-            values[name] = int.from_bytes(b"".join(written.pop(at).to_bytes(2) for at in span))
+        is_text = HOLDINGS[name].endswith("s")
+        if span[0] in written and (is_text or span[-1] in written):
+            data = b"".join(written.pop(at, 0).to_bytes(2) for at in span)
+            values[name] = data.partition(b"\0")[0] if is_text else int.from_bytes(data)
     return values, not written
 
 
 def _pack(code: str, value: Any) -> bytes:
     """A missing or unrepresentable float is NaN; a count stops at its register's limits."""
-    if code.endswith("s"):
-        return struct.pack(code, value.encode("ascii", "replace"))
+    if isinstance(value, bytes):
+        return struct.pack(code, value)
+    if code.endswith("s"):  # cut between characters
+        cut = value.encode(errors="replace")[: struct.calcsize(code)]
+        return struct.pack(code, cut.decode(errors="ignore").encode())
     if code == "f":
         return struct.pack(
             ">f", value if value is not None and abs(value) < _FLOAT32_MAX else math.nan

@@ -16,11 +16,11 @@ from service.errors import InputError, ServiceError
 
 
 class Request(NamedTuple):
-    """The last request of a kind, and the number of the station it stored."""
+    """The last request of a kind, and the numbers of the stations that it stored."""
 
     number: int = 0
     state: RequestState = RequestState.NONE
-    station: int | None = None
+    stations: tuple[int, ...] = ()
 
 
 class Note:
@@ -69,13 +69,16 @@ class Starts:
             raise InputError("a start needs a depth")
         return number != 0
 
-    def obey(self, number: int, depth_mm: int) -> None:
+    def obey(self, number: int, depth_mm: int, decikelvin: int) -> None:
         """Start the station, unless another client has just done so."""
+        given: dict[str, Any] = {}
+        if decikelvin:
+            given["temperature_c"] = round(decikelvin / 10 - 273.15, 2)
         with self._lock:
             if self.is_new(number, depth_mm):
                 asked = {"number": number, "depth_mm": depth_mm}
                 with self._note.unless_refused(asked):
-                    ticket = self._commands.measure(depth_mm / 1000)
+                    ticket = self._commands.measure(depth_mm / 1000, **given)
                 self._note.keep(asked | {"ticket": ticket})
                 self._outcome = None
 
@@ -92,7 +95,8 @@ class Starts:
                 return Request(noted["number"], RequestState.IN_HAND)
             if self._outcome.result is None:
                 return Request(noted["number"], RequestState.FAILED)
-            return Request(noted["number"], RequestState.DONE, self._outcome.result.station)
+            results = self._outcome.results or (self._outcome.result,)
+            return Request(noted["number"], RequestState.DONE, tuple(r.station for r in results))
 
 
 class Orders:
@@ -104,24 +108,29 @@ class Orders:
         if self._note.values.get("state") == RequestState.IN_HAND:  # when the daemon was killed
             self._note.keep(self._note.values | {"state": RequestState.FAILED})
 
-    def is_new(self, number: int, command: int) -> bool:
+    def is_new(self, number: int, command: int, arguments: list[Any]) -> bool:
         """Whether this asks for anything. Raises ``InputError`` if it makes no sense."""
         last = self._note.values
         if number and number == last.get("number"):
             if command not in (last["command"], 0):
                 raise InputError(f"request {number} was for another command")
+            # Otherwise "done" would pass for the answer about another station.
+            if arguments and arguments != last.get("arguments", arguments):
+                raise InputError(f"request {number} was for another station, depth or name")
             return False
         if number and command not in list(Command):
             raise InputError(f"there is no command {command}")
         return number != 0
 
-    def obey(self, number: int, command: int, act: Callable[[], None]) -> None:
+    def obey(
+        self, number: int, command: int, arguments: list[Any], act: Callable[[], None]
+    ) -> None:
         """Call ``act``, which may wait for the disk, unless another client has just done so."""
         if not self._obeying.acquire(blocking=False):
             raise BusyError("the last command is still in hand")
         try:
-            if self.is_new(number, command):
-                asked = {"number": number, "command": command}
+            if self.is_new(number, command, arguments):
+                asked = {"number": number, "command": command, "arguments": arguments}
                 with self._note.unless_refused(asked | {"state": RequestState.IN_HAND}):
                     act()
                 self._note.keep(asked | {"state": RequestState.DONE})

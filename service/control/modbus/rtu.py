@@ -29,10 +29,10 @@ SILENCE_S = 0.05  # longer than the pauses a USB adapter makes within a frame
 
 _CHARACTER_BITS = 11
 _SHORTEST_GAP_S = 0.00175
-_STOP = spans(HOLDINGS)["stop"].start
+_STOPS = [spans(HOLDINGS)[name].start for name in ("stop", "hold")]
 _BROADCAST_STOPS = (  # less the value, of which any but 0 stops
-    struct.pack(">BBH", BROADCAST, WRITE_ONE, _STOP),
-    struct.pack(">BBHHB", BROADCAST, WRITE_MANY, _STOP, 1, 2),
+    *(struct.pack(">BBH", BROADCAST, WRITE_ONE, address) for address in _STOPS),
+    *(struct.pack(">BBHHB", BROADCAST, WRITE_MANY, address, 1, 2) for address in _STOPS),
 )
 
 
@@ -45,6 +45,7 @@ def serve(device: Device, settings: ModbusRtuSettings, link: Link) -> None:
         while not link.closing.is_set():
             reply = b""
             for request in line.receive():
+                link.heard()
                 unit, pdu = request[0], request[1:]
                 if unit != BROADCAST:
                     reply = runner.run(answer(device, framer, pdu, unit))

@@ -29,20 +29,20 @@ def serve(device: Device, settings: ModbusTcpSettings, link: Link) -> None:
     """Serve until the link closes."""
     with listen_tcp(settings.host, settings.port) as listener:
         link.listening(endpoint(listener))
-        asyncio.run(_Server(device, settings.allow or _THIS_MACHINE).run(listener, link))
+        asyncio.run(_Server(device, settings.allow or _THIS_MACHINE, link).run(listener))
 
 
 class _Server:
-    def __init__(self, device: Device, allow: tuple[str, ...]) -> None:
-        self._device = device
+    def __init__(self, device: Device, allow: tuple[str, ...], link: Link) -> None:
+        self._device, self._link = device, link
         self._allowed = [ip_network(network) for network in allow]
         self._framer = FramerSocket(DecodePDU(is_server=True))
         self._clients: dict[asyncio.StreamWriter, None] = {}  # the longest silent comes first
         self._complaints = Allowance(per_s=0.5)
 
-    async def run(self, listener: socket.socket, link: Link) -> None:
+    async def run(self, listener: socket.socket) -> None:
         server = await asyncio.start_server(self._attend, sock=listener, backlog=256)
-        await link.closed()
+        await self._link.closed()
         server.close()
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -83,6 +83,7 @@ class _Server:
                 if writer not in self._clients:
                     return
                 self._clients[writer] = self._clients.pop(writer)
+                self._link.heard()
                 writer.write(await answer(self._device, self._framer, pdu, unit, tid))
                 await writer.drain()
             await asyncio.sleep(0)  # requests sent ahead take turns with other clients'

@@ -17,11 +17,18 @@ from service.control.web.messages import failure
 MAX_HEADER_BYTES = 16_384
 MAX_BODY_BYTES = 1024
 MAX_TEXT_BYTES = 32_768  # for the routes that take a person's words
+MAX_BATCH_BYTES = 1_048_576
 REQUESTS_PER_S = 200
 REFUSAL_DELAY_S = 0.2  # paces a client that retries at once
 
+STOP, HOLD = "/api/v1/stop", "/api/v1/hold"
+
 _MOST_DISCARDED_BYTES = 65_536
-_TEXT_ROUTES = ("/api/v1/corrections", "/api/v1/jobs")
+_LARGER_BODIES = {
+    "/api/v1/corrections": MAX_TEXT_BYTES,
+    "/api/v1/jobs": MAX_TEXT_BYTES,
+    "/api/v1/corrections/batch": MAX_BATCH_BYTES,
+}
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -62,8 +69,8 @@ class Policy:
 
 
 def is_stop(scope: Scope) -> bool:
-    """Whether a request is the one that nothing may hold up."""
-    return (scope["method"], scope["path"]) == ("POST", "/api/v1/stop")
+    """Whether a request is one of the two that nothing may hold up."""
+    return scope["method"] == "POST" and scope["path"] in (STOP, HOLD)
 
 
 def _from_another_site(scope: Scope, headers: Headers, host: str) -> bool:
@@ -111,7 +118,7 @@ class AccessControl:
             return failure(431, f"the headers may have {MAX_HEADER_BYTES} bytes")
         if "transfer-encoding" in headers:
             return failure(411, "a body needs a Content-Length", {"Connection": "close"})
-        most_bytes = MAX_TEXT_BYTES if scope["path"] in _TEXT_ROUTES else MAX_BODY_BYTES
+        most_bytes = _LARGER_BODIES.get(scope["path"], MAX_BODY_BYTES)
         if (length := int(headers.get("content-length", 0))) > most_bytes:
             # Closing on an unread body resets the connection, which can lose the answer.
             closing = {"Connection": "close"} if length > _MOST_DISCARDED_BYTES else {}

@@ -4,32 +4,42 @@ Those that never wait are coroutines and run on the event loop, so a stop needs 
 Those that wait for the disk are plain functions, and run in one.
 """
 
-from dataclasses import replace
+import asyncio
+import pathlib
+import time
 from importlib.resources import files
-from pathlib import PurePath
 from typing import Annotated, Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from dsp.errors import DataError
 from service.control.commands import BusyError, Commands, Live, Outcome
-from service.control.web.downloads import MEDIA_TYPES, Archive, Choice, Format
+from service.control.links import has_finished
+from service.control.web.downloads import MEDIA_TYPES, Archive, Choice, Download, Format
 from service.control.web.messages import (
     LARGEST_NUMBER,
     Addresses,
     Arming,
+    Change,
     Corrections,
+    Curve,
     DaemonStatus,
     Failure,
+    Finishing,
     Jobs,
     Json,
     Limits,
+    Log,
     NewCorrection,
+    NewCorrections,
     NewJob,
     Order,
+    Point,
     StoredStation,
     SurfaceTime,
     Ticket,
@@ -39,7 +49,9 @@ from service.control.web.messages import (
 )
 from service.errors import InputError, ServiceError
 from service.station.jobs import Correction
-from service.station.results import Survey
+from service.station.results import StationResult
+
+FINISH_WAIT_S = 100.0  # under the time for which a connection may await its answer
 
 _PAGE_TYPES = {
     ".html": "text/html",
@@ -47,9 +59,13 @@ _PAGE_TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
+_ZIP = "application/zip"
 _CODES = {BusyError: 409, InputError: 422, DataError: 422, ServiceError: 503}
 _FAILURES: dict[int | str, dict[str, Any]] = {
-    "4XX": {"model": Failure, "description": "Refused: 409 when busy, 422 for a bad value."},
+    "4XX": {
+        "model": Failure,
+        "description": "Refused: 409 when busy or stale, 422 for a bad value.",
+    },
     "5XX": {"model": Failure, "description": "The daemon could not do it."},
 }
 
@@ -60,10 +76,13 @@ JobNumber = Annotated[
 PassNumber = Annotated[
     int | None, Query(ge=1, le=LARGEST_NUMBER, description="Left out: every pass.")
 ]
+RepeatPass = Annotated[
+    int | None, Query(ge=1, description="A pass to set beside the rest, not combine.")
+]
 Depth = Annotated[float | None, Query(allow_inf_nan=False)]
 
 
-def build_app(commands: Commands, addresses: Addresses) -> FastAPI:
+def build_app(commands: Commands, addresses: Addresses, store_path: pathlib.Path) -> FastAPI:
     """The API and the page. ``AccessControl`` must stand in front of it."""
     app = FastAPI(
         title="casedhole",
@@ -78,7 +97,7 @@ def build_app(commands: Commands, addresses: Addresses) -> FastAPI:
     for routes in (
         _command_routes(commands, addresses),
         _job_routes(commands, addresses),
-        _log_routes(commands),
+        _log_routes(commands, Archive(commands, store_path)),
     ):
         app.include_router(
             routes, prefix="/api/v1", responses=_FAILURES, dependencies=[Depends(described)]
@@ -100,7 +119,8 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
     @routes.post("/measure", response_model=Ticket, status_code=202)
     async def measure(order: Order) -> Json:
         """Start a station. This switches the current on."""
-        return Json(Ticket(commands.measure(order.depth_m, order.request_id)), 202)
+        given = order.model_dump(include={"temperature_c"}, exclude_none=True)
+        return Json(Ticket(commands.measure(order.depth_m, order.request_id, **given)), 202)
 
     @routes.get("/tickets/{ticket}", response_model=TicketOutcome)
     async def outcome(ticket: int) -> Json:
@@ -117,9 +137,15 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
         commands.stop()
         return await status()
 
+    @routes.post("/hold", response_model=DaemonStatus)
+    async def hold() -> Json:
+        """Stop, and start nothing unasked until `resume`, even after a restart."""
+        commands.hold()
+        return await status()
+
     @routes.post("/resume", response_model=DaemonStatus)
     async def resume() -> Json:
-        """Go on with a plan or schedule that a stop held."""
+        """Go on with a plan or schedule that a stop or a hold held."""
         commands.resume()
         return await status()
 
@@ -131,7 +157,7 @@ def _command_routes(commands: Commands, addresses: Addresses) -> APIRouter:
 
     @routes.get("/live", response_model=Live)
     def live() -> Json:  # it computes, so it runs in a worker thread
-        """The last few seconds of both channels, and the estimates so far."""
+        """The last few seconds of every segment, and the estimates so far."""
         return Json(commands.live())
 
     return routes
@@ -144,19 +170,33 @@ def _job_routes(commands: Commands, addresses: Addresses) -> APIRouter:
     @routes.post("/jobs", response_model=DaemonStatus)
     def start_job(job: NewJob | None = None) -> Json:
         """Close the job in hand, and start another."""
-        commands.logbook.start_job(**dict(job or NewJob()))
+        job = job or NewJob()
+        commands.logbook.start_job(job.well, job.casing, **job.basis())
         return status_reply(commands, addresses)
 
     @routes.post("/passes", response_model=DaemonStatus)
-    def start_pass() -> Json:
+    def start_pass(change: Change | None = None) -> Json:
         """Close the pass in hand, unless it is empty. A plan or a schedule starts over."""
-        commands.logbook.start_pass()
+        commands.logbook.start_pass(**(change or Change()).basis())
+        return status_reply(commands, addresses)
+
+    @routes.post("/finish", response_model=DaemonStatus)
+    async def finish(asked: Finishing | None = None) -> Json:
+        """Close the pass in hand, and make every result final. 202 says that it is under way."""
+        asked = asked or Finishing()
+        await run_in_threadpool(commands.logbook.finish, asked.shutdown, asked.based_on)
+        deadline_s = time.monotonic() + FINISH_WAIT_S * asked.wait
+        while not has_finished(commands.status(), asked.shutdown):
+            if time.monotonic() >= deadline_s:
+                return status_reply(commands, addresses, 202)
+            await asyncio.sleep(0.05)
         return status_reply(commands, addresses)
 
     @routes.post("/arm", response_model=DaemonStatus)
     def arm(arming: Arming | None = None) -> Json:
         """Start memory mode's delay now. After it, the current goes on unasked."""
-        commands.logbook.arm(arming.start_delay_s if arming else None)
+        arming = arming or Arming()
+        commands.logbook.arm(arming.start_delay_s, **arming.basis())
         return status_reply(commands, addresses)
 
     @routes.post("/disarm", response_model=DaemonStatus)
@@ -166,23 +206,24 @@ def _job_routes(commands: Commands, addresses: Addresses) -> APIRouter:
         return status_reply(commands, addresses)
 
     @routes.post("/time", response_model=DaemonStatus)
-    def set_time(time: SurfaceTime) -> Json:
+    def set_time(surface: SurfaceTime) -> Json:
         """Record how far the surface clock is from the tool's, which is left alone."""
-        commands.logbook.set_time(time.unix_s)
+        commands.logbook.set_time(surface.unix_s)
         return status_reply(commands, addresses)
 
     @routes.post("/limits", response_model=DaemonStatus)
     def set_limits(limits: Limits | None = None) -> Json:
         """Set the precision and the greatest drive, from the next station on."""
-        commands.logbook.set_limits(**dict(limits or Limits()))
+        limits = limits or Limits()
+        commands.logbook.set_limits(limits.precision, limits.max_drive_s, **limits.basis())
         return status_reply(commands, addresses)
 
     return routes
 
 
-def _log_routes(commands: Commands) -> APIRouter:
+def _log_routes(commands: Commands, archive: Archive) -> APIRouter:
     """What is stored, and corrections to it."""
-    routes, archive = APIRouter(), Archive(commands)
+    routes = APIRouter()
     contents: dict[str, Any] = {"content": {kind: {} for kind in MEDIA_TYPES.values()}}
 
     @routes.get("/jobs", response_model=Jobs)
@@ -207,26 +248,44 @@ def _log_routes(commands: Commands) -> APIRouter:
     @routes.post("/corrections", response_model=Correction)
     def correct(correction: NewCorrection) -> Json:
         """Correct a depth, discard or restore a station, rename the well or add a remark."""
-        return Json(commands.logbook.correct(Correction(**dict(correction))))
+        return Json(commands.logbook.correct(correction.correction(), **correction.basis()))
 
-    @routes.get("/log", response_model=Survey)
+    @routes.post("/corrections/batch", response_model=Corrections)
+    def correct_all(batch: NewCorrections) -> Json:
+        """Make all of these corrections, or none."""
+        asked = [each.correction() for each in batch.corrections]
+        return Json(Corrections(commands.logbook.correct_all(asked, batch.based_on)))
+
+    @routes.get("/log", response_model=Log)
     def log(
         skip: Annotated[int, Query(ge=0, description="Stations already held.")] = 0,
         job: JobNumber = None,
         pass_number: PassNumber = None,
+        digest: Annotated[
+            str | None, Query(description="That of those stations: if any has changed, all come.")
+        ] = None,
     ) -> Json:
         """A job's stations, in the order measured, less those discarded."""
         survey = archive.survey(job, pass_number)
-        return Json(replace(survey, stations=survey.stations[skip:]))
+        stations = survey.stations
+        skip = min(skip, len(stations)) if digest in (None, _digest(stations[:skip])) else 0
+        fields: dict[str, Any] = vars(survey) | {"stations": stations[skip:]}
+        return Json(Log(**fields, skipped=skip, digest=_digest(stations)))
+
+    @routes.get("/curve", response_model=Curve)
+    def curve(
+        job: JobNumber = None, pass_number: PassNumber = None, repeat_pass: RepeatPass = None
+    ) -> Json:
+        """The main curve as the files hold it, with the stations at each depth combined."""
+        rows = archive.combined(job, pass_number, repeat_pass)
+        return Json(Curve([Point(r.depth_m, r.resistivity_ohmm, r.sigma_ohmm) for r in rows]))
 
     @routes.get("/log.{ending}", response_class=Response, responses={200: contents})
     def download(
         ending: Format,
         job: JobNumber = None,
         pass_number: PassNumber = None,
-        repeat_pass: Annotated[
-            int | None, Query(ge=1, description="A pass to set beside the rest, not combine.")
-        ] = None,
+        repeat_pass: RepeatPass = None,
         feet: bool = False,
         top_m: Depth = None,
         bottom_m: Depth = None,
@@ -234,11 +293,34 @@ def _log_routes(commands: Commands) -> APIRouter:
     ) -> Response:
         """A job's stations as a file."""
         choice = Choice(ending, job, pass_number, repeat_pass, feet, top_m, bottom_m, singly)
-        content = archive.file(choice)
-        headers = {"Content-Disposition": f'attachment; filename="log.{ending}"'}
-        return Response(content, headers=headers, media_type=MEDIA_TYPES[ending])
+        return _attachment(archive.file(choice), f"log.{ending}", MEDIA_TYPES[ending])
+
+    @routes.get("/package.zip", response_class=Response, responses={200: {"content": {_ZIP: {}}}})
+    def package(
+        job: JobNumber = None,
+        pass_number: PassNumber = None,
+        repeat_pass: RepeatPass = None,
+        feet: bool = False,
+        provisional: Annotated[bool, Query(description="Even if it is not final.")] = False,
+    ) -> Response:
+        """Everything that is handed over, with checksums."""
+        made = archive.package(job, pass_number, repeat_pass, feet, provisional)
+        return _attachment(made, "package.zip", _ZIP)
 
     return routes
+
+
+def _digest(stations: tuple[StationResult, ...]) -> str:
+    """It need not outlive the daemon: a client whose digest is not known is sent everything."""
+    return f"{hash(stations) % 2**64:016x}"
+
+
+def _attachment(download: Download, plain_name: str, media_type: str) -> Response:
+    """Browsers take the second name. Scripts that rely on the first keep it."""
+    names = f"filename=\"{plain_name}\"; filename*=UTF-8''{quote(download.name, safe='')}"
+    return Response(
+        download.content, 200, {"Content-Disposition": f"attachment; {names}"}, media_type
+    )
 
 
 def _page_routes() -> APIRouter:
@@ -246,7 +328,7 @@ def _page_routes() -> APIRouter:
     page = {
         file.name: (file.read_bytes(), _PAGE_TYPES[ending])
         for file in (files(__package__) / "page").iterdir()
-        if (ending := PurePath(file.name).suffix) in _PAGE_TYPES
+        if (ending := pathlib.PurePath(file.name).suffix) in _PAGE_TYPES
     }
 
     @routes.api_route("/", methods=["GET", "HEAD"])

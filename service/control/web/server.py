@@ -23,15 +23,17 @@ _log = logging.getLogger(__name__)
 class Web:
     """One API behind both listeners."""
 
-    def __init__(self, commands: Commands, addresses: Callable[[], dict[str, str | None]]) -> None:
-        self._commands, self._addresses = commands, addresses
+    def __init__(
+        self, commands: Commands, addresses: Callable[[], dict[str, str | None]], store_path: Path
+    ) -> None:
+        self._commands, self._addresses, self._store_path = commands, addresses, store_path
         self._loading = threading.Lock()
         self._front: Front | None = None
 
-    def serve_socket(self, store_path: Path, link: Link) -> None:
+    def serve_socket(self, link: Link) -> None:
         """Serve beside the store, where the file's permissions stand in for a token."""
-        with local.listening(store_path) as listener:
-            link.listening(str(local.socket_path(store_path)))
+        with local.listening(self._store_path) as listener:
+            link.listening(str(local.socket_path(self._store_path)))
             self._serve(listener, link)
 
     def serve_network(self, settings: HttpSettings, token: str | None, link: Link) -> None:
@@ -47,7 +49,9 @@ class Web:
         with self._loading:
             from service.control.web import access, transport
 
-            self._front = self._front or transport.Front(self._commands, self._addresses)
+            self._front = self._front or transport.Front(
+                self._commands, self._addresses, self._store_path
+            )
         transport.run(access.AccessControl(self._front, access.Policy(**policy)), listener, link)
 
 

@@ -6,6 +6,7 @@ FastAPI is slow to load and most runs downhole never need it, so the API is buil
 import asyncio
 import socket
 import threading
+from pathlib import Path
 
 import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -13,7 +14,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from service.control.commands import Commands
 from service.control.links import Link
-from service.control.web.access import MAX_HEADER_BYTES, is_stop
+from service.control.web.access import HOLD, MAX_HEADER_BYTES, is_stop
 from service.control.web.messages import Addresses, status_reply
 
 MAX_CONNECTIONS = 128
@@ -69,15 +70,15 @@ class Connection(H11Protocol):
 class Front:
     """Stands in for the API until that is built, and meanwhile obeys a stop by itself."""
 
-    def __init__(self, commands: Commands, addresses: Addresses) -> None:
-        self._commands, self._addresses = commands, addresses
+    def __init__(self, commands: Commands, addresses: Addresses, store_path: Path) -> None:
+        self._commands, self._addresses, self._store_path = commands, addresses, store_path
         self._building = threading.Lock()
         self._app: ASGIApp | None = None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         app = self._app
         if app is None and is_stop(scope):
-            self._commands.stop()
+            (self._commands.hold if scope["path"] == HOLD else self._commands.stop)()
             app = status_reply(self._commands, self._addresses)
         elif app is None:
             app = await asyncio.to_thread(self._build)
@@ -88,7 +89,7 @@ class Front:
             if self._app is None:
                 from service.control.web.api import build_app
 
-                self._app = build_app(self._commands, self._addresses)
+                self._app = build_app(self._commands, self._addresses, self._store_path)
             return self._app
 
 
@@ -112,8 +113,13 @@ class _Server(uvicorn.Server):
 
 def run(app: ASGIApp, listener: socket.socket, link: Link) -> None:
     """Serve until the link closes."""
+
+    async def heeded(scope: Scope, receive: Receive, send: Send) -> None:
+        link.heard()
+        await app(scope, receive, send)
+
     config = uvicorn.Config(
-        app,
+        heeded,
         http=Connection,
         ws="none",
         lifespan="off",

@@ -20,6 +20,7 @@ class Bench:
     config: Path
     client: Client
     links: dict
+    daemon: subprocess.Popen | None = None
 
 
 @contextmanager
@@ -80,5 +81,5 @@ def running_bench(folder, simulator=None, **blocks):
                 status = client.status()
                 return status["state"] != "starting" and status["links"]
 
-        yield Bench(config, client, wire.eventually(ready, patience_s=300))
+        yield Bench(config, client, wire.eventually(ready, patience_s=300), daemon)
     assert daemon.returncode == 0

@@ -38,14 +38,14 @@ class FakeCommands:
         self.notes, self._down = {}, {}
         self.note, self.noted = self.notes.__setitem__, self.notes.get
         self.depths_m, self.stored = [], []
-        self.stops = self.resumes = self.surveys = 0
+        self.stops = self.holds = self.resumes = self.surveys = 0
         self.ends_at_once = False
         self._outcomes, self._tickets = {}, {}
 
     def change(self, **fields):
         self.now = replace(self.now, **fields)
 
-    def measure(self, depth_m, request_id=None):
+    def measure(self, depth_m, request_id=None, temperature_c=None):
         if request_id in self._tickets:
             return self._tickets[request_id]
         if not 0 <= depth_m <= MAX_DEPTH_M:
@@ -60,17 +60,40 @@ class FakeCommands:
         self.change(
             state=State.MEASURING, current_on=True, depth_m=depth_m, ticket=ticket, progress=0.25
         )
+        self.change(temperature_c=temperature_c)
         if self.ends_at_once:
             self.finish()
         return ticket
 
     def finish(self, **fields):
+        result = self._result(station=len(self.stored) + 1, **fields)
+        self.stored.append(result)
+        return self._report(result)
+
+    def finish_set_down(self, *each):
+        """One station for each set of fields, half a metre apart."""
+        first, top_m = len(self.stored) + 1, self.now.depth_m - (len(each) - 1) / 4
+        self.change(taps=len(each) + 2)
+        for index, fields in enumerate(each):
+            place = {"station": first + index, "depth_m": top_m + index / 2, "tap": index + 1}
+            self.stored.append(self._result(**place, set_down=first, **fields))
+        self._report(*self.stored[first - 1 :])
+
+    def _result(self, **fields):
         usual = {"depth_m": self.now.depth_m, "resistivity_ohmm": 12.5, "sigma_ohmm": 0.25}
         usual |= {"job": self.now.job, "pass_number": self.now.pass_number}
-        result = StationResult(station=len(self.stored) + 1, simulated=True, **usual | fields)
-        self.stored.append(result)
-        self._end(Outcome(result=result), last=result, stations=len(self.stored))
-        return result
+        usual |= {"temperature_c": self.now.temperature_c}
+        return StationResult(simulated=True, **usual | fields)
+
+    def _report(self, *results):
+        self._end(
+            Outcome(result=results[-1], results=results),
+            last=results[-1],
+            last_results=results,
+            stations=len(self.stored),
+            revision=self.now.revision + 1,
+        )
+        return results[-1]
 
     def fail(self, why):
         self._end(Outcome(error=why))
@@ -84,8 +107,14 @@ class FakeCommands:
         if self.now.state == State.MEASURING:
             self.fail("stopped")
 
+    def hold(self):
+        self.holds += 1
+        self.stop()
+        self.change(lasting_hold=True, restart_drives=False, held=self.now.stations_left > 0)
+
     def resume(self):
         self.resumes += 1
+        self.change(lasting_hold=False, held=False)
 
     def status(self):
         return self.now
@@ -162,7 +191,7 @@ class FakeLogbook:
     def corrections(self, job=None):
         return [each for each in self.made if each.job == (job or self._commands.now.job)]
 
-    def correct(self, correction):
+    def correct(self, correction, based_on=None):
         now, number = self._commands.now, correction.station
         result = self.result(number)[0] if number else None
         job, well, was = correction.job or (result or now).job, now.well, {}
@@ -177,18 +206,31 @@ class FakeLogbook:
         self._did("correct", correction.kind, well=well)
         return self.made[-1]
 
-    def start_pass(self):
+    def correct_all(self, corrections, based_on=None):
+        return [self.correct(each) for each in corrections]
+
+    def finish(self, shutdown=False, based_on=None):
+        self._refuse_if_busy()
+        self._did("finish", shutdown, finishing=True)
+
+    def make_final(self, **fields):
+        stored = self._commands.stored
+        stored[:] = [replace(result, final=True) for result in stored]
+        done = {"finishing": False, "final": True, "last": stored[-1], "last_results": stored[-1:]}
+        self._commands.change(revision=self._commands.now.revision + 1, **done, **fields)
+
+    def start_pass(self, based_on=None):
         self._refuse_if_busy()
         self._did("start_pass", pass_number=self._commands.now.pass_number + 1)
 
-    def start_job(self, well=None, casing=None):
+    def start_job(self, well=None, casing=None, based_on=None):
         self._refuse_if_busy()
         now = self._commands.now
         self._closed.append((now.well, now.pass_number))
         name = (well or {}).get("name", now.well)
         self._did("start_job", well, casing, job=now.job + 1, pass_number=1, well=name)
 
-    def arm(self, start_delay_s=None):
+    def arm(self, start_delay_s=None, based_on=None):
         self._refuse_if_busy()
         self._did("arm", start_delay_s, armed=True, next_station_in_s=start_delay_s)
 
@@ -199,7 +241,7 @@ class FakeLogbook:
         clock_unix_s = self._commands.now.clock_unix_s or 0.0
         self._did("set_time", unix_s, clock_offset_s=unix_s - clock_unix_s)
 
-    def set_limits(self, precision=None, max_drive_s=None):
+    def set_limits(self, precision=None, max_drive_s=None, based_on=None):
         if precision is not None and not 0 < precision <= 0.5:
             raise InputError("a precision must be at most 50 %")
         now = self._commands.now

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from dsp.flags import Flag
 from service.acquisition import selftest
 from service.config.control import ControlSettings
 from service.control import Client, serving
@@ -18,6 +19,7 @@ from tests.service.control import wire
 from tests.service.control.wire import STOP, ask, read, start, words, write, write_one
 
 ARM, DISARM, NEW_PASS, SET_TIME, SELF_TEST, NEW_JOB = range(1, 7)
+FINISH, SHUT_DOWN, NAME_WELL, CORRECT_DEPTH, DISCARD, RESTORE = range(7, 13)
 TCP = {"http": {"enabled": False}, "modbus_tcp": {"enabled": True, "port": 0}}
 WRITTEN = 16  # the first byte of the answer to a write that was accepted
 
@@ -85,6 +87,7 @@ def test_a_number_is_noted_before_the_current_can_go_on(line, commands):
         (SET_TIME, ("set_time", 1_800_000_000.0)),
         (SELF_TEST, ("self_test",)),
         (NEW_JOB, ("start_job", None, None)),
+        (SHUT_DOWN, ("finish", True)),
     ],
 )
 def test_a_cycle_never_repeats_a_command(boot, commands, command, call):
@@ -122,15 +125,16 @@ def test_writing_back_what_was_read_does_nothing(line, commands):
     ask(line, write(9, NEW_PASS, 4))
     held = words(ask(line, read(0, 16, function=3)))
     assert held == [0, 1000, 3, 0, 0, 0, 0, 0, 0, NEW_PASS, 4, 26, 90, 0, 0, 0]
-    assert ask(line, write(0, *held))[0] == WRITTEN
+    assert ask(line, write(0, *words(ask(line, read(0, 86, function=3)))))[0] == WRITTEN
     assert (commands.depths_m, commands.logbook.calls) == ([1.0], [("start_pass",)])
+    assert commands.stops == 0
 
 
 @pytest.mark.parametrize("value", [1, 2, 0xFF00, 0xFFFF])
 def test_any_value_but_zero_stops(line, commands, value):
     assert ask(line, write_one(3, value)) == write_one(3, value)
     assert ask(line, block(stop=value))[0] == WRITTEN
-    assert ask(line, write(3, value, *[0] * 40)) == b"\x90\x02"
+    assert ask(line, write(3, value, *[0] * 90)) == b"\x90\x02"
     assert commands.stops == 3
 
 
@@ -220,11 +224,13 @@ def test_a_stuck_disk_neither_holds_up_a_stop_nor_outlasts_it(line, commands, mo
     assert ask(line, write(9, ARM, 1)) == b"\x90\x05"
     wire.eventually(lambda: words(ask(line, read(52, 2))) == [1, 1])
     assert ask(line, write(9, ARM, 1)) == b"\x90\x05", "it is not armed yet"
+    assert ask(line, write_one(16, 1))[0] == 6
     assert ask(line, STOP) == STOP
     freed.set()
     wire.eventually(lambda: words(ask(line, read(52, 2))) == [1, 2])
     assert ask(line, write(9, ARM, 1))[0] == WRITTEN
     assert (commands.logbook.calls, commands.now.state) == ([("arm", None)], State.IDLE)
+    assert commands.holds == 2, "arming must not lift a hold that came after it"
 
 
 def test_a_command_that_a_crash_cut_short_is_not_answered_as_done(boot, commands):
@@ -234,3 +240,95 @@ def test_a_command_that_a_crash_cut_short_is_not_answered_as_done(boot, commands
         assert ask(line, block(command=(ARM, 1)))[0] == WRITTEN, "a cycle goes on"
         assert (words(ask(line, read(52, 2))), commands.logbook.calls) == ([1, 3], [])
         assert ask(line, write(9, ARM, 2))[0] == WRITTEN
+
+
+def text(name):
+    data = name.encode()
+    return struct.unpack(f">{(len(data) + 1) // 2}H", data + b"\0" * (len(data) % 2))
+
+
+def test_a_hold_lasts_and_a_stop_does_not(line, commands):
+    commands.change(restart_drives=True, stations_planned=40, time_left_s=599.5, revision=70_000)
+    ask(line, STOP)
+    assert struct.unpack(">4H3I", ask(line, read(214, 10))[2:]) == (0, 1, 0, 0, 70_000, 40, 600)
+    assert ask(line, write_one(16, 7)) == write_one(16, 7)
+    assert words(ask(line, read(214, 2))) == [1, 0]
+    assert ask(line, write(4, 1, *[0] * 11, 1)) == b"\x90\x03", "it wins over a resume"
+    assert (commands.holds, commands.resumes) == (2, 0)
+
+
+def test_finish_is_done_only_once_the_results_are_final(line, commands, monkeypatch):
+    monkeypatch.setattr(device, "PATIENCE_S", 0.05)
+    commands.measure(1.0)
+    commands.finish(total_sigma_ohmm=0.5, temperature_c=85.0, flags=(Flag.CONTACT_POTENTIAL,))
+    assert ask(line, write(9, FINISH, 1)) == b"\x90\x05"
+    wire.eventually(lambda: words(ask(line, read(216, 2))) == [1, 0])
+    assert words(ask(line, read(52, 2))) + words(ask(line, read(200, 1))) == [1, 1, 0]
+    commands.logbook.make_final()
+    wire.eventually(lambda: ask(line, write(9, FINISH, 1))[0] == WRITTEN)
+    assert words(ask(line, read(216, 2))) == [0, 1]
+    assert commands.logbook.calls == [("finish", False)]
+
+    monkeypatch.undo()
+    ask(line, write(13, 0, 1))
+    for address in (137, 200):
+        found = struct.unpack(">HHII4f", ask(line, read(address, 14))[2:])
+        assert found == pytest.approx((1, 0, 0, 1, 0.5, math.nan, math.nan, 85), nan_ok=True)
+    assert words(ask(line, read(22, 2))) == [0x8000, 0], "an older controller still sees a flag"
+
+
+def test_the_well_is_named_and_a_station_corrected_once_each(boot, commands):
+    commands.ends_at_once = True
+    commands.measure(10.0)
+    commands.measure(11.0)
+    with boot() as line:
+        for command in (NAME_WELL, CORRECT_DEPTH, DISCARD):
+            assert ask(line, write(9, command, 1)) == b"\x90\x03", "nothing says what to correct"
+        ask(line, write(22, 0xFF00))
+        assert ask(line, write(9, NAME_WELL, 1)) == b"\x90\x03", "that is not UTF-8"
+        assert ask(line, write(23, *text("tail"))) == b"\x90\x02"
+        ask(line, write(22, *text("a much longer name")))
+        ask(line, write(22, *text("Peña 7")))
+        ask(line, write(9, NAME_WELL, 1))
+        assert ask(line, read(229, 64))[2:].rstrip(b"\0").decode() == "Peña 7"
+        ask(line, write(17, 0, 2, 0, 10_500))
+        ask(line, write(9, CORRECT_DEPTH, 2))
+        ask(line, write(9, DISCARD, 3))
+        assert (commands.stored[1].depth_m, commands.logbook.discarded) == (10.5, {2})
+    with boot() as line:
+        assert ask(line, write(9, DISCARD, 3))[0] == WRITTEN
+        ask(line, write(17, 0, 1))
+        assert ask(line, write(9, DISCARD, 3)) == b"\x90\x03", "station 1 is not discarded"
+        ask(line, write(17, 0, 2))
+        ask(line, write(9, RESTORE, 4))
+        commands.change(well="ñ" * 60 + "x" + "ñ" * 9)
+        assert ask(line, read(229, 64))[2:].rstrip(b"\0").decode() == "ñ" * 60 + "xñññ"
+    kinds = [each.kind for each in commands.logbook.made]
+    assert kinds == ["rename", "depth", "discard", "restore"]
+
+
+def test_a_temperature_goes_with_one_station(line, commands):
+    commands.ends_at_once = True
+    ask(line, write_one(21, 3582))
+    ask(line, start(1000, 1))
+    ask(line, start(2000, 2))
+    assert [result.temperature_c for result in commands.stored] == [85.05, None]
+
+
+def test_one_read_gives_every_depth_of_a_request(line, commands):
+    ask(line, start(100_000, 5))
+    commands.finish_set_down(*({"resistivity_ohmm": ohmm} for ohmm in (2.0, 4.0, None, 16.0)))
+    reply = ask(line, read(300, 123))[2:]
+    assert struct.unpack_from(">3H", reply) == (5, 4, 0)
+    depths = list(struct.iter_unpack(">4I6f", reply[6:]))
+    assert [each[0] for each in depths] == [1, 2, 3, 4, 0, 0]
+    assert [each[1] for each in depths[:4]] == [99_250, 99_750, 100_250, 100_750]
+    assert [each[4] for each in depths[:4]] == pytest.approx([2, 4, math.nan, 16], nan_ok=True)
+    assert words(ask(line, read(16, 3))) == [0, 4, 5], "the released registers have the last"
+
+    commands.measure(5.0)
+    commands.finish()
+    assert words(ask(line, read(300, 2))) == [0, 1]
+    assert words(ask(line, read(226, 3))) == [0, 1, 4], "the request's own can still be selected"
+    ask(line, write(13, 0, 2))
+    assert words(ask(line, read(102, 1))) + words(ask(line, read(138, 3))) == [5, 2, 0, 1]

@@ -27,7 +27,12 @@ def test_a_station_runs_from_order_to_log(web, commands, no_errors_logged):
     assert (started.status_code, started.json()) == (202, {"ticket": 1})
     assert web.post("api/v1/measure", json=order).json() == {"ticket": 1}
     assert web.post("api/v1/measure", json={"depth_m": 1501}).status_code == 409
-    assert web.get("api/v1/tickets/1").json() == {"done": False, "result": None, "error": None}
+    assert web.get("api/v1/tickets/1").json() == {
+        "done": False,
+        "result": None,
+        "error": None,
+        "results": [],
+    }
     result = commands.finish(flags=("collar",))
     assert web.get("api/v1/tickets/1").json()["result"] == result.as_row() | {"flags": ["collar"]}
     assert web.get("api/v1/tickets/2").status_code == 404
@@ -130,7 +135,8 @@ def test_stop_is_outside_the_rate_limit(monkeypatch, request, commands):
     web = request.getfixturevalue("web")
     wire.eventually(lambda: web.get("api/v1/status").status_code == 429)
     assert all(web.post("api/v1/stop").is_success for _ in range(5))
-    assert commands.stops == 5
+    assert all(web.post("api/v1/hold").is_success for _ in range(5))
+    assert (commands.stops, commands.holds) == (10, 5)
 
 
 @pytest.mark.parametrize(
@@ -195,7 +201,7 @@ def test_openapi_describes_every_route_and_field(web):
     described = web.get("openapi.json").json()
     routes = {"status", "live", "measure", "stop", "resume", "log", "log.{ending}"}
     routes |= {"jobs", "passes", "arm", "disarm", "time", "limits", "self-test", "corrections"}
-    routes |= {"stations/{station}"}
+    routes |= {"stations/{station}", "hold", "finish", "corrections/batch", "curve", "package.zip"}
     assert set(described["paths"]) == {f"/api/v1/{name}" for name in routes | {"tickets/{ticket}"}}
     fields = described["components"]["schemas"]["DaemonStatus"]["properties"]
     assert set(fields) == set(web.get("api/v1/status").json())

@@ -1,11 +1,15 @@
 """Jobs, passes, corrections and the clock over HTTP."""
 
 import csv
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
 from service.config.control import ControlSettings
 from service.control import Client, serving
+from service.control.commands import NOT_FINAL, Problem, State
 from tests.service.control import wire
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_errors_logged")]
@@ -86,6 +90,61 @@ def test_the_log_and_its_downloads_follow_corrections_passes_and_jobs(web, comma
         assert [float(row["depth_ft"]) for row in csv.DictReader(text.splitlines())] == feet
 
 
+def test_finish_answers_once_every_result_is_final(web, commands):
+    commands.measure(1.0)
+    assert web.post("api/v1/finish").status_code == 409
+    commands.finish()
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(web.post, "api/v1/finish")
+        wire.eventually(lambda: commands.now.finishing)
+        assert web.post("api/v1/finish", json={"wait": False}).status_code == 202
+        assert not waiting.done()
+        commands.logbook.make_final()
+        assert waiting.result().json()["last"]["final"] is True
+
+        waiting = pool.submit(web.post, "api/v1/finish", json={"shutdown": True})
+        wire.eventually(lambda: commands.now.finishing)
+        commands.change(
+            finishing=False, final=False, problems={Problem.STORE: f"{NOT_FINAL}: disk full"}
+        )
+        assert waiting.result().status_code == 503
+        assert "disk full" in waiting.result().json()["error"]
+
+
+def test_stations_are_skipped_only_while_the_clients_own_still_hold(web, commands):
+    commands.ends_at_once = True
+    commands.measure(1.0)
+    commands.measure(2.0)
+    held = f"?skip=2&digest={web.get('api/v1/log').json()['digest']}"
+    commands.measure(3.0)
+    assert depths(web, held) == [3.0]
+    commands.stored[0] = replace(commands.stored[0], resistivity_ohmm=9.0)
+    commands.measure(4.0)
+    assert depths(web, held) == [1.0, 2.0, 3.0, 4.0]
+
+
+@pytest.mark.parametrize(
+    ("state", "watched", "lingers"),
+    [(State.SHUT_DOWN, True, True), (State.SHUT_DOWN, False, False), (State.IDLE, True, False)],
+)
+def test_the_links_outlast_a_shutdown_only_for_someone_who_is_watching(
+    serve, commands, stack, monkeypatch, state, watched, lingers
+):
+    address, seen = serve(modbus_tcp={"enabled": True, "port": 0})["modbus_tcp"], []
+
+    def look(_=None):
+        with wire.dial(address) as line:
+            seen.extend(wire.words(wire.ask(line, wire.read(1, 1))))
+
+    if watched:
+        look()
+    commands.change(state=state)
+    clock = type("Clock", (), {"sleep": look, "monotonic": time.monotonic})
+    monkeypatch.setattr("service.control.links.time", clock)
+    stack.close()
+    assert (9 in seen) == lingers
+
+
 def test_a_command_layer_of_the_first_release_is_still_served(commands, store):
     released = ("measure", "stop", "resume", "status", "live", "outcome", "survey")
     old = type("Old", (), {name: getattr(commands, name) for name in released})()
@@ -96,4 +155,5 @@ def test_a_command_layer_of_the_first_release_is_still_served(commands, store):
     ):
         assert [wire.ask(line, wire.start(1000, 1))[0] for _ in range(2)] == [16, 16]
         assert wire.ask(line, wire.write(9, 1, 1)) == b"\x90\x04"
-    assert commands.depths_m == [1.0]
+        assert wire.ask(line, wire.write_one(16, 1))[0] == 6, "a hold at least stops it"
+    assert (commands.depths_m, commands.stops) == ([1.0], 1)

@@ -29,6 +29,9 @@ with serving(ControlSettings.model_validate({"http": {"port": 0}}), commands, st
     Client(store).stop()
     print(commands.stops)
     loaded()
+    Client(store).hold()
+    print(commands.holds)
+    loaded()
     Client(store).status()
     loaded()
 """
@@ -38,7 +41,7 @@ def test_no_server_is_loaded_until_a_client_comes_and_a_stop_waits_for_least(sto
     ran = subprocess.run(
         [sys.executable, "-c", FIRST_REQUESTS, store], capture_output=True, text=True, check=True
     )
-    assert ran.stdout.splitlines() == ["", "1", "uvicorn", "fastapi uvicorn"]
+    assert ran.stdout.splitlines() == ["", "1", "uvicorn", "1", "uvicorn", "fastapi uvicorn"]
 
 
 def test_links_that_have_been_used_go_back_to_sleep(serve, stack, tmp_path):

@@ -9,7 +9,16 @@ import pytest
 from dsp.flags import Flag
 from service.control.commands import Problem, State
 from service.control.modbus import tcp
-from service.control.modbus.registers import CHECKS, HOLDINGS, INPUTS, STORED, Command, size, spans
+from service.control.modbus.registers import (
+    BLOCKS,
+    CHECKS,
+    DEPTH,
+    HOLDINGS,
+    SET_DOWN,
+    Command,
+    size,
+    spans,
+)
 from tests.paths import PROJECT
 from tests.service.control import wire
 from tests.service.control.wire import STOP, ask, read, start, words, write, write_one
@@ -130,11 +139,14 @@ def test_bad_requests_get_the_proper_exception_and_change_nothing(line, commands
         (read(0, 1, function=1), 1),
         (b"\x08\x00\x04\x00\x00", 1),
         (b"\x41", 1),
-        (read(137, 1), 2),
-        (read(133, 5), 2),
+        (read(151, 1), 2),
+        (read(147, 5), 2),
+        (read(150, 60), 2),
+        (read(299, 2), 2),
+        (read(423, 1), 2),
         (read(65535, 2), 2),
-        (read(16, 1, function=3), 2),
-        (write_one(16, 1), 2),
+        (read(86, 1, function=3), 2),
+        (write_one(86, 1), 2),
         (write_one(0, 1), 2),
         (write(1, 1, 1), 2),
         (read(0, 0), 3),
@@ -164,6 +176,7 @@ def test_stop_wins_over_whatever_comes_with_it(line, commands):
 def test_a_failure_inside_is_exception_4(line, commands):
     commands.status = lambda: 1 / 0
     assert ask(line, read(0, 1)) == b"\x84\x04"
+    del commands.status
 
 
 def test_requests_may_come_in_pieces_or_together(line, commands):
@@ -206,16 +219,22 @@ def test_a_full_house_drops_its_quietest_client_for_a_stop(address, stack):
 
 def test_the_manual_has_the_map_that_is_served():
     manual = (PROJECT / "docs" / "modbus.md").read_text()
-    types = {"H": "u16", "I": "u32", "f": "f32", "16s": "text, 8", "24s": "text, 12"}
-    for table in (HOLDINGS, INPUTS):
+    types = {"H": "u16", "I": "u32", "f": "f32"}
+    listed = {
+        (name, address, kind)
+        for addresses, names, kind in re.findall(r"^([|\d, ]+)\| (`.*?`) \| (.*?) \|", manual, re.M)
+        for column in addresses.split("|")
+        for name, address in zip(names.split(", "), column.strip().split(", "), strict=False)
+    }
+    for base, table in [(0, HOLDINGS), *BLOCKS.items()]:
         for name, span in spans(table).items():
-            assert f"| {span.start} | `{name}` | {types[table[name]]} |" in manual
-    for name, span in spans(STORED).items():
-        assert f" {size(INPUTS) + span.start} |" in next(
-            row for row in manual.splitlines()[::-1] if f"| `{name}` | {types[STORED[name]]}" in row
-        )
+            if table is SET_DOWN and span.start >= 3 + size(DEPTH):
+                break  # the manual gives the first depth, and how far apart they are
+            kind = types.get(table[name], f"text, {len(span)}")
+            wanted = f"`{name.removesuffix('.0')}`", str(base + span.start), kind
+            assert wanted in listed
     for command in Command:
         assert f"| {command.value} | `{command.name.lower()}` |" in manual
-    for names in (State, Problem, Flag, CHECKS):
+    for names in (State, Problem, CHECKS):
         for number, name in enumerate(names):
             assert re.search(rf"\b{number} `{name}`", manual), name

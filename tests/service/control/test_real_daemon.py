@@ -2,12 +2,14 @@
 
 import csv
 import re
+import zipfile
 
 import lasio
 import pytest
 from playwright.sync_api import expect
 
 from service.errors import InputError
+from service.station.jobs import Correction
 from tests.service.control import wire
 from tests.service.control.bench import mbpoll_on, null_modem, press, running_bench
 
@@ -53,7 +55,7 @@ def test_mbpoll_runs_a_whole_station(mbpoll, bench):
     assert sigma == pytest.approx(status["last"]["sigma_ohmm"], rel=1e-4)
     assert resistivity == pytest.approx(SHALE_OHMM, rel=0.15)
     with pytest.raises(RuntimeError, match="Illegal data address"):
-        mbpoll("-t 3 -r 137")
+        mbpoll("-t 3 -r 151")
     with pytest.raises(RuntimeError, match="Illegal data value"):
         mbpoll("-t 4:int -r 0", 15_000_001)
 
@@ -84,8 +86,7 @@ def test_the_page_starts_a_station_and_shows_its_result(page, bench):
     expect(page.locator("#count")).to_contain_text(f"{number - 1} stored")
     page.get_by_label("Depth of the middle tap").fill("2007")
     page.get_by_role("button", name="Measure").click()
-    if number > 1:  # the other tests measure 500 m higher
-        press(page, "Yes, at 2007.00 m")
+    press(page, "Yes, at 2007.00 m")  # it is the first, or the other tests measure 500 m higher
 
     expect(page.locator("#caption")).to_have_text(f"Station {number} · 2007.00 m")
     result = bench.client.status()["last"]
@@ -93,13 +94,12 @@ def test_the_page_starts_a_station_and_shows_its_result(page, bench):
     assert shown == pytest.approx(result["resistivity_ohmm"], abs=result["sigma_ohmm"] / 10)
     assert shown == pytest.approx(OIL_OHMM, rel=0.5)
     expect(page.locator("#rows tr")).to_have_count(number)
-    for plot in ("upper", "lower", "estimate"):
-        expect(page.locator(f"#{plot} .trace")).to_have_attribute(
-            "d", re.compile(r"(L[\d.,-]+){3}")
-        )
+    expect(page.locator(".lane .trace")).to_have_count(3)
+    for trace in page.locator(".lane .trace").all():
+        expect(trace).to_have_attribute("d", re.compile(r"(L[\d.,-]+){3}"))
     with page.expect_download() as download:
         page.get_by_role("button", name="CSV").click()
-    assert download.value.suggested_filename == "Bench.csv"
+    assert download.value.suggested_filename.startswith("Bench")
     rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
     assert 2007.0 in [float(row["depth_m"]) for row in rows]
     assert all(url.removeprefix("blob:").startswith(bench.links["http"]) for url in asked)
@@ -127,7 +127,7 @@ def test_a_mistyped_depth_is_corrected_and_both_passes_come_down_in_feet(page, b
             press(page, ending)
         return made.value.path().read_text("utf-8-sig")
 
-    measure("4920", 1)
+    measure("4920", 1, answer="Yes, at 4920.00 ft")
     measure("4292", 2, answer="Yes, at 4292.00 ft")
     press(page, f"Correct station {first + 1}")
     page.get_by_label("Right depth").fill("4922")
@@ -145,9 +145,78 @@ def test_a_mistyped_depth_is_corrected_and_both_passes_come_down_in_feet(page, b
     assert (both.well.WELL.value, both.curves.DEPT.unit[0]) == ("A-2", "F")
     assert list(both.index) == pytest.approx([4920, 4922, 4924])
     for number, feet, curve in ((1, [4920, 4922, 4924], "RCH"), (2, [4920, 4922], "RCH_RPT")):
-        page.get_by_label("Pass shown").select_option(str(number))
+        page.get_by_label("Main pass").select_option(str(number))
         rows = list(csv.DictReader(download("CSV").splitlines()))
         assert [float(row["depth_ft"]) for row in rows] == pytest.approx(feet)
         ohmm = [float(row["resistivity_ohmm"]) for row in rows]
         assert ohmm == pytest.approx([SHALE_OHMM] * len(feet), rel=0.2)
         assert list(both[curve][: len(feet)]) == pytest.approx(ohmm, rel=1e-4)
+
+    page.get_by_label("Main pass").select_option("")
+    press(page, "Package")
+    expect(page.get_by_role("alertdialog")).to_contain_text("not final")
+    press(page, "Cancel")
+    press(page, "Finish")
+    press(page, "Finish now")
+    expect(page.locator("#finality")).to_have_text("passes 1 and 2 final")
+    with page.expect_download() as made:
+        press(page, "Package")
+    with zipfile.ZipFile(made.value.path()) as package:
+        endings = {name.rpartition(".")[2] for name in package.namelist()}
+    assert endings >= {"pdf", "las", "dlis", "csv"}
+
+
+def test_a_tab_that_has_fallen_behind_undoes_nothing(page, bench):
+    client = bench.client
+
+    def measure():
+        return client.wait(client.measure(1500.0))["station"]
+
+    def refused(opener, meanwhile, fields, key, message):
+        """The tab hears nothing from the time that its dialog is open."""
+        press(page, opener)
+        expect(page.locator("dialog[open]")).to_be_visible()
+        stale = client.status()
+        page.route("**/status", lambda route: route.fulfill(json=stale))
+        page.wait_for_timeout(200)  # for answers that are under way
+        meanwhile()
+        revision = client.status()["revision"]
+        for label, text in fields.items():
+            page.get_by_label(label, exact=True).fill(text)
+        press(page, key)
+        expect(page.locator(message)).to_contain_text("refused")
+        assert client.status()["revision"] == revision
+        page.unroute("**/status")
+        page.reload()
+        expect(page.locator("#log-title")).to_contain_text("Job")
+
+    client.start_job()
+    number = measure()
+    page.goto(bench.links["http"])
+    moved = Correction(kind="depth", station=number, depth_m=1501.0)
+    for case in [
+        (f"Correct station {number}", lambda: client.correct(moved), {"Right depth": "1500.5"},
+         "Correct the depth", "#station-message"),
+        ("Remarks", lambda: client.correct(Correction(kind="rename", text="B")), {},
+         "Rename", "#notes-message"),
+        ("New pass", lambda: (client.start_pass(), measure()), {},
+         "Start the pass", "#job-message"),
+        ("New job", lambda: (client.start_job(), measure()), {"Well": "C"},
+         "Start the job", "#next-job-message"),
+    ]:  # fmt: skip
+        refused(*case)
+
+
+def test_a_finished_schedule_is_no_crash_and_shows_its_last_station(page, tmp_path):
+    schedule = {"stations": 2, "interval_s": 600, "wait_for_arm": True}  # it waits for the page
+    with running_bench(tmp_path, memory=schedule) as bench:
+        page.goto(bench.links["http"])
+        press(page, "Arm")
+        press(page, "Arm now")
+        expect(page.locator("#link")).to_have_text("Shut down")
+        expect(page.locator("#ended")).to_contain_text("The power may be cut")
+        expect(page.locator("#lost")).to_be_hidden()
+        expect(page.locator("#current")).to_have_text("Current off")
+        expect(page.locator("#rows tr")).to_have_count(2)
+        expect(page.locator("#finality")).to_have_text("pass 1 final")
+        bench.daemon.wait(wire.PATIENCE_S)

@@ -63,7 +63,9 @@ def test_other_units_are_ignored_and_a_broadcast_can_only_stop(line, commands):
     assert commands.depths_m == []
     line.send(rtu(wire.write(9, 5, 1), unit=0) + rtu(wire.write_one(3, 0xFF00), unit=0))
     wire.eventually(lambda: commands.stops == 2)
-    assert commands.logbook.calls == []
+    assert (commands.logbook.calls, commands.holds) == ([], 0)
+    line.send(rtu(wire.write_one(16, 1), unit=0))
+    wire.eventually(lambda: commands.holds)
 
 
 def test_an_adapters_echo_is_not_answered(serve, tmp_path, commands):

@@ -28,17 +28,17 @@ async function ask(method, route, { query = {}, body, timeoutMs = 4000 }) {
 export const get = async (route, query, timeoutMs) => (await ask("GET", route, { query, timeoutMs })).json();
 export const post = async (route, body) => (await ask("POST", route, { body, timeoutMs: 15000 })).json();
 
-export function measure(depthM) {
+export function measure(depthM, celsius) {
   // A browser may resend a request by itself; the id keeps that from starting a second station.
   const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  return post("measure", { depth_m: depthM, request_id: id });
+  return post("measure", { depth_m: depthM, request_id: id, temperature_c: celsius });
 }
 
-export async function download(ending, query, name) {
-  const response = await ask("GET", `log.${ending}`, { query, timeoutMs: 120000 });
+export async function download(route, query) {
+  const response = await ask("GET", route, { query, timeoutMs: 120000 });
   const link = document.createElement("a");
   link.href = URL.createObjectURL(await response.blob());
-  link.download = `${name.replace(/[^\p{L}\p{N}_-]+/gu, "_").slice(-80)}.${ending}`;
+  link.download = decodeURIComponent(response.headers.get("Content-Disposition").split("''")[1]);
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }

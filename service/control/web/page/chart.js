@@ -72,7 +72,7 @@ export function xAxis(svg, box, x, labelY, suffix = "") {
   const rule = (tick) => `M${point(x(tick), box.top)}V${box.bottom}`;
   path(svg, "fine", (x.fine ?? []).map(rule));
   path(svg, "grid", x.ticks.map(rule));
-  for (const tick of x.ticks) label(svg, x(tick), labelY, "middle", signed(tick) + suffix);
+  if (labelY !== null) for (const tick of x.ticks) label(svg, x(tick), labelY, "middle", signed(tick) + suffix);
 }
 
 export function yAxis(svg, box, y) {

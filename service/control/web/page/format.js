@@ -46,6 +46,9 @@ export function plain(number, digits = 3) {
   return cut && Math.abs(cut) < 1e-3 ? cut.toExponential() : String(cut);
 }
 export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" : "s"}`;
+export const listed = (things) => new Intl.ListFormat("en-GB").format(things.map(String));
+export const finality = (final) => final ? "final" : "provisional";
+export const celsius = (degrees) => Number.isFinite(degrees) ? `${degrees.toFixed(1)} °C` : "";
 export const clock = (unixS) => `${new Date(1000 * unixS).toISOString().slice(0, 19).replace("T", " ")} UTC`;
 export const inUnit = (metres, unit) => String(Number((metres / METRES[unit]).toFixed(3)));
 export const depth = (metres, unit) => metres === null ? "–" : `${(metres / METRES[unit]).toFixed(2)} ${unit}`;
@@ -59,6 +62,9 @@ export function rounded(value, sigma) {
 }
 
 export const withSigma = (value, sigma) => rounded(value, sigma).filter(Boolean).join(" ± ");
+
+/** The sigma that also holds K, the zero test and the model. */
+export const total = ({ total_sigma_ohmm: sigma }) => sigma ? `± ${plain(sigma, 2)} Ω·m` : "";
 
 /** The scale and the prefix that keep a value of this size between 1 and 1000. */
 export const prefixFor = (size) =>
@@ -126,5 +132,35 @@ export const parseDepth = (text, unit) => parseQuantity(text, [
   [/^$/, METRES[unit]], [/^(m|met(re|er)s?)$/i, 1], [/^(ft\.?|feet|foot|['’′])$/i, METRES.ft], [/^km$/i, 1000],
 ]);
 
-/** Seconds, or null. The unit is needed: 45 taken for seconds would fire the tool on the way in. */
-export const parseSpan = (text) => parseQuantity(text, [[/^s(ecs?)?$/i, 1], [/^min(ute)?s?$/i, 60], [/^h(rs?|ours?)?$/i, 3600]]);
+/** Seconds, or null. A bare number needs `bareS`: 45 taken for seconds would fire the tool on the way in. */
+export function parseSpan(text, bareS = 0) {
+  const parts = text.trim().split(/(?<=[a-z]\.?),?\s*(?=\d)/i);
+  const seconds = parts.map((part) => parseQuantity(part, [
+    [/^$/, parts.length > 1 ? 0 : bareS], [/^s(ec(ond)?s?)?\.?$/i, 1], [/^m(in(ute)?s?)?\.?$/i, 60],
+    [/^h(rs?|ours?)?\.?$/i, 3600], [/^d(ays?)?$/i, 86400],
+  ]));
+  return seconds.includes(null) ? null : seconds.reduce((sum, each) => sum + each);
+}
+
+const KEYS = { // what the page calls a config key; and the scale and unit of its field, if it has one
+  "station.precision": ["the precision", 100, "%"],
+  "station.max_drive_s": ["the longest drive", 1, "s"],
+  "station.min_drive_s": ["the shortest drive"],
+  "safety.max_on_s": ["the safety limit on the current"],
+  "memory.interval_s": ["the schedule's interval"],
+  "well.shoe_depth_m": ["the shoe's depth"],
+  "casing.size": ["the casing's size"],
+  "casing.weight": ["the casing's weight"],
+  "wall_m": ["its wall in the config"],
+};
+
+/** A message of the daemon's, in the words and the units of the page. Quoted text is left alone. */
+export function inPageWords(message, unit) {
+  let [, key, text] = message.match(/^(?:([a-z_]+\.[a-z_.]+): )?(.*)$/s);
+  const [name = key && words(key.split(".").at(-1)), scale, suffix] = KEYS[key] ?? [];
+  if (/^(should|must|needs|is) /.test(text) && name) {
+    text = `${name} ${scale ? text.replace(/\d[\d.]*$/, (number) => `${plain(scale * number, 6)} ${suffix}`) : text}`;
+  }
+  return text.replace(/(?<!\w)'.*?'(?!\w)|".*?"|\b[a-z]+[._][a-z_.]*[a-z]\b|(\d+(?:\.\d+)?) m\b(?!\/)/g, (found, metres) =>
+    metres >= 1 && unit === "ft" ? `${Number((metres / METRES.ft).toFixed(1))} ft` : KEYS[found]?.[0] ?? found);
+}

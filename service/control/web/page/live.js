@@ -1,32 +1,53 @@
-// The station in hand: both channels, and the estimate as it converges.
+// The station in hand: a lane for each segment's trace, and one for each depth's estimate.
 
 import { add, blank, clear, clipped, extent, label, linear, path, point, through, xAxis, yAxis } from "./chart.js";
-import { volts, withSigma } from "./format.js";
+import { depth, volts, withSigma } from "./format.js";
 
-export function drawChannel(svg, name, live, values) {
-  const known = values.filter((value) => value !== null);
-  if (known.length < 2) return blank(svg, `${name}: no signal yet`);
-  const box = clear(svg);
-  const [low, high] = extent(known, 0.15, 1e-9);
-  const [scale, unit] = volts(Math.max(-low, high));
+const NAME_PX = 16; // above each lane
+const TICKED_PX = 34; // a lower lane has no room for a scale
+
+/** Share the plot's height between `count` lanes, from the top down as the tool has them. */
+function lanes(svg, count) {
+  const box = clear(svg, { top: 3 });
+  const height = (box.bottom - box.top) / count;
+  return Array.from({ length: count }, (_, index) => ({
+    ...box, top: box.top + index * height + NAME_PX, bottom: box.top + (index + 1) * height,
+  }));
+}
+
+/** A lane's own group, with its grid and its two captions. Only the last lane has the times. */
+function frame(svg, boxes, index, x, y, name, figure) {
+  const [box, lane] = [boxes[index], add(svg, "g", { class: `lane lane-${index % 2}` })];
+  xAxis(lane, box, x, index === boxes.length - 1 ? box.bottom + 15 : null, " s");
+  if (y && box.bottom - box.top >= TICKED_PX) yAxis(lane, box, y);
+  label(lane, box.left, box.top - 4, "start", name, "name");
+  label(lane, box.right, box.top - 4, "end", figure);
+  return lane;
+}
+
+export function drawSegments(svg, live) {
+  if (live.time_s.length < 2 || !live.segments_v.length) return blank(svg, "No signal yet");
+  const boxes = lanes(svg, live.segments_v.length);
   const times = live.time_s.map((time) => time - live.time_s.at(-1));
-  const x = linear([Math.min(times[0], -0.1), 0], box.left, box.right, 70);
-  const y = linear([low / scale, high / scale], box.bottom, box.top, 26);
-  const forward = times.slice(1).map((time, index) => live.polarity[index] > 0
-    ? `M${point(x(times[index]), box.top)}H${x(time).toFixed(1)}V${box.bottom}H${x(times[index]).toFixed(1)}Z`
-    : "");
-  path(svg, "forward", forward);
-  xAxis(svg, box, x, box.bottom + 15, " s");
-  yAxis(svg, box, y);
-  path(svg, "trace", through(values.map((value, index) =>
-    value === null ? null : [x(times[index]), y(value / scale)])));
-  label(svg, box.left, 16, "start", `${name}, ${unit}`, "name");
-  if (forward.some(Boolean)) label(svg, box.right, 16, "end", "shaded: forward current");
+  const x = linear([Math.min(times[0], -0.1), 0], boxes[0].left, boxes[0].right, 70);
+  live.segments_v.forEach((values, index) => {
+    const [box, known] = [boxes[index], values.filter((value) => value !== null)];
+    const name = `Segment ${index + 1}${index ? "" : " (top)"}`;
+    if (known.length < 2) return frame(svg, boxes, index, x, null, name, "no signal");
+    const [low, high] = extent(known, 0, 1e-9);
+    const [scale, unit] = volts(Math.max(-low, high));
+    const y = linear(extent([low / scale, high / scale], 0.12, 0), box.bottom, box.top, 26);
+    const lane = frame(svg, boxes, index, x, y, `${name}, ${unit}`, `swing ${((high - low) / scale).toPrecision(3)}`);
+    path(lane, "forward", times.slice(1).map((time, at) => live.polarity[at] > 0
+      ? `M${point(x(times[at]), box.top)}H${x(time).toFixed(1)}V${box.bottom}H${x(times[at]).toFixed(1)}Z` : ""));
+    path(lane, "trace", through(values.map((value, at) => value === null ? null : [x(times[at]), y(value / scale)])));
+  });
 }
 
 /** Resistivity once there is one; until then, the voltage that it comes from. */
 function series(estimates) {
   const latest = estimates.at(-1);
+  if (!latest) return { name: "", points: [] };
   const [scale, unit] = volts(Math.abs(latest.difference_v) + latest.difference_sigma_v);
   const [name, value, sigma, divisor] = latest.resistivity_ohmm !== null
     ? ["Resistivity, Ω·m", "resistivity_ohmm", "sigma_ohmm", 1]
@@ -37,23 +58,24 @@ function series(estimates) {
   return { name, points };
 }
 
-export function drawEstimate(svg, estimates) {
-  const { name, points } = estimates.length ? series(estimates) : { points: [] };
-  if (!points.length) return blank(svg, "No estimate yet");
-  const box = clear(svg);
-  const latest = points.at(-1);
-  // The first estimates can be far off, and would flatten the rest.
-  const settled = points.slice(Math.floor(points.length / 8));
-  const limits = settled.flatMap(({ value, sigma }) => [value - 2 * sigma, value + 2 * sigma]);
-  const x = linear([0, Math.max(1.04 * latest.time, 1)], box.left, box.right, 70);
-  const y = linear(extent(limits, 0.1, 1e-4 * Math.abs(latest.value) || 1), box.bottom, box.top, 34);
-  xAxis(svg, box, x, box.bottom + 15, " s");
-  yAxis(svg, box, y);
-  const inside = clipped(svg, box);
-  const edge = (sigmas) => points.map(({ time, value, sigma }) => [x(time), y(value + sigmas * sigma)]);
-  for (const sigmas of [2, 1]) path(inside, "band", through([...edge(sigmas), ...edge(-sigmas).reverse()]));
-  path(inside, "trace", through(edge(0)));
-  add(inside, "circle", { class: "mark", cx: x(latest.time), cy: y(latest.value), r: 3.5 });
-  label(svg, box.left, 16, "start", name, "name");
-  label(svg, box.right, 16, "end", withSigma(latest.value, latest.sigma));
+export function drawEstimates(svg, depths, unit) {
+  const all = depths.map(({ estimates }) => series(estimates));
+  if (!all.some(({ points }) => points.length)) return blank(svg, "No estimate yet");
+  const boxes = lanes(svg, all.length);
+  const lastS = Math.max(...all.map(({ points }) => points.at(-1)?.time ?? 0));
+  const x = linear([0, Math.max(1.04 * lastS, 1)], boxes[0].left, boxes[0].right, 70);
+  all.forEach(({ name, points }, index) => {
+    const { depth_m: depthM, tap } = depths[index];
+    const place = all.length > 1 && (depthM === null ? `Tap ${tap}` : depth(depthM, unit));
+    const [box, latest, title] = [boxes[index], points.at(-1), [place, name].filter(Boolean).join(" · ")];
+    if (!latest) return frame(svg, boxes, index, x, null, title, "no estimate");
+    // The first estimates can be far off, and would flatten the rest.
+    const limits = points.slice(Math.floor(points.length / 8)).flatMap(({ value, sigma }) => [value - 2 * sigma, value + 2 * sigma]);
+    const y = linear(extent(limits, 0.1, 1e-4 * Math.abs(latest.value) || 1), box.bottom, box.top, 34);
+    const inside = clipped(frame(svg, boxes, index, x, y, title, withSigma(latest.value, latest.sigma)), box);
+    const edge = (sigmas) => points.map(({ time, value, sigma }) => [x(time), y(value + sigmas * sigma)]);
+    for (const sigmas of [2, 1]) path(inside, "band", through([...edge(sigmas), ...edge(-sigmas).reverse()]));
+    path(inside, "trace", through(edge(0)));
+    add(inside, "circle", { class: "mark", cx: x(latest.time), cy: y(latest.value), r: 3 });
+  });
 }

@@ -1,126 +1,157 @@
-// The log: resistivity and casing resistance against depth, with every station's quality.
+// The card of stored stations: the job, its main and repeat pass, the plot, the table and the downloads.
 
-import { add, blank, clear, clipped, extent, label, linear, logarithmic, path, point, through, xAxis, yAxis } from "./chart.js";
-import { METRES, depth, interval, kind, resistivity, words } from "./format.js";
-import { passOf } from "./view.js";
+import * as api from "./api.js";
+import { openStation, showCorrections } from "./corrections.js";
+import { $, command, confirmed, fill, hurry, make, write } from "./dom.js";
+import * as format from "./format.js";
+import { byDepth, drawLog } from "./logplot.js";
+import { inHand, passOf, passesOf, same, view } from "./view.js";
+import { Zoom } from "./zoom.js";
 
-const MOST_TIPS = 2000;
-const REACH_PX = 14; // of a click
-const MARKS = { // classes, and the shape around a point
-  good: ["mark good", "m-3,0a3,3 0 1 0 6,0a3,3 0 1 0 -6,0"],
-  flagged: ["mark flagged", "m0,-5l5,5l-5,5l-5,-5z"],
-  bound: ["trace flagged", "m0,-4.5l8,4.5l-8,4.5z"],
-  void: ["trace void", "m-4,-4l8,8m0,-8l-8,8"],
-};
-const RING = "m-5,0a5,5 0 1 0 10,0a5,5 0 1 0 -10,0";
+const MOST_ROWS = 500;
+const NEAR_M = 0.1; // stations further apart are certainly not averaged
 
-const shown = (station) => station.resistivity_ohmm ?? station.lower_bound_ohmm;
-const valued = (station) => station.resistivity_ohmm !== null;
+let chosen = {}; // the user's `main` and `repeat`, each a pass or null, and for which `job`
+let combined = { key: null, points: [] }; // the main curve, if it averages any stations
+let stationAt = () => undefined;
+let framed = ""; // what the zoom's window is a part of
+const zoom = new Zoom($("log"), drawPlot, (x, y) => {
+  const station = stationAt(x, y);
+  if (station) openStation(station.station);
+});
 
-/** The class that colours each pass after the first of those drawn. */
-export const repeatClass = (index) => `repeat-${(index - 1) % 3 + 1}`;
-export const passesOf = (stations) => [...new Set(stations.map(passOf))].sort((a, b) => a - b);
-// Stations from memory mode have no depth until one is merged in.
-export const byDepth = (stations) => stations.some((station) => station.depth_m !== null);
+/** With no `main`, it is every pass but the repeat, which is the last unless the user has said. */
+function selection() {
+  const passes = passesOf(view.shown.stations);
+  const main = passes.includes(chosen.main) ? chosen.main : null;
+  const wanted = chosen.repeat === undefined && !main ? passes.at(-1) : chosen.repeat;
+  const repeat = passes.length > 1 && passes.includes(wanted) && wanted !== main ? wanted : null;
+  return { passes, main, repeat, mains: main ? [main] : passes.filter((pass) => pass !== repeat) };
+}
 
-/**
- * Draw the log, with later passes over the first. `depthM` is where the tool is measuring, or null.
- * Returns a function that finds the station at a height.
- */
-export function drawLog(svg, stations, unit, depthM, zoom) {
-  if (!stations.length) {
-    blank(svg, "No station stored yet");
-    return () => undefined;
+function selected(stations) {
+  const { main, repeat } = selection();
+  return stations.filter((station) => !main || [main, repeat].includes(passOf(station)));
+}
+
+const query = ({ main, repeat } = selection()) => ({ job: view.shown.job, pass_number: main, repeat_pass: repeat });
+const depthsInView = () => byDepth(selected(view.shown.stations)) ? zoom.window : null;
+const passesNamed = (passes) => `${passes.length > 1 ? "passes" : "pass"} ${format.listed(passes)}`;
+
+export function drawPlot() {
+  const here = view.status && inHand(view.status) && view.shown === view.book;
+  const drawn = { stations: selected(view.shown.stations), repeat: selection().repeat, curve: combined.points };
+  stationAt = drawLog($("log"), drawn, view.unit, here ? view.status.depth_m : null, zoom);
+  $("zoom-out").disabled = $("zoom-fit").disabled = !zoom.window;
+  $("only-view").parentElement.hidden = !depthsInView();
+  $("combined").hidden = !combined.points.length;
+}
+
+/** The daemon averages, so that the curve is the very one that the downloads hold. */
+async function loadCombined(mains) {
+  const depthsM = view.shown.stations.filter((station) => mains.includes(passOf(station)) && station.depth_m !== null)
+    .map((station) => station.depth_m).sort((a, b) => a - b);
+  const key = depthsM.some((metres, index) => metres - depthsM[index - 1] < NEAR_M) ? [query(), view.shown.digest] : null;
+  if (same(key, combined.key)) return;
+  const mine = combined = { key, points: key && same(key[0], combined.key?.[0]) ? combined.points : [] };
+  if (!key) return;
+  const { points } = await api.get("curve", key[0], 60000).catch(() => ({ points: [] }));
+  mine.points = points.length < depthsM.length ? points : [];
+  if (!points.length) mine.key = null; // to be asked for again
+  drawPlot();
+  showContents();
+}
+
+function choices(id, options, value) {
+  fill(id, options.map(([number, text]) => make("option", { value: number }, text)));
+  $(id).value = value ?? "";
+  $(id).hidden = options.length < 2;
+}
+
+function row(station) {
+  const known = "flags" in station;
+  const key = make("button", { value: station.station, ariaLabel: `Correct station ${station.station}` }, String(station.station));
+  const flags = station.discarded ? "discarded" : station.flags.map(format.words).join(", ");
+  const cells = known ? [String(passOf(station)), format.depth(station.depth_m, view.unit), format.resistivity(station)] : ["", "", ""];
+  return make("tr", { className: station.discarded ? "discarded" : "" }, ...[key, ...cells, flags].map((cell) => make("td", {}, cell)));
+}
+
+function showTable(stations, discarded) {
+  const depthless = stations.filter((station) => station.depth_m === null).length;
+  write("count", [
+    `${stations.length} stored`,
+    `${stations.filter((station) => station.flags.length).length} flagged`,
+    discarded.length && `${discarded.length} discarded`,
+    depthless && `${depthless} without depth`,
+  ].filter(Boolean).join(", "));
+  const latest = [...stations.slice(-MOST_ROWS), ...discarded].sort((a, b) => b.station - a.station);
+  fill("rows", latest.slice(0, MOST_ROWS).map(row));
+}
+
+const provisionalPasses = () => passesOf(view.shown.stations.filter((station) => !station.final));
+
+/** Say what a download will hold, and which passes are final. */
+function showContents() {
+  const { passes, mains, repeat } = selection();
+  const open = provisionalPasses();
+  fill("finality", [[passes.filter((pass) => !open.includes(pass)), true], [open, false]].filter(([some]) => some.length)
+    .map(([some, final]) => make("span", { className: final ? "good" : "flagged" }, `${passesNamed(some)} ${format.finality(final)}`)));
+  write("repeat-name", repeat ? `repeat, pass ${repeat}` : "");
+  $("repeat-name").parentElement.hidden = !repeat;
+  write("contents", [
+    `In ${view.unit === "ft" ? "feet" : "metres"}`,
+    mains.length && passesNamed(mains) + (combined.points.length ? ", averaged where they share a depth" : ""),
+    repeat && `pass ${repeat} as the repeat`,
+  ].filter(Boolean).join(" · "));
+}
+
+export function showLog() {
+  const { shown, jobs } = view;
+  if (chosen.job !== shown.job) chosen = { job: shown.job };
+  const { passes, main, mains, repeat } = selection();
+  const options = (role, all, some) => passes.length < 2 ? [] : [["", all], ...some.map((pass) => [pass, `${role}: pass ${pass}`])];
+  write("log-title", shown.job ? `Job ${shown.job}${shown.well && `: ${shown.well}`}` : "Log");
+  choices("job", jobs.toReversed().map(({ number, well }) => [number, `Job ${number}${well && `: ${well}`}`]), shown.job);
+  choices("main", options("Main", repeat ? "Main: all the others" : "Main: all passes", passes), main);
+  choices("repeat", options("Repeat", "No repeat", passes.filter((pass) => pass !== main)), repeat);
+  loadCombined(mains);
+  showContents();
+  showTable(selected(shown.stations), selected(shown.discarded));
+  showCorrections();
+  const before = framed;
+  framed = `${shown.job} ${byDepth(selected(shown.stations))}`;
+  if (framed === before) drawPlot();
+  else zoom.fit();
+}
+
+async function download(key) {
+  const options = { ...query(), feet: view.unit === "ft" };
+  const open = provisionalPasses();
+  if (key.value !== "package") [options.top_m, options.bottom_m] = ($("only-view").checked && depthsInView()) || [];
+  else if (open.length) {
+    const text = () => `The results of ${passesNamed(open)} may still change, so every page will be marked provisional. Finish makes them final.`;
+    options.provisional = await confirmed({ title: "The job is not final", text, key: "Download as provisional", messageId: "log-message" });
+    if (!options.provisional) return;
   }
-  const deep = byDepth(stations);
-  const place = (station) => deep ? station.depth_m : station.station;
-  const placed = stations.filter((station) => place(station) !== null).sort((a, b) => place(a) - place(b));
-  const cursor = deep && depthM !== null ? [depthM] : [];
+  key.ariaBusy = "true";
+  await command("Download", "log-message", () => api.download(key.value === "package" ? "package.zip" : `log.${key.value}`, options));
+  key.ariaBusy = null;
+}
 
-  const box = clear(svg, { left: 54, top: 42, bottom: 10, right: 16 });
-  const [low, high] = zoom.frame(extent([...placed.map(place), ...cursor], 0.04, 4), deep ? 1 : 3, box.top, box.bottom);
-  const perUnit = deep ? METRES[unit] : 1;
-  const y = linear([low / perUnit, high / perUnit], box.top, box.bottom, 44);
-  if (!deep) y.ticks = y.ticks.filter((tick) => Number.isInteger(tick) && tick > 0);
-  const row = (station) => y(place(station) / perUnit);
-  const split = box.left + 0.74 * (box.right - box.left);
-  const tracks = [{ ...box, right: split - 14 }, { ...box, left: split + 14 }];
-  yAxis(svg, tracks[0], y);
-  path(svg, "grid", y.ticks.map((tick) => `M${point(tracks[1].left, y(tick))}H${box.right}`));
-  path(svg, "grid", tracks.map(({ left, right }) => `M${left},${box.top}H${right}V${box.bottom}H${left}Z`));
-  label(svg, box.left - 7, 16, "end", deep ? unit : "No.");
-
-  // The scales are the whole log's, so that they hold still under a pan.
-  const [resistivityX, casingX] = [resistivityAxis(svg, tracks[0], placed), casingAxis(svg, tracks[1], placed)];
-  const inside = clipped(svg, { ...box, left: box.left - 8, right: box.right + 8 });
-  passesOf(placed).forEach((pass, index) => {
-    const all = placed.filter((station) => passOf(station) === pass);
-    // One station beyond each edge carries the line there.
-    const some = all.filter((_, at) => place(all[at + 1] ?? all[at]) >= low && place(all[at - 1] ?? all[at]) <= high);
-    const layer = add(inside, "g", { "class": index ? `repeat ${repeatClass(index)}` : "", "data-pass": pass });
-    drawResistivity(layer, resistivityX, some, row, index > 0);
-    if (casingX) drawCasing(layer, casingX, some, row);
+$("job").addEventListener("change", () => {
+  view.chosenJob = Number($("job").value);
+  hurry();
+});
+for (const role of ["main", "repeat"]) {
+  $(role).addEventListener("change", () => {
+    chosen[role] = Number($(role).value) || null;
+    showLog();
   });
-  path(inside, "cursor", cursor.map((at) => `M${point(box.left, y(at / perUnit))}H${box.right}`));
-
-  const visible = placed.filter((station) => low <= place(station) && place(station) <= high);
-  if (visible.length <= MOST_TIPS) addTips(svg, visible, row, unit);
-  return (height) => visible.filter((station) => Math.abs(row(station) - height) <= REACH_PX)
-    .sort((a, b) => Math.abs(row(a) - height) - Math.abs(row(b) - height) || b.station - a.station)[0];
 }
-
-function resistivityAxis(svg, box, stations) {
-  const values = stations.map(shown).filter((value) => value > 0);
-  const [low, high] = values.length ? extent(values, 0, 0) : [2, 50];
-  const x = logarithmic([low / 1.1, high * 1.1], box.left, box.right);
-  xAxis(svg, box, x, box.top - 8);
-  label(svg, (box.left + box.right) / 2, 16, "middle", "Resistivity, Ω·m", "name good");
-  return x;
-}
-
-function drawResistivity(layer, x, stations, row, isRepeat) {
-  const at = (station) => [x(shown(station)), row(station)];
-  const bar = (station) => {
-    const [least, most] = interval(station);
-    return `M${point(x(least), row(station))}H${x(most).toFixed(1)}`;
-  };
-  path(layer, "thin good", through(stations.map((station) => valued(station) ? at(station) : null)));
-  for (const [name, [classes, shape]] of Object.entries(MARKS)) {
-    const some = stations.filter((station) => kind(station) === name);
-    const mark = isRepeat && name === "good" ? RING : shape; // so that the main pass shows through
-    path(layer, `trace bar ${name}`, some.filter(valued).map(bar));
-    path(layer, classes, some.map((station) => `M${point(...at(station))}${mark}`)).dataset.kind = name;
-  }
-}
-
-const microOhms = ({ casing_resistance_ohm_per_m: value }) => value === null ? null : 1e6 * value;
-
-function casingAxis(svg, box, stations) {
-  const known = stations.map(microOhms).filter((value) => value !== null);
-  label(svg, box.right + 8, 16, "end", "Casing, µΩ/m", "name casing");
-  if (!known.length) return null;
-  const x = linear(extent(known, 0.25, 0.2 * Math.abs(known[0]) || 1), box.left, box.right, 60);
-  xAxis(svg, box, x, box.top - 8);
-  return x;
-}
-
-function drawCasing(layer, x, stations, row) {
-  const points = stations.map((station) => microOhms(station) === null ? null : [x(microOhms(station)), row(station)]);
-  path(layer, "thin casing", through(points));
-  path(layer, "mark casing", points.filter(Boolean).map((at) => `M${point(...at)}m-1.5,-1.5h3v3h-3z`));
-}
-
-/** One tip for each height, which lists every pass there. */
-function addTips(svg, stations, row, unit) {
-  const tips = new Map();
-  for (const station of stations) {
-    const line = `No. ${station.station}, ${depth(station.depth_m, unit)}: ${resistivity(station)} Ω·m `
-      + station.flags.map(words).join(", ");
-    const height = Math.round(row(station));
-    tips.set(height, [...tips.get(height) ?? [], line]);
-  }
-  for (const [height, lines] of tips) {
-    const strip = add(svg, "rect", { class: "tip", x: 0, y: height - 5, width: "100%", height: 10 });
-    add(strip, "title", {}, lines.join("\n"));
-  }
-}
+$("rows").addEventListener("click", ({ target }) => {
+  const key = target.closest("tr")?.querySelector("button");
+  if (key) openStation(Number(key.value));
+});
+$("downloads").addEventListener("click", ({ target }) => target.matches("button") && !target.ariaBusy && download(target));
+for (const way of ["in", "out", "fit"]) $(`zoom-${way}`).addEventListener("click", () => zoom[way]());
+new ResizeObserver(drawPlot).observe($("log").parentElement);

@@ -1,60 +1,68 @@
 // Keeps the panel in step with the daemon.
 
 import * as api from "./api.js";
-import { fetchBooks } from "./books.js";
-import { $, light, onSubmit, write } from "./dom.js";
+import { $, dialogIsSteady, follow, hurry, light, onSubmit, write } from "./dom.js";
 import { span, words } from "./format.js";
 import { showJob } from "./job.js";
-import { drawChannel, drawEstimate } from "./live.js";
-import { drawPlot, showLog } from "./logged.js";
-import { changeUnit, isOffering, offerDepth, showLimits } from "./order.js";
+import { drawEstimates, drawSegments } from "./live.js";
+import { drawPlot, showLog } from "./log.js";
+import { isOffering, offerDepth, showOrder } from "./order.js";
 import { showReading, showStatus } from "./readout.js";
-import { showSelfTest } from "./selftest.js";
-import { inHand, testing, view } from "./view.js";
+import { busy, fetchBooks, inHand, same, view } from "./view.js";
 
 const POLL_MS = { busy: 250, quiet: 600 };
+const LINKS = { live: ["good", "Connected"], lost: ["bad", "No connection"], locked: ["hot", "Locked"], ended: ["", "Shut down"] };
 
 let heardMs = null;
-let hurry = () => {}; // ends the wait for the next poll
+let hurried = false;
+let wake = () => {}; // ends the wait for the next poll
 // What need not be asked for again: two by the ticket of an ended station, one by the log's version.
 const fetched = { outcome: null, live: null, log: null };
 const forget = () => Object.assign(fetched, { outcome: null, live: null, log: null });
 const ended = (status) => inHand(status) ? null : status.ticket;
-const busy = (status) => inHand(status) || testing(status);
+const isShutDown = (status) => status?.state === "shut_down";
 
 const logVersion = (status) => ({
   stations: status.stations,
   revision: status.revision,
   frame: [status.job, status.pass_number, status.finished, view.chosenJob].join(),
 });
-const isFetched = (status) => JSON.stringify(fetched.log) === JSON.stringify(logVersion(status));
 
-function showMeasure() {
+/** Light only the keys that the daemon would obey. Each names what it needs in `data-needs`. */
+function showKeys() {
+  const { status } = view;
+  const link = view.link === "live" && !isShutDown(status);
+  const idle = link && !busy(status) && !status.finishing;
+  const free = idle && !status.refusal;
   // Until the log has caught up, the depth on offer is that of the station just measured.
-  $("measure").disabled = document.body.dataset.link !== "live" || busy(view.status)
-    || (isOffering() && fetched.log?.stations !== view.status.stations);
+  const depth = free && $("depth").value.trim() !== "" && (!isOffering() || fetched.log?.stations === status.stations);
+  const met = { link, idle, free, depth, stations: link && view.shown.stations.length > 0 };
+  for (const key of document.querySelectorAll("[data-needs]")) {
+    key.disabled = !met[key.dataset.needs] || (Boolean(key.closest("dialog")) && !dialogIsSteady());
+  }
 }
 
 function showLink(link) {
-  document.body.dataset.link = link;
+  if (link === "live" && view.link !== "live") view.connections += 1;
+  view.link = document.body.dataset.link = link;
   $("lost").hidden = link !== "lost";
+  $("ended").hidden = link === "locked" || !isShutDown(view.status);
   $("unlock").hidden = link !== "locked";
   $("panel").hidden = link === "locked";
-  showMeasure();
-  light("link", ...{ live: ["good", "Connected"], lost: ["bad", "No connection"], locked: ["hot", "Locked"] }[link]);
+  light("link", ...LINKS[link]);
   if (link === "live") return;
   forget(); // it may come back as another daemon
+  if (link === "ended") return;
   document.title = `${link === "lost" ? "connection lost" : "locked"} · casedhole`;
   $("problems").hidden = true;
   write("state", "unknown");
-  light("current", "", "Current unknown");
+  light("current", "bad", "Current unknown");
 }
 
 function drawLive() {
   const { live, status } = view;
-  drawChannel($("upper"), "Upper channel", live, live.upper_v);
-  drawChannel($("lower"), "Lower channel", live, live.lower_v);
-  drawEstimate($("estimate"), live.estimates);
+  drawSegments($("segments"), live);
+  drawEstimates($("estimate"), live.depths, view.unit);
   write("stage", status && inHand(status) ? words(live.stage) : live.time_s.length ? "held from the last station" : "");
 }
 
@@ -71,15 +79,16 @@ function beside(load) {
 
 const loadLog = beside(async (status) => {
   const [before, version] = [fetched.log, logVersion(status)];
-  await fetchBooks(before?.frame === version.frame && version.stations > before.stations).catch((error) => {
-    if (error instanceof api.Refused) write("log-message", `Cannot read the log: ${error.message}`);
+  await fetchBooks(status.revision, before?.frame === version.frame && version.stations > before.stations).catch((error) => {
+    if (error instanceof api.Refused) write("log-failure", `Cannot read the log: ${error.message}`);
     throw error;
   });
   fetched.log = version;
-  write("log-message", "");
+  write("log-failure", "");
   showLog();
   offerDepth();
-  showMeasure();
+  follow();
+  showKeys();
 });
 
 const loadLive = beside(async (status) => {
@@ -100,21 +109,27 @@ async function refresh() {
   const before = view.status;
   const status = await api.get("status");
   if (before && status.uptime_s < before.uptime_s) forget();
-  if (before && status.job !== before.job) view.chosenJob = view.chosenPass = null;
+  // The log goes on to a new job, unless a dialog is open on the one that it shows.
+  if (before && status.job !== before.job) view.chosenJob = $("station").open || $("notes").open ? view.shown.job : null;
   if (!inHand(status) && fetched.outcome !== status.ticket) view.failure = await failureOf(status.ticket);
   fetched.outcome = ended(status);
   view.status = status;
   heardMs = performance.now();
+  document.body.style.setProperty("--segments", status.taps - 1);
+  write("ended", `${status.finished ? "The last station is stored, and the" : "The"} daemon has shut down `
+    + "with the current off and the store closed. The power may be cut.");
   showLink("live");
-  for (const show of [showStatus, showJob, showLimits, showSelfTest]) show(status);
+  for (const show of [showOrder, showStatus, showJob]) show(status);
   showReading(view);
+  follow();
   if (before?.depth_m !== status.depth_m) drawPlot();
   if (inHand(status) || fetched.live !== status.ticket) loadLive(status);
-  if (!isFetched(status)) loadLog(status);
+  if (!same(fetched.log, logVersion(status))) loadLog(status);
 }
 
 async function poll() {
   const shown = api.token.get();
+  hurried = false;
   try {
     await refresh();
   } catch (error) {
@@ -122,33 +137,32 @@ async function poll() {
     const why = error instanceof api.Refused ? ` (${error.message})` : "";
     write("lost", `Connection lost${why}.${age ?? ""} A station in hand goes on, and the current may be on.`);
     write("refused", shown && shown === api.token.get() ? "That token was refused." : "");
-    showLink(error.status === 401 ? "locked" : "lost");
+    showLink(error.status === 401 ? "locked" : isShutDown(view.status) ? "ended" : "lost");
   }
+  showKeys();
   await new Promise((resolve) => {
-    hurry = resolve;
-    setTimeout(resolve, view.status && busy(view.status) ? POLL_MS.busy : POLL_MS.quiet);
+    wake = resolve;
+    setTimeout(resolve, hurried ? 0 : view.status && busy(view.status) ? POLL_MS.busy : POLL_MS.quiet);
   });
   poll();
 }
 
-document.addEventListener("obeyed", () => hurry());
+document.addEventListener("hurry", () => {
+  hurried = true;
+  showKeys();
+  wake();
+});
+document.addEventListener("unit", () => {
+  if (view.status) showReading(view);
+  showLog();
+  drawLive();
+});
 onSubmit("unlock", () => {
   api.token.set($("token").value);
   $("token").value = "";
   write("refused", "");
   hurry();
 });
-$("depth").addEventListener("input", showMeasure);
-$("job").addEventListener("change", () => {
-  Object.assign(view, { chosenJob: Number($("job").value), chosenPass: null });
-  hurry();
-});
-$("unit").addEventListener("change", () => {
-  changeUnit($("unit").value);
-  if (view.status) showReading(view);
-  showLog();
-});
-
-$("unit").value = view.unit;
+$("depth").addEventListener("input", showKeys);
 new ResizeObserver(drawLive).observe($("estimate").parentElement);
 poll();

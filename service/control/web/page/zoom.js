@@ -10,7 +10,7 @@ export class Zoom {
   #pointers = new Map();
   #dragged = false;
 
-  /** `redraw` is called after each change, and `pick` with the height of a click. */
+  /** `redraw` is called after each change, and `pick` with the place of a click. */
   constructor(element, redraw, pick) {
     Object.assign(this, { element, redraw });
     const height = (event) => event.clientY - element.getBoundingClientRect().top;
@@ -29,7 +29,7 @@ export class Zoom {
     for (const name of ["pointerup", "pointercancel"]) {
       element.addEventListener(name, (event) => this.#pointers.delete(event.pointerId));
     }
-    element.addEventListener("click", (event) => this.#dragged || pick(height(event)));
+    element.addEventListener("click", (event) => this.#dragged || pick(event.clientX - element.getBoundingClientRect().left, height(event)));
     element.addEventListener("keydown", (event) => {
       const act = {
         "+": () => this.in(), "=": () => this.in(), "-": () => this.out(), "0": () => this.fit(),
