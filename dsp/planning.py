@@ -5,11 +5,23 @@ See docs/planning.md.
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
 
+import numpy as np
+
+from dsp.amplifiers import Spectrum
 from dsp.detection.diffusion import unsettled_words
-from dsp.detection.planning import BENCH_LEVEL_V_PER_RTHZ, expected_sigma_v
-from dsp.earth import Casing, Tool, cylinder_response, skin_limit_hz
-from dsp.earth.parts import require_within
+from dsp.detection.planning import (
+    BENCH_CORNER_HZ,
+    BENCH_LEVEL_V_PER_RTHZ,
+    compensation_share,
+    expected_sigma_v,
+    summing_is_quieter,
+)
+from dsp.earth import Casing, Tool, skin_limit_hz
+from dsp.earth.cylinder import cylinder_array_response
+from dsp.earth.parts import ArrayResponse, require_within
 from dsp.errors import DataError
 from dsp.resistivity import Algorithm, StageVoltages
 
@@ -35,7 +47,6 @@ BRIDGE_OHM = 1.0  # two FETs, the selector's contacts and the electrodes
 REGULATOR_V = 3.0  # what a linear regulator needs across itself
 _LEAST_HALF_PERIOD_WORDS = 8
 _SLOWEST_HZ = 0.25
-_LEAST_SHARE = 0.125
 _OPENING_PERIODS = 4
 _WALL_PERIODS = 2  # the sum of fields hides the wall, which is then measured by itself
 
@@ -77,6 +88,13 @@ def supply_needed_v(current_a: float, cable_resistance_ohm: float) -> float:
     return current_a * (cable_resistance_ohm + BRIDGE_OHM) + REGULATOR_V
 
 
+def supplied_current_a(supply_v: float, cable_resistance_ohm: float) -> float:
+    """The most current that a supply drives round a loop of this resistance."""
+    require_within("the supply", supply_v, REGULATOR_V + 0.1, 1e4, "V")
+    require_within("the cable's resistance", cable_resistance_ohm, 0.0, 1e4, "ohm")
+    return (supply_v - REGULATOR_V) / (cable_resistance_ohm + BRIDGE_OHM)
+
+
 def headroom_v(
     signal_v: float,
     gain: float,
@@ -100,7 +118,7 @@ class Instrument:
     casing: Casing = field(default_factory=Casing)
     tool: Tool = field(default_factory=Tool)
     current_a: float = 2.0
-    algorithm: Algorithm = "compensated"
+    algorithm: Algorithm | Literal["auto"] = "compensated"
     word_rate_hz: float = 60.0
     frequency_hz: float | None = None
     """``None`` takes the best that the casing allows."""
@@ -110,6 +128,9 @@ class Instrument:
     overhead_s: float = OVERHEAD_S
     return_current_a: float | None = None
     """What flows in the measurement stage, if not ``current_a``."""
+    noise: Spectrum | None = None
+    """A segment's whole noise, in place of the INA101's shape at ``noise_v_per_rthz``."""
+    zero_test_s: float = 0.0
 
     def __post_init__(self) -> None:
         require_within("the current", self.current_a, 1e-3, 1000.0, "A")
@@ -117,6 +138,7 @@ class Instrument:
         require_within("the number of bridges", self.bridges, 1, 2)
         require_within("the noise level", self.noise_v_per_rthz, 1e-12, 1e-3, "V/sqrt(Hz)")
         require_within("the overhead", self.overhead_s, 0.0, 86_400.0, "s")
+        require_within("the zero test", self.zero_test_s, 0.0, 86_400.0, "s")
         allowed = drive_frequencies_hz(self.casing, self.word_rate_hz)
         if (asked := self.frequency_hz) is not None and not math.isclose(
             asked, self.drive_hz, rel_tol=0.005
@@ -130,7 +152,26 @@ class Instrument:
     def measuring_current_a(self) -> float:
         return self.current_a if self.return_current_a is None else self.return_current_a
 
-    @property
+    @cached_property
+    def channel_v_rts(self) -> tuple[float, float]:
+        """One segment's least sigma after a second: of the measurement, and of the compensation."""
+        noise = self.noise or Spectrum(self.noise_v_per_rthz, BENCH_CORNER_HZ)
+        dropped = settle_words(self.casing, self.word_rate_hz)
+        # A second bridge runs an octave lower, and loses the words at both drives' edges.
+        measurement, compensation = (
+            expected_sigma_v(
+                self.drive_hz / slower,
+                1.0,
+                self.word_rate_hz,
+                slower * dropped,
+                noise.level_v_per_rthz,
+                noise.corner_hz,
+            )
+            for slower in (1, self.bridges)
+        )
+        return measurement, compensation
+
+    @cached_property
     def drive_hz(self) -> float:
         allowed = drive_frequencies_hz(self.casing, self.word_rate_hz)
         asked = allowed[0] if self.frequency_hz is None else self.frequency_hz
@@ -139,7 +180,7 @@ class Instrument:
     @property
     def peak_v(self) -> float:
         """The largest signal at an amplifier. Two bridges add the measurement's half current."""
-        both = self.bridges == 2 and self.algorithm == "compensated"
+        both = self.bridges == 2 and self.algorithm != "sum_of_fields"
         half_a = self.measuring_current_a / 2
         peak_a = self.current_a + half_a if both else max(self.current_a, half_a)
         return compensation_v(self.casing, self.tool, peak_a)
@@ -147,13 +188,15 @@ class Instrument:
 
 @dataclass(frozen=True)
 class StationPlan:
-    """One station in uniform rock. Drive is the time that current flows, without the overhead."""
+    """One station. Drive is the time that current flows, without the overhead."""
 
     voltages: StageVoltages
     noise_v_rts: float
     """The difference's sigma after one second of both stages."""
     opening_s: float
     """Drive that goes on checking the current paths, and gives no precision."""
+    zero_sigma_v: float = 0.0
+    """What the zero test leaves in the difference, at every station alike."""
 
     @property
     def difference_v(self) -> float:
@@ -172,28 +215,37 @@ class StationPlan:
 
 
 def plan_station(instrument: Instrument, resistivity_ohmm: float) -> StationPlan:
-    """Predict a station from the cylindrical solution and two channels of bench noise."""
-    casing, rate_hz, drive_hz = instrument.casing, instrument.word_rate_hz, instrument.drive_hz
-    response = cylinder_response(resistivity_ohmm, casing, instrument.tool)
-    v = StageVoltages.from_response(response, instrument.measuring_current_a, instrument.algorithm)
-    scale = instrument.current_a / instrument.measuring_current_a
-    v = replace(
-        v,
-        comp_current_a=instrument.current_a,
-        comp_upper_v=scale * v.comp_upper_v,
-        comp_lower_v=scale * v.comp_lower_v,
-    )
+    """Predict the tool's middle depth in uniform rock, from the cylindrical solution."""
+    response = cylinder_array_response(resistivity_ohmm, instrument.casing, instrument.tool)
+    return plan_set_down(instrument, response)[instrument.tool.middle_tap - 1]
+
+
+def plan_set_down(instrument: Instrument, response: ArrayResponse) -> list[StationPlan]:
+    """Predict every depth of a set-down, with the algorithm and shares that the tool would take."""
+    compensation_ohm, algorithm = response.compensation.segments_ohm, instrument.algorithm
+    if algorithm == "auto":
+        downward = float(np.mean(response.upper_source.segments_ohm / compensation_ohm))
+        algorithm = "sum_of_fields" if summing_is_quieter(downward) else "compensated"
+    taps = response.upper_source if algorithm == "compensated" else response.sum_of_fields
+    current_a, comp_a = instrument.measuring_current_a, instrument.current_a
     # The compensation's noise enters the result times this: about a half, or next to nothing.
-    weight = math.hypot(v.upper_v / v.comp_upper_v, v.lower_v / v.comp_lower_v) / math.sqrt(2)
-    dropped, level = settle_words(casing, rate_hz), instrument.noise_v_per_rthz
-    measurement = expected_sigma_v(drive_hz, 1.0, rate_hz, dropped, level)
-    if instrument.bridges == 2:  # an octave lower, and it loses the words at both drives' edges
-        compensation = expected_sigma_v(drive_hz / 2, 1.0, rate_hz, 2 * dropped, level)
-        variance = measurement**2 + (weight * compensation) ** 2
-    else:
-        share = min(
-            max(weight, _LEAST_SHARE), 1.0
-        )  # the compensation's time over the measurement's
-        variance = measurement**2 * (1 + share) * (1 + weight**2 / share)
-    opening = _OPENING_PERIODS + _WALL_PERIODS * (instrument.algorithm == "sum_of_fields")
-    return StationPlan(v, math.sqrt(2 * variance), opening / drive_hz)
+    ratios = current_a * taps.segments_ohm / (comp_a * compensation_ohm)
+    share = compensation_share(math.sqrt(np.mean(ratios**2)))
+    shares = (1 - share, share) if instrument.bridges == 1 else (1.0, 1.0)
+    measurement, compensation = np.square(instrument.channel_v_rts) / shares
+    opening = _OPENING_PERIODS + _WALL_PERIODS * (algorithm == "sum_of_fields")
+    zero_v2 = instrument.channel_v_rts[0] ** 2 / (instrument.zero_test_s or math.inf)
+    plans = []
+    for tap in range(1, instrument.tool.taps - 1):
+        pair, comp = ratios[tap - 1 : tap + 1], response.compensation.at(tap)
+        v = replace(
+            StageVoltages.from_taps(comp, taps.at(tap), current_a, algorithm),
+            comp_current_a=comp_a,
+            comp_upper_v=comp_a * comp.upper_ohm,
+            comp_lower_v=comp_a * comp.lower_ohm,
+        )
+        noise_v_rts = math.sqrt(np.sum(measurement + pair**2 * compensation))
+        # Crosstalk is in both stages, so the ratios cancel that share of its error.
+        zero_sigma_v = math.sqrt(zero_v2 * np.sum((1 - pair) ** 2))
+        plans.append(StationPlan(v, noise_v_rts, opening / instrument.drive_hz, zero_sigma_v))
+    return plans

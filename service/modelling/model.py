@@ -55,7 +55,7 @@ def station_depths_m(top_m: float, bottom_m: float, step_m: float) -> list[float
     return [round(top_m + step_m * number, 9) for number in range(math.floor(steps) + 1)]
 
 
-def _depths_m(well: Well, survey: SurveySettings, offset_m: float) -> list[float]:
+def well_depths_m(well: Well, survey: SurveySettings, offset_m: float) -> list[float]:
     """As asked, or else across every boundary, as far as the tool fits."""
     tops_m = [bed.top_m for bed in well.beds[1:]]
     top_m, bottom_m = (tops_m[0] - _MARGIN_M, tops_m[-1] + _MARGIN_M) if tops_m else _UNIFORM_M
@@ -79,7 +79,7 @@ def model_log(file: WellFile, focused: bool = False) -> list[dict[str, Any]]:
     steel_s_m = well.casing.conductance_s_m
     setup = Setup(tool, well.casing, well.shoe_depth_m, surveyed_s_m=steel_s_m, outer=well.outer)
     rows = []
-    for depth_m in _depths_m(well, survey, tool.source_offset_m):
+    for depth_m in well_depths_m(well, survey, tool.source_offset_m):
         voltages = _voltages(model, survey, depth_m)
         row = {"depth_m": depth_m, **_columns(voltages), "true_ohmm": well.resistivity_at(depth_m)}
         row |= _results(voltages, setup, depth_m, survey.solver == "line")

@@ -66,7 +66,7 @@ def test_summed_fields_and_a_second_bridge_save_time():
         plan_station(Instrument(**options), 30).drive_s(0.02)
         for options in ({}, {"algorithm": "sum_of_fields"}, {"bridges": 2})
     )
-    assert summed / plain == pytest.approx(1.125 / 2.25, rel=0.02)
+    assert summed / plain == pytest.approx(1.09 / 2.25, rel=0.02)
     assert 1.25 / 2.25 < both / plain < 0.7
 
 
