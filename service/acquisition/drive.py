@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 from hal.board import force_off
 from hal.errors import HardwareError
@@ -27,8 +27,7 @@ from service.errors import InputError, ServiceError
 from service.formats.atomic import replacing
 
 if TYPE_CHECKING:
-    from service.acquisition.safe import DriveSettings
-    from service.config.model import Config
+    from service.config.board import BoardSettings
 
 ANSWER_TIMEOUT_S = 1.0
 CLAIM_TRIES = 10  # a killed holder takes a moment to let go of its lines
@@ -40,6 +39,24 @@ _USER = "-acquisition"
 
 class PinsInUseError(ServiceError):
     """Another casedhole holds the pins."""
+
+
+class _Simulated(Protocol):
+    @property
+    def pins_file(self) -> Path | None: ...
+
+
+class Located(Protocol):
+    """A config, or as much of one as says where the pins are."""
+
+    @property
+    def backend(self) -> str: ...
+    @property
+    def store(self) -> Path: ...
+    @property
+    def board(self) -> "BoardSettings": ...
+    @property
+    def simulator(self) -> _Simulated: ...
 
 
 @dataclass(frozen=True)
@@ -55,7 +72,7 @@ class Drive:
     relay_pins: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, config: "Config | DriveSettings") -> Self:
+    def of(cls, config: Located) -> Self:
         """The drive of a config."""
         board, wiring = config.board, config.board.wiring
         drive = cls(wiring.drive_pins, board.gpio, board.gpio_chip, relay_pins=wiring.relay_pins)

@@ -115,6 +115,13 @@ def _find_drives(config_path: Path, required: bool) -> tuple[list[Drive], InputE
         return drives, None if drives else InputError(f"{error}; {advice}")
 
 
+def _may_exist(path: Path) -> bool:
+    try:
+        return path.exists()
+    except PermissionError:
+        return True
+
+
 def _may_be_a_board(has_config: bool) -> bool:
     """A Raspberry Pi always may. Another computer with GPIO may, unless it runs the simulator."""
     chips = [*Path("/dev").glob("gpiochip*"), *Path("/sys/bus/gpio/devices").glob("*")]
@@ -122,14 +129,17 @@ def _may_be_a_board(has_config: bool) -> bool:
 
 
 def switch_everything_off(named: Path | None, usual: Iterable[Path]) -> Verdict:
-    """Switch off the named config's drive; or the usual configs', or else the default wiring.
+    """Switch off the drive of the named config or the usual ones, or else the default wiring.
 
     Everything is tried, and only then is a failure raised.
     """
     found = [_find_drives(path, bool(named)) for path in ([named] if named else usual)]
     drives = list(dict.fromkeys(drive for some, _ in found for drive in some))
     failures: list[Exception] = [doubt for _, doubt in found if doubt]
-    guess = not named and all(drive.simulator for drive in drives) and _may_be_a_board(bool(drives))
+    unknown = (
+        not drives and _may_exist(named) if named else all(drive.simulator for drive in drives)
+    )
+    guess = unknown and _may_be_a_board(bool(drives))
     switch_off = _clean_up_after_service if "SERVICE_RESULT" in os.environ else make_safe
     done, left = [], []
     for drive in [*drives, *[_DEFAULT] * guess]:

@@ -14,7 +14,10 @@ USUAL_CONFIGS = (Path("config.yaml"), Path("/var/lib/casedhole/config.yaml"))
 def safe(
     config: Annotated[
         Path | None,
-        typer.Option(help="Without it: ./config.yaml, the service's, or the default wiring."),
+        typer.Option(
+            readable=False,  # what can be lowered without it still must be
+            help="Without it: ./config.yaml, the service's, or the default wiring.",
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

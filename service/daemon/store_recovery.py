@@ -15,6 +15,7 @@ from service.store.connection import (
     create,
     explaining,
     open_raw,
+    reclaim_side_files,
     set_aside,
     side_file,
 )
@@ -82,6 +83,7 @@ def open_store(path: Path) -> KeptStore:
     warning = None
     if path.is_dir():
         raise InputError(f"the store {path} is a folder: name a file")
+    reclaim_side_files(path)
     mended = side_file(path, ".salvaged")
     if path.exists() and path.stat().st_size and (damage := structural_damage(path)):
         mended.unlink(missing_ok=True)

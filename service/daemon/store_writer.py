@@ -1,11 +1,12 @@
 """The daemon's side of the store: the run in hand, and turning words into results."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from dsp.flags import Flag, ordered
+from dsp.resistivity import Resistivity
 from dsp.resistivity.crosstalk import Crosstalk
 from service.config.model import Config
 from service.daemon.resumption import revised, same_agenda, take_up, with_limits
@@ -14,20 +15,19 @@ from service.daemon.store_recovery import open_store
 from service.daemon.terms import Terms, terms_for
 from service.errors import InputError
 from service.kfactor import Solver
-from service.reprocess.zero_tests import ZeroTests, wiring_of
-from service.station.entry import Entry
+from service.reprocess.stations import fits_of
+from service.reprocess.zero_tests import ZeroTestPool, fit_text, wiring_of
+from service.station.entry import Entry, tap_depth_m
 from service.station.processing import (
-    FIT_VERSION,
     Detection,
     assemble,
-    detect,
-    measure_crosstalk,
+    fit_words,
     solver_for,
     with_solution,
+    without_crosstalk,
 )
 from service.station.recording import Recording
 from service.station.results import StationResult
-from service.store import Fit
 from service.store.ledger import Request
 from service.store.runs import Place, another_job
 
@@ -69,7 +69,7 @@ class StoreWriter:
             raise InputError(f"{config.store} holds {held} stations: name another file in `store`")
         self.store.hold_if_in_doubt()
         self.stations = len(entries)
-        self._zero_tests = ZeroTests(self.store)
+        self._zero_tests = ZeroTestPool(self.store)
         self.zero_test = self._zero_tests.latest(config)
         self.zero_tests_made = len(self.store.zero_tests())
 
@@ -147,57 +147,57 @@ class StoreWriter:
 
     def keep_zero_test(self, recording: Recording, started_unix_s: float | None = None) -> bool:
         """Store a zero test if it is good, and use it from now on. Returns whether it was."""
-        if good := measure_crosstalk(recording) is not None:
+        if fit := fit_text(recording, self.config):
             setup = wiring_of(self._written)
-            self.zero_test = self.store.add_zero_test(self.run, setup, recording, started_unix_s)
+            self.zero_test = self.store.add_zero_test(
+                self.run, setup, recording, started_unix_s, fit
+            )
         self.zero_tests_made += 1
-        return good
+        return fit is not None
 
     def crosstalk(self, unix_s: float) -> Crosstalk | None:
         """What the zero tests so far say of a station at that time."""
-        return self._zero_tests.crosstalk(self.zero_test)
+        return self._zero_tests.crosstalk(self.zero_test, unix_s)
 
     def fit(self, recording: Recording) -> Detection:
         """The slow part of ``keep``, which needs no store."""
-        return detect(recording, self.config, self.crosstalk(0))
+        return fit_words(recording, self.config)
 
     def keep(
         self,
         entry: Entry,
         recording: Recording,
-        detection: Detection | None = None,
+        raw: Detection | None = None,
         request: Request | None = None,
     ) -> list[StationResult]:
         """Solve and store a set-down, whose entry gives its centre, and return its results."""
-        first = max(entry.id, self.store.next_station())
-        entry = replace(entry, run=max(entry.run, self._opened_in), zero_test=self.zero_test)
-        entry = replace(entry, id=first, set_down=first, tap=1)
-        detection, terms = detection or self.fit(recording), self.terms()
-        voltages = detection.depths[0].voltages
-        solved = self._solver_for(terms).solve(entry.depth_m, voltages) if voltages else None
-        result = with_solution(assemble(entry, recording, detection), solved)
-        stand_in = result.k_method == "self" and not terms.settings.k_factor.keep_self
-        if solved and (terms.mixed or (terms.surveyed and stand_in)):
-            # Its neighbours have another K, until the next check gives them all one.
-            result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))
+        first, run = max(entry.id, self.store.next_station()), max(entry.run, self._opened_in)
+        entry = replace(entry, run=run, zero_test=self.zero_test, set_down=first)
+        raw, terms = raw or self.fit(recording), self.terms()
+        crosstalk = self.crosstalk(entry.started_unix_s + recording.duration_s / 2)
+        detection = without_crosstalk(raw, crosstalk, self.config)
+        solutions: Sequence[Resistivity | None] = [None] * len(detection.depths)
+        if detection.voltages:
+            solutions = self._solver_for(terms).solve_set_down(entry.depth_m, detection.voltages)
+        stations = []
+        for tap, solved in enumerate(solutions, 1):
+            depth_m = tap_depth_m(self.config.tool, entry.depth_m, tap)
+            own = replace(entry, id=first + tap - 1, tap=tap, depth_m=depth_m)
+            result = with_solution(assemble(own, recording, detection, tap), solved)
+            stand_in = result.k_method == "self" and not terms.settings.k_factor.keep_self
+            if result.k_method and (terms.mixed or (terms.surveyed and stand_in)):
+                # Its neighbours have another K, until the next check gives them all one.
+                result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))
+            stations.append((own, result))
         self.store.add_set_down(
             recording,
-            [(entry, result)],
-            [
-                Fit(
-                    FIT_VERSION,
-                    (d := detection.depths[0]).voltages,
-                    d.flags,
-                    d.settling_s[0],
-                    d.settling_s[1],
-                    detection.return_current_a,
-                )
-            ],
-            entry.run if terms.run == self.run else terms.run,
+            stations,
+            fits_of(detection, raw),
+            run if terms.run == self.run else terms.run,
             [replace(request, station=first)] if request else [],
         )
-        self.stations += 1
-        return [result]
+        self.stations += len(stations)
+        return [result for _, result in stations]
 
     def _solver_for(self, terms: Terms) -> Solver:
         """Kept from station to station, since a described well is slow to set up."""

@@ -101,13 +101,15 @@ def finish(
     with Ledger(path) as store:
         job, last = store.survey(job).job, pass_number or math.inf
         work = _Work(store, Fitter(store, advance), advance, ends=True)
+        work.settles = {at for at in store.last_stations(job) if at.pass_number <= last}
         return work.run(lambda: [e for e in store.entries(job) if (e.pass_number or 0) <= last])
 
 
 def check(path: Path, place: Place, advance: Advance = lambda: None) -> Reprocessed:
     """Solve one pass whole, from the stored fits. If it has ended, its results are then final."""
     with Ledger(path) as store:
-        return _Work(store, Fitter(store, advance), advance).run(lambda: store.entries(*place))
+        work = _Work(store, Fitter(store, advance), advance, settles={place})
+        return work.run(lambda: store.entries(*place))
 
 
 def solve_alone(
@@ -158,6 +160,8 @@ class _Work:
     """Whether each set-down is solved by itself."""
     ends: bool = False
     """Whether it ends the pass in hand, if that is among those solved."""
+    settles: Collection[Place] = ()
+    """The passes that it makes final, if they have ended, even where words have been lost."""
     own_run: bool = False
     """Whether the results go under a run of ``reprocess``."""
     write: bool = True
@@ -299,10 +303,13 @@ class _Work:
                 by_tap[(station.entry.tap or 1) - 1] = station.as_logged(station.bare).flags
         return by_tap
 
-    def _with_finality(self, answers: Sequence[_Answer], next_station: int) -> list[_Answer]:
-        """``next_station`` is the first that they could not take into account."""
+    def _final(self, next_station: int) -> set[Place]:
+        """The passes that have ended, before the first station that this could not know of."""
         ended = self.store.ended(self.store.last_stations())
-        final = set() if self.alone else {at for at, last in ended.items() if last < next_station}
+        return set() if self.alone else {at for at, last in ended.items() if last < next_station}
+
+    def _with_finality(self, answers: Sequence[_Answer], next_station: int) -> list[_Answer]:
+        final = self._final(next_station)
         return [
             replace(
                 a, result=replace(a.result, final=(a.result.job, a.result.pass_number) in final)
@@ -317,7 +324,7 @@ class _Work:
 
     def _keep(self, answers: Sequence[_Answer], next_station: int, told: bool) -> Reprocessed:
         store = self.store
-        if self.ends and store.in_hand() in {(a.result.job, a.result.pass_number) for a in answers}:
+        if self.ends and store.in_hand() in self.settles:
             store.end_pass(next_station - 1)
         answers = self._with_finality(answers, next_station)
         outcome = self._outcome(answers)
@@ -333,6 +340,8 @@ class _Work:
                 or (answer.station.stored and answer.station.stored.final != answer.result.final)
             ]
         store.keep_solved(Solved(a.result, a.station.entry, a.run, a.leans) for a in written)
+        for place in self._final(next_station).intersection(self.settles):
+            store.leave_as_they_are(place)
         return outcome
 
     def _runs_after(self) -> Callable[[int], int]:

@@ -1,6 +1,7 @@
 """A store's set-downs as far as their voltages, with the settings that each was solved by."""
 
-from collections.abc import Callable, Iterable, Sequence
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,9 +12,16 @@ from dsp.flags import Flag, ordered
 from dsp.resistivity import ArrayVoltages, Resistivity, StageVoltages
 from service.config.measurement import MeasurementSettings
 from service.config.site import SiteSettings
-from service.reprocess.zero_tests import ZeroTests
+from service.reprocess.zero_tests import ZeroTestPool
 from service.station.entry import Entry
-from service.station.processing import FIT_VERSION, assemble, detect, with_solution
+from service.station.processing import (
+    FIT_VERSION,
+    Detection,
+    assemble,
+    fit_words,
+    with_solution,
+    without_crosstalk,
+)
 from service.station.results import StationResult
 from service.store import Fit, Reader
 from service.store.rows import DamagedError
@@ -65,6 +73,15 @@ class SetDown:
         return float(sum(centres_m) / len(centres_m)) if centres_m else None
 
 
+@dataclass(frozen=True)
+class _Fitted:
+    """A set-down as far as its own words go."""
+
+    entries: Sequence[Entry]
+    results: Sequence[StationResult]
+    raw: Detection
+
+
 def with_site(settings: MeasurementSettings, site: dict[str, Any]) -> MeasurementSettings:
     """The settings with ``site`` in place of all that they knew of the well."""
     keys = SiteSettings.model_validate(site).model_dump()
@@ -96,85 +113,124 @@ class Fitter:
         self, store: Reader, advance: Callable[[], None] = lambda: None, from_words: bool = False
     ) -> None:
         self._store, self._advance, self._from_words = store, advance, from_words
-        self._zero_tests = ZeroTests(store)
+        self._zero_tests = ZeroTestPool(store, from_words)
         self._settings = cache(lambda run, by: settings_of(store, run, by))
         self._on_line = cache(
             lambda run: store.settings(run).get("simulator", {}).get("model") == "line"
         )
-        self._fitted: dict[int, list[tuple[Entry, StationResult, Fit]]] = {}
+        self._fitted: dict[int, _Fitted] = {}
         self.damaged: dict[int, str] = {}
         """Stations that could not be fitted, and why."""
 
     def set_downs(self, entries: Sequence[Entry], cheap_only: bool = False) -> list[SetDown]:
-        """Those of one pass's entries. If ``cheap_only``, none is fitted that has its results."""
+        """Those of one pass's entries. If ``cheap_only``, none is fitted that has its results.
+
+        Each has the crosstalk by every zero test up to the last that any of them knew.
+        """
         place = (entries[0].job, entries[0].pass_number) if entries else (0, 0)
         results, fits = self._store.results(*place), self._store.fits(*place)
-        fits = {number: fit for number, fit in fits.items() if fit.version == FIT_VERSION}
-        depths, found = self._store.depths(), []
+        depths, last_tests, found = self._store.depths(), self._last_zero_tests(entries), []
         for _, group in groupby(entries, lambda entry: entry.set_down):
             own = list(group)
-            has_results = all(entry.id in results for entry in own)
-            has_fits = all(entry.id in fits for entry in own)
             run = next((results[e.id][1] for e in own if e.id in results), own[0].run)
-            if cheap_only and has_results and not has_fits:
+            stored = [results[entry.id][0] for entry in own if entry.id in results]
+            fit = fits.get(own[0].set_down or 0)
+            raw = _raw_of(fit) if len(stored) == len(own) and not self._from_words else None
+            if cheap_only and raw is None and len(stored) == len(own):
                 continue
             try:
                 settings = self._settings(own[0].run, run)
-                if has_results and has_fits and not self._from_words:
-                    fitted = [_from_store(e, results[e.id][0], fits[e.id]) for e in own]
+                fitted = _Fitted(own, stored, raw) if raw else self._fit(own, settings)
+                if raw and fit and not fit.raw:  # a program stored the voltages as they are
+                    detection, new_fits = raw, [fit]
                 else:
-                    fitted = self._fit(own, settings)
+                    detection = self._without_crosstalk(fitted, settings, last_tests)
+                    new_fits = fits_of(detection, fitted.raw)
             except DamagedError as error:
                 self.damaged |= dict.fromkeys((entry.id for entry in own), str(error))
             else:
-                stations = tuple(
-                    Station(
-                        entry=entry,
-                        bare=replace(bare, depth_m=depths.placed(bare).depth_m),
-                        fit=fit,
-                        moved=depths.before_matching(bare).moved,
-                        stored=depths.placed(results[entry.id][0]) if entry.id in results else None,
-                        new_fit=fit != fits.get(entry.id),
+                stations = []
+                for entry, result in zip(fitted.entries, fitted.results, strict=True):
+                    own_fit = new_fits[(entry.tap or 1) - 1]
+                    flags = ordered(own_fit.flags + (Flag.CLOCK_STEP,) * entry.clock_step)
+                    bare = replace(result, depth_m=depths.placed(result).depth_m, flags=flags)
+                    old = results.get(entry.id)
+                    stations.append(
+                        Station(
+                            entry=entry,
+                            bare=with_solution(bare, Resistivity()),
+                            fit=own_fit,
+                            moved=depths.before_matching(result).moved,
+                            stored=depths.placed(old[0]) if old else None,
+                            new_fit=own_fit != fits.get(entry.id),
+                        )
                     )
-                    for entry, bare, fit in fitted
-                )
-                voltages = fitted[0][2].voltages
                 on_line = own[0].simulated and self._on_line(own[0].run)
-                found.append(
-                    SetDown(
-                        stations,
-                        ArrayVoltages.of(voltages) if voltages else None,
-                        settings,
-                        run,
-                        on_line,
-                    )
-                )
+                found.append(SetDown(tuple(stations), detection.voltages, settings, run, on_line))
             for _ in own:
                 self._advance()
         return found
 
-    def _fit(
-        self, listed: Sequence[Entry], settings: MeasurementSettings
-    ) -> list[tuple[Entry, StationResult, Fit]]:
+    def _last_zero_tests(self, entries: Iterable[Entry]) -> dict[object, int]:
+        """Of each kind."""
+        last: dict[object, int] = {}
+        for number in sorted({entry.zero_test for entry in entries if entry.zero_test}):
+            with suppress(DamagedError):
+                self._store.zero_test_fit(number)  # to see that it is whole
+                last[self._zero_tests.kind(number)] = number
+        return last
+
+    def _without_crosstalk(
+        self, fitted: _Fitted, settings: MeasurementSettings, last_tests: Mapping[object, int]
+    ) -> Detection:
+        entry, crosstalk = fitted.entries[0], None
+        if entry.zero_test is not None:
+            last = last_tests.get(self._zero_tests.kind(entry.zero_test), entry.zero_test)
+            middle_unix_s = entry.started_unix_s + fitted.results[0].duration_s / 2
+            crosstalk = self._zero_tests.crosstalk(last, middle_unix_s)
+        return without_crosstalk(fitted.raw, crosstalk, settings)
+
+    def _fit(self, listed: Sequence[Entry], settings: MeasurementSettings) -> _Fitted:
         if (first := listed[0].id) not in self._fitted:
-            entry, recording = self._store.station(first)  # checked, unlike the listed entry
-            crosstalk = self._zero_tests.crosstalk(entry.zero_test)
-            detection = detect(recording, settings, crosstalk)
-            fit = Fit(
-                FIT_VERSION,
-                (d := detection.depths[0]).voltages,
-                d.flags,
-                d.settling_s[0],
-                d.settling_s[1],
-                detection.return_current_a,
-            )
-            self._fitted[first] = [(entry, assemble(entry, recording, detection), fit)]
+            records = []
+            for each in listed:  # these are checked, unlike the listed entries
+                try:
+                    records.append(self._store.station(each.id))
+                except DamagedError as error:
+                    self.damaged[each.id] = str(error)
+            if not records:
+                raise DamagedError(self.damaged[first])
+            entries, recording = [entry for entry, _ in records], records[0][1]
+            raw = fit_words(recording, settings)
+            results = [assemble(entry, recording, raw, entry.tap or 1) for entry in entries]
+            self._fitted[first] = _Fitted(entries, results, raw)
         return self._fitted[first]
 
 
-def _from_store(entry: Entry, old: StationResult, fit: Fit) -> tuple[Entry, StationResult, Fit]:
-    flags = ordered(fit.flags + (Flag.CLOCK_STEP,) * entry.clock_step)
-    return entry, with_solution(replace(old, flags=flags), Resistivity()), fit
+def fits_of(detection: Detection, raw: Detection) -> list[Fit]:
+    """What is stored for each inner tap. The first has the ``raw`` fit of them all."""
+    return [
+        Fit(
+            FIT_VERSION,
+            depth.voltages,
+            depth.flags,
+            depth.settling_s[0],
+            depth.settling_s[1],
+            detection.return_current_a,
+            json.dumps(raw.to_dict()) if depth.tap == 1 else None,
+        )
+        for depth in detection.depths
+    ]
+
+
+def _raw_of(fit: Fit | None) -> Detection | None:
+    """From a stored fit, unless that is out of date."""
+    if fit is None or fit.version != FIT_VERSION:
+        return None
+    if fit.raw:
+        return Detection.from_dict(json.loads(fit.raw))
+    voltages = ArrayVoltages.of(fit.voltages) if fit.voltages else None
+    return Detection(voltages, (fit.flags,), (fit.upper_settling_s, fit.lower_settling_s))
 
 
 def by_pass(entries: Iterable[Entry]) -> list[list[Entry]]:

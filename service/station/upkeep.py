@@ -12,7 +12,8 @@ class StoredZeroTest:
     number: int
     run: int
     setup: str
-    started_unix_s: float | None
+    started_unix_s: float
+    """Or, if an older release made it, when its run began."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,8 @@
 """Opening and creating the database file."""
 
+import fcntl
+import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -12,6 +15,7 @@ from service.store import schema
 SQLITE_MAGIC = b"SQLite format 3\0"
 SIDE_FILES = ("-wal", "-shm")
 BUSY_TIMEOUT_S = 10.0
+_READERS_LOCK = (510, 0x40000002)  # the length and the start of the bytes that SQLite locks
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _READ_ONLY = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 
@@ -88,7 +92,7 @@ def open_raw(path: Path, options: str = "mode=rw") -> sqlite3.Connection:
 
 
 def _open_read_only(path: Path) -> sqlite3.Connection:
-    """For a folder in which SQLite cannot make its side files."""
+    """Without making side files."""
     log = side_file(path.resolve(), "-wal")
     if not (log.exists() and log.stat().st_size):
         return open_raw(path, "immutable=1")
@@ -97,6 +101,38 @@ def _open_read_only(path: Path) -> sqlite3.Connection:
     connection = open_raw(path, "mode=ro&vfs=unix-none")
     connection.execute("PRAGMA locking_mode = EXCLUSIVE")
     return connection
+
+
+def _may_write(path: Path) -> bool:
+    return os.access(path, os.W_OK, effective_ids=True)
+
+
+def _would_leave_side_files(path: Path, writing: bool) -> bool:
+    """Whether SQLite would make some that are this user's, and so keep the store's owner out."""
+    if os.geteuid() in (0, path.stat().st_uid) or (writing and _may_write(path)):
+        return False  # SQLite gives root's to the owner, and a writer removes its own
+    return not all(side_file(path.resolve(), ending).exists() for ending in SIDE_FILES)
+
+
+def reclaim_side_files(path: Path) -> None:
+    """Make any that another user's program left behind this user's, losing nothing in them."""
+    log, index = (side_file(path, ending) for ending in SIDE_FILES)
+    if all(_may_write(each) for each in (log, index) if each.exists()) or not _may_write(path):
+        return
+    try:
+        with path.open("r+b") as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, *_READERS_LOCK)
+            if log.exists() and log.stat().st_size:
+                with replacing(log) as scratch:
+                    shutil.copyfile(log, scratch)
+                    shutil.copymode(path, scratch)
+            else:
+                log.unlink(missing_ok=True)
+            index.unlink(missing_ok=True)
+    except BlockingIOError:
+        raise StoreError(f"another user's program has {path} open: end it") from None
+    except OSError as error:
+        raise StoreError(f"cannot take over {error.filename}: {error.strerror}") from error
 
 
 def _prepare(connection: sqlite3.Connection, path: Path, upgrade: bool) -> sqlite3.Connection:
@@ -128,6 +164,8 @@ def connect(path: Path, upgrade: bool = True) -> sqlite3.Connection:
     if not path.stat().st_size:
         raise InputError(f"{path} is empty, not a casedhole store")
     with explaining(path):
+        if _would_leave_side_files(path, writing=upgrade):
+            return _prepare(_open_read_only(path), path, upgrade=False)
         try:
             return _prepare(open_raw(path), path, upgrade)
         except sqlite3.OperationalError as error:

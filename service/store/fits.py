@@ -21,6 +21,8 @@ class Fit:
     upper_settling_s: float | None = None
     lower_settling_s: float | None = None
     return_current_a: float | None = None
+    raw: str | None = None
+    """Of a set-down's first station: the fit of every segment, with its crosstalk, as JSON."""
 
 
 def fit_to_row(station: int, fit: Fit) -> Row:

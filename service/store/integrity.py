@@ -218,4 +218,8 @@ def salvage(damaged: Path | str, new: Path | str) -> int:
             )
             for number in _check_stations(target)[1]:
                 rows.replace(target, "losses", {"id": number})
-            return int(target.execute("SELECT count(*) FROM stations").fetchone()[0])
+            with_words = "set_down IS NULL OR set_down IN (SELECT id FROM stations)"
+            (saved,) = target.execute(
+                f"SELECT count(*) FROM stations WHERE {with_words}"
+            ).fetchone()
+            return int(saved)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from dsp.flags import Flag, ordered
 from service.errors import InputError
 from service.station.entry import Entry
 from service.station.jobs import Correction
@@ -182,6 +183,15 @@ class Ledger(Writer):
             for each in solved:  # the time may have been set since the entry was read
                 entry = self._entry(vars(each.entry), by_id.get(each.entry.run), known)
                 self._put_result(each.result, each.run, entry, depths, each.leans)
+
+    def leave_as_they_are(self, place: Place) -> None:
+        """Make final the results of a pass that cannot be recomputed, doubting the K they keep."""
+        with self.together():
+            found = rows.whole_rows(self._connection, "results", final=False, **place._asdict())
+            for row in list(found):
+                flags = " ".join(ordered([*row["flags"].split(), Flag.K_UNCERTAIN]))
+                rows.replace(self._connection, "results", row | {"final": True, "flags": flags})
+                self._revise()
 
     def computing_runs(self, job: int) -> list[int]:
         """The runs that computed a job's results."""

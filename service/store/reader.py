@@ -96,8 +96,16 @@ class Reader:
     def zero_tests(self) -> list[StoredZeroTest]:
         """What is known of each zero test without reading its words, oldest first."""
         with explaining(self.path):
-            query = "SELECT id, run, setup, started_unix_s FROM zero_tests ORDER BY id"
+            query = (
+                "SELECT z.id, run, setup, coalesce(z.started_unix_s, runs.started_unix_s, 0) "
+                "FROM zero_tests AS z LEFT JOIN runs ON runs.id = run ORDER BY z.id"
+            )
             return [StoredZeroTest(*row) for row in self._connection.execute(query)]
+
+    def zero_test_fit(self, number: int) -> str | None:
+        """What a zero test was found to say when it was made, as JSON, if that was stored."""
+        fit: str | None = rows.get(self._connection, "zero_tests", number)["fit"]
+        return fit
 
     def job_settings(self, job: int) -> dict[str, Any] | None:
         """Those of a job's last run, or ``None`` if every one is damaged."""

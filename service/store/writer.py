@@ -101,10 +101,15 @@ class Writer(Reader):
         self._add_set_down(recording, [(entry, result)], entry.run)
 
     def add_zero_test(
-        self, run: int, setup: str, recording: Recording, started_unix_s: float | None = None
+        self,
+        run: int,
+        setup: str,
+        recording: Recording,
+        started_unix_s: float | None = None,
+        fit: str | None = None,
     ) -> int:
         """Store a zero test, and return its number."""
-        row = {"run": run, "setup": setup, "started_unix_s": started_unix_s}
+        row = {"run": run, "setup": setup, "started_unix_s": started_unix_s, "fit": fit}
         with self.together():
             return self._append("zero_tests", row | {"words": recording.to_bytes()})
 

@@ -2,13 +2,15 @@
 
 import threading
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import yaml
 
+from dsp.flags import Flag
 from service.acquisition.interlock import Vitals
-from service.acquisition.messages import Measure, Reply, SelfTest, Wait
+from service.acquisition.messages import Measure, Reply, SelfTest, Wait, ZeroTest
 from service.acquisition.selftest import Finding
 from service.config import load_config
 from service.daemon.command_queue import CommandQueue
@@ -21,15 +23,31 @@ from tests.service.daemon.process import until
 STATION = {"min_drive_s": 6, "max_drive_s": 8, "listen_s": 1}
 
 
+def array(taps):
+    return {"amplifier": {"part": "ad8428"}, "tool": {"taps": taps}} if taps > 3 else {}
+
+
 @cache
-def recording():
-    return Bench(station=STATION).measure().recording
+def recording(taps=3):
+    return Bench(station=STATION, **array(taps)).measure().recording
+
+
+@cache
+def zero_recording(taps, number):
+    bench = Bench(station=STATION | {"zero_test_s": 10}, **array(taps))
+    bench.rig.set_down(None, 0, number)
+    return bench.station().zero_test()
+
+
+def idle(status):
+    return status.state == "idle" and not status.finishing
 
 
 class Replay:
     """Its virtual clock runs only as far as the test allows."""
 
-    def __init__(self):
+    def __init__(self, taps=3):
+        self.taps = taps
         self.vitals = Vitals()
         self.virtual_s = 0.0
         self.until_s = float("inf")
@@ -73,10 +91,16 @@ class Replay:
         self.asked.append((self.now_s, request))
         if isinstance(request, SelfTest):
             return Reply(self.now_s, findings=self.findings)
-        assert isinstance(request, Measure)
-        self.on_measure()
-        self.virtual_s += recording().duration_s
-        return Reply(self.now_s, recording())
+        if isinstance(request, ZeroTest):
+            made = zero_recording(self.taps, request.number % 2)
+        else:
+            assert isinstance(request, Measure)
+            self.on_measure()
+            made = recording(self.taps)
+        self.virtual_s += made.duration_s
+        if self.vitals.stop:
+            made = replace(made, flags=(Flag.STOPPED,), note="stopped")
+        return Reply(self.now_s, made)
 
 
 class Instrument:
@@ -89,9 +113,11 @@ class Instrument:
         self.config.write_text(yaml.dump(merged(base, changes)))
         return load_config(self.config, physics=True)
 
-    def start(self, until_s=float("inf"), **changes):
+    def start(self, until_s=float("inf"), on_measure=lambda: None, **changes):
         self.end()
-        config, self.replay = self.configure(**changes), Replay()
+        config = self.configure(**changes)
+        self.replay = Replay(config.tool.taps)
+        self.replay.on_measure = on_measure
         self.replay.until_s, self.replay.real_time = until_s, config.real_time
         self.commands = CommandQueue(config, self.replay.vitals, self.replay.wake)
         self._writer, self._failure = StoreWriter(config), None
@@ -115,6 +141,16 @@ class Instrument:
             self._thread = None
             self._raise_failure()
 
+    def pull_the_plug(self):
+        """Note the files as they are now. ``power_cut`` puts them back."""
+        self._at_the_cut = {p: p.read_bytes() for p in self.store.parent.glob("log.sqlite*")}
+
+    def power_cut(self):
+        self.end()
+        for path, content in self._at_the_cut.items():
+            if not path.name.endswith("-shm"):
+                path.write_bytes(content)
+
     def _raise_failure(self):
         if self._failure:
             raise self._failure
@@ -127,6 +163,14 @@ class Instrument:
             return condition(status := self.commands.status()) and status
 
         return until(met, "the status")
+
+    def at_rest(self):
+        """The status, once the supervisor has looked again and found nothing to do."""
+        for _ in range(2):
+            dozes = self.replay.dozes
+            self.replay.wake()
+            status = self.until(lambda now, since=dozes: self.replay.dozes > since and idle(now))
+        return status
 
     def finished(self):
         return self.until(lambda status: status.finished and status.state == "idle")

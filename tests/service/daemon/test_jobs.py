@@ -1,7 +1,6 @@
 """Jobs, passes, K and requests, through the supervisor and across its restarts."""
 
 import logging
-import shutil
 import threading
 import time
 
@@ -201,17 +200,11 @@ def test_a_correction_reaches_the_status_and_the_result_is_worked_out_again(inst
 
 
 def test_requests_and_notes_are_on_the_disk_before_the_current_and_outlive_a_crash(instrument):
-    crash = instrument.store.with_name("crash")
-    crash.mkdir()
     first = instrument.start().measure(10, "a\udc80")
-    instrument.replay.on_measure = lambda: [
-        shutil.copy(f"{instrument.store}{ending}", crash) for ending in ("", "-wal")
-    ]
+    instrument.replay.on_measure = instrument.pull_the_plug
     instrument.commands.note("modbus", "7")
     instrument.measure(20, "b")
-    instrument.end()
-    for file in crash.iterdir():
-        shutil.copy(file, instrument.store.parent)
+    instrument.power_cut()
     commands = instrument.start().commands
     assert commands.noted("modbus") == "7"
     assert commands.outcome(commands.measure(10, "a\udc80")).result == first

@@ -1,5 +1,6 @@
 """What goes wrong during a job, and what the log and the current must be afterwards."""
 
+import shutil
 import threading
 from contextlib import ExitStack
 
@@ -13,7 +14,7 @@ from service.daemon.pass_checks import PassChecker
 from service.daemon.store_writer import StoreWriter, locked
 from service.errors import InputError, ServiceError
 from service.reprocess import recompute, reprocess
-from service.store import Correction, Reader, read_survey, rows
+from service.store import Correction, Reader, read_survey, rows, verify
 from service.store.connection import StoreError
 from service.store.ledger import Ledger
 
@@ -165,3 +166,26 @@ def test_a_bad_number_or_text_is_named_as_such(instrument, cli):
     with serving(ControlSettings(http={"enabled": False}), instrument.commands, instrument.store):
         ran = cli("remark", instrument.store, "--text", "x" * 40_000)
     assert (ran.code, "may have 2000" in ran.err) == (2, True)
+
+
+@pytest.mark.parametrize("fate", ["deleted", "moved", "replaced", "folder"])
+def test_a_store_that_is_taken_away_is_written_out_again_whole(instrument, fate):
+    store, folder = instrument.store, instrument.store.parent
+    instrument.start().measure(10)
+
+    def take_away():
+        if fate == "folder":
+            shutil.rmtree(folder)
+        elif fate == "deleted":
+            store.unlink()
+        else:
+            store.rename(folder / "elsewhere.sqlite")
+        if fate == "replaced":
+            store.write_text("somebody's")
+
+    instrument.replay.on_measure = take_away
+    assert instrument.measure(20).station == 2
+    assert (instrument.log(), verify(store).problems) == ([(1, 10), (1, 20)], ())
+    assert "taken away" in instrument.commands.status().problems["store"]
+    assert fate != "moved" or verify(folder / "elsewhere.sqlite").stations == 1
+    assert fate != "replaced" or (folder / "log.sqlite.found-1").read_text() == "somebody's"
