@@ -17,11 +17,11 @@ from dsp.petro.resolution import sample
 STEP_M = 0.025
 
 _USUAL_ERROR_M = 5.0  # of a winch: the scale of a Cauchy prior, which allows any shift
-_MOST_STRETCH = 0.02
-_STRETCH_ODDS = 20.0  # by which the data must prefer a stretch to none
+_USUAL_STRETCH, _MOST_STRETCH = 0.002, 0.02
+_STRETCH_ODDS = 10.0  # by which the data must prefer a stretch to none
 _PEAK_M = 0.6  # on either side: shifts further apart are rivals
 _SURE = 0.97
-_LEAST_AGREEMENT = 0.5  # of the evidence that the pieces give, each at its own best shift
+_LEAST_AGREEMENT = 0.65  # of the evidence that pieces like these give when they do match
 _MOST_PIECES = 200
 
 
@@ -34,6 +34,9 @@ class Match:
     stretch: float = 0.0
     stretch_sigma: float = 0.0
     pivot_m: float = 0.0
+
+    def moved_m(self, depth_m: Floats) -> Floats:
+        return depth_m + self.shift_m + self.stretch * (depth_m - self.pivot_m)
 
     def rounded(self, unit_m: float = 0.05) -> "Match":
         """To about its sigma or less, so that depths stay on a step that a LAS file can state."""
@@ -83,18 +86,23 @@ def search(
     """``floor_m`` is the error that all the pieces share, which no number of them reduces."""
     depth_m, log_ratios = _pieces(evidence, len(shifts_m))
     told = np.ptp(log_ratios, axis=1)
-    prior = 1 / (1 + (shifts_m / _USUAL_ERROR_M) ** 2)
-    prior /= prior.sum()
+    prior = _cauchy(shifts_m / _USUAL_ERROR_M)
     if not told.any():
         return Search(shifts_m, prior, None)
     pivot_m = float(np.average(depth_m, weights=told))
     tried, totals = _lines(depth_m - pivot_m, log_ratios, float(shifts_m[-1]) * stretches)
-    weights, level = np.exp(totals - totals.max()) * prior, len(tried) // 2
-    if weights.sum() < _STRETCH_ODDS * len(tried) * weights[level].sum():
-        tried, totals = tried[[level]], totals[[level]]
-        weights = np.exp(totals - totals.max()) * prior
+    level, stretched = (
+        totals[[len(tried) // 2]],
+        totals + np.log(_cauchy(tried / _USUAL_STRETCH))[:, None],
+    )
+    most = max(level.max(), stretched.max())
+    without, with_one = (np.sum(np.exp(each - most) * prior) for each in (level, stretched))
+    tried, totals = (
+        (tried, stretched) if with_one > _STRETCH_ODDS * without else (np.zeros(1), level)
+    )
+    weights = np.exp(totals - totals.max()) * prior
     chances = weights.sum(axis=0) / weights.sum()
-    if totals.max() <= _LEAST_AGREEMENT * log_ratios.max(axis=1).sum():
+    if totals.max() <= _LEAST_AGREEMENT * _expected(log_ratios):
         return Search(shifts_m, chances, None)
     peaks = _peaks(shifts_m, chances)
     near = peaks[0]
@@ -110,6 +118,17 @@ def search(
     sigma_m = float(np.hypot(sigma_m, floor_m))
     match = Match(shift_m, sigma_m, stretch, stretch_sigma, pivot_m)
     return Search(shifts_m, chances, match)
+
+
+def _cauchy(values: Floats) -> Floats:
+    chances = 1 / (1 + values**2)
+    return np.asarray(chances / chances.sum())
+
+
+def _expected(log_ratios: Floats) -> float:
+    """Their sum, if each piece had the shift that it alone suggests."""
+    own = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
+    return max(float(np.average(log_ratios, axis=1, weights=own).sum()), 0.0)
 
 
 def _pieces(evidence: Sequence[Evidence], shifts: int) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ GROUPS = {
         "run status measure stop hold resume arm disarm set-time set-limits new-pass new-job finish"
     ),
     "Correct the record": "jobs correct discard restore rename-well remark corrections",
-    "Finish and deliver the log": "merge-depth verify reprocess export deliver",
+    "Finish and deliver the log": "merge-depth match-depth verify reprocess export deliver",
     "Interpret": "solve invert interpret inspect-log",
     "Study the detector": "detect filters",
     "Companion methods": "sonic sonic-example em em-example seismic seismic-example",

@@ -43,7 +43,7 @@ def merge_depth(
     ] = None,
     zero_point: Annotated[
         float,
-        quantity("length", help="How far the middle tap is below the tool's zero.", panel=_TOOL),
+        quantity("length", help="How far the taps' centre is below the tool's zero.", panel=_TOOL),
     ] = 0.0,
     still: Annotated[
         float, quantity("length", help="More travel than this is a move.", panel=_TOOL)
@@ -61,18 +61,18 @@ def merge_depth(
     """Give a memory-mode store its depths, from a surface time-depth file."""
     from service.export import merge_depth as merging
     from service.export.depth_record import ClockChoice, RecordChoice, read_depth_record
-    from service.store import assign_depths, read_survey
+    from service.store import assign_depths
 
     rigging = merging.Rigging(clock_offset_s=clock_offset, zero_point_m=zero_point, still_m=still)
     if not dry_run:
         check_outputs([record], [store])
-    survey = read_survey(store, job)
+    survey, cautions = merging.stations_to_place(store, job)
     surface = read_depth_record(
         record,
         RecordChoice(time=time_column, date=date_column, depth=depth_column, depth_unit=depth_unit),
         ClockChoice(start=start, zone=zone, order=date_order, near_s=rigging.span_s(survey)),
     )
-    for note in (*surface.notes, *merging.clock_remarks(survey, rigging)):
+    for note in (*surface.notes, *merging.clock_remarks(survey, rigging), *cautions):
         say(note)
     depths = merging.station_depths(survey, surface, rigging)
     if not dry_run:

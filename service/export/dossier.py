@@ -37,8 +37,7 @@ def read_dossier(path: Path, job: int | None) -> Dossier:
     if job is None or not is_store(path):
         return Dossier()
     with Reader(path) as store:
-        entries = store.entries(job)
-        stored = store.settings(entries[-1].run) if entries else None
+        stored = store.job_settings(job)
         settings = MeasurementSettings.model_validate(stored) if stored else None
         return Dossier(
             store=path,

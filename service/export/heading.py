@@ -97,15 +97,13 @@ def code(flag: Flag) -> str:
 
 def corrections(sheet: Sheet) -> list[tuple[int, str, str]]:
     """Each one's number, time and effect, with its reason. Remarks are listed apart."""
-    return [
-        (
-            made.number,
-            moment(made.made_unix_s),
-            made.kind + (f" ({made.text})" if made.text and made.kind != "rename" else ""),
-        )
-        for made in sheet.dossier.corrections
-        if made.kind != "remark"
-    ]
+    rows = []
+    for made in sheet.dossier.corrections:
+        why = [made.text] * (made.kind != "rename")
+        why += [f"sigma {sheet.scale.length(made.sigma_m, 2)}"] if made.sigma_m else []
+        what = made.described(sheet.feet) + f" ({'; '.join(filter(None, why))})" * any(why)
+        rows += [(made.number, moment(made.made_unix_s), what)] * (made.kind != "remark")
+    return rows
 
 
 def moment(unix_s: float) -> str:
@@ -251,6 +249,7 @@ def _processing(sheet: Sheet) -> list[Item]:
         Item("PROG", "Acquisition software", survey.software),
         Item("SIMU", "Simulated data", "YES" if survey.simulated else "NO"),
         Item("DMAT", "Depth matched", matched if sheet.dossier.store else None),
+        Item("ONDEPTH", "Every pass matched", "YES" if survey.on_depth else "NO"),
         Item("KMTH", "How K was found", " ".join(sheet.k_methods)),
         Item("FINAL", "Every result final", "YES" if sheet.final else "NO"),
         Item("PRAT", "Potential, measured/implied", ratio and round(ratio[0], 4)),

@@ -97,6 +97,7 @@ def survey_from_log(log: Log, name: str | None = None) -> tuple[Survey, list[str
         spacing_m=_spacing_m(log, curve),
         current_a=_number(log, "CURR"),
         taps=max(int(_number(log, "NTAP")), 3) if _number(log, "NTAP") < 100 else 3,
+        on_depth=_says(log, "ONDEPTH") or _first(log, curve, "on_depth") == 1,
         software=log.header.get("PROG", ""),
         details={key: text for key, name in DETAILS.items() if (text := log.header.get(name))},
     )

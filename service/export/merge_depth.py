@@ -1,19 +1,22 @@
 """Give the stations of a memory-mode survey their depths."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from dsp.petro.motion import depth_during
 from service.errors import InputError
 from service.export.depth_record import DepthRecord
 from service.station.results import StationResult, Survey
+from service.store import Reader
 
 _FARTHEST_ZERO_M = 200.0
 _LATEST_UNIX_S = 1e10
 
 Depths = dict[int, tuple[float | None, bool]]
-"""By station: the depth of the middle tap, if the record shows it, and whether the tool moved."""
+"""By station: the depth of its tap, if the record shows it, and whether the tool moved."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +26,7 @@ class Rigging:
     clock_offset_s: float | None = None
     """The surface clock minus the tool's. None takes what each station recorded, or else zero."""
     zero_point_m: float = 0.0
-    """How far the middle tap lies below the point whose depth is recorded."""
+    """How far the centre of the taps lies below the point whose depth is recorded."""
     still_m: float = 0.05
     """A tool that travels further than this during a station has moved."""
 
@@ -46,10 +49,27 @@ class Rigging:
         return min(times_s), max(times_s)
 
 
+def stations_to_place(store: Path, job: int | None) -> tuple[Survey, list[str]]:
+    """A job with its discarded stations too, which may yet be restored; and any caution."""
+    with Reader(store) as reader:
+        survey = reader.survey(job)
+        discarded = (reader.result(number) for number in survey.discarded)
+        stations = sorted((*survey.stations, *discarded), key=lambda station: station.station)
+        caution = "the job's depth matches apply on top of these: `match-depth --undo` removes one"
+        cautions = [caution] * bool(reader.matches(survey.job))
+    if survey.taps > 3 and math.isnan(survey.spacing_m):
+        raise InputError(
+            f"the settings of job {survey.job} are damaged, so its taps have no places"
+        )
+    return replace(survey, stations=tuple(stations)), cautions
+
+
 def station_depths(survey: Survey, record: DepthRecord, rigging: Rigging) -> Depths:
     """Where the record puts each station."""
     span_s = rigging.span_s(survey)
-    depths = {station.station: _depth(station, record, rigging) for station in survey.stations}
+    depths = {
+        station.station: _depth(station, survey, record, rigging) for station in survey.stations
+    }
     if all(depth_m is None for depth_m, _ in depths.values()):
         raise InputError(
             f"the depth record ({_span(record.time_s[0], record.time_s[-1])}) covers none of the "
@@ -105,12 +125,15 @@ def outcome(survey: Survey, depths: Depths, *, replace: bool, dry_run: bool) -> 
 
 
 def _depth(
-    station: StationResult, record: DepthRecord, rigging: Rigging
+    station: StationResult, survey: Survey, record: DepthRecord, rigging: Rigging
 ) -> tuple[float | None, bool]:
     start_s = rigging.started_s(station)
     end_s = start_s + station.duration_s
     depth_m, moved = depth_during(record.time_s, record.depth_m, start_s, end_s, rigging.still_m)
-    return None if depth_m is None else round(depth_m + rigging.zero_point_m, 4), moved
+    below_m = rigging.zero_point_m
+    if survey.taps > 3:
+        below_m += ((station.tap or 1) - (survey.taps - 1) / 2) * survey.spacing_m
+    return None if depth_m is None else round(depth_m + below_m, 4), moved
 
 
 def _span(*times_s: float) -> str:

@@ -42,7 +42,7 @@ class Selection:
             else:
                 apart = self.repeat_pass is not None and station.pass_number == self.repeat_pass
                 (repeat if apart else main).append(station)
-        if not main and (self.pass_number is not None or "outside the interval" in left_out):
+        if not main and "outside the interval" in left_out:
             main, repeat = repeat, []  # where only the repeat pass goes, it is the log
         if not main:
             reasons = [*left_out, *["in the repeat pass"] * bool(repeat)]

@@ -154,4 +154,5 @@ def _row(level: Level, sheet: Sheet) -> dict[str, Any]:
         "spacing_m": sheet.survey.spacing_m,
         "well": sheet.survey.well,
         "qc2": to_mask(level.result.flags, 1),
+        "on_depth": sheet.survey.on_depth,
     }

@@ -22,6 +22,7 @@ def add_result(store_writer, number, result):
         clock_step=False,
         simulated=True,
         zero_test=None,
+        calibration=result.calibration,
     )
     store_writer.store.add_station(entry, NO_WORDS, replace(result, station=number))
 

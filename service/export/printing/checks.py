@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from service.config.measurement import MeasurementSettings
 from service.export.heading import moment
 from service.export.selection import ranges
 from service.export.sheet import Sheet
-from service.station.upkeep import StoredSelfTest
+from service.station.upkeep import StoredSelfTest, StoredZeroTest
 from service.store import Reader
 from service.store.rows import DamagedError
 
@@ -59,26 +60,35 @@ def _shown(value: Any) -> str:
 
 
 def _zero_tests(sheet: Sheet) -> Table:
+    """Those that the stations name, and any other that was made while they were measured."""
     assert sheet.dossier.store
     held, served = {station.station for station in sheet.stations}, dict[int, list[int]]()
     with Reader(sheet.dossier.store) as store:
-        for entry in store.entries(sheet.survey.job):
-            if entry.id in held and entry.zero_test is not None:
-                served.setdefault(entry.zero_test, []).append(entry.id)
+        entries = [entry for entry in store.entries(sheet.survey.job) if entry.id in held]
+        for entry in entries:
+            served.setdefault(entry.zero_test or 0, []).append(entry.id)
+        runs = {entry.run for entry in entries}
         rows = [
-            (str(number), ranges(stations), *found)
-            for number, stations in served.items()
-            for found in _crosstalk(store, number)
+            (
+                str(test.number),
+                moment(test.started_unix_s or 0.0),
+                ranges(served.get(test.number, [])),
+                *found,
+            )
+            for test in store.zero_tests()
+            if test.number in served or test.run in runs
+            for found in _crosstalk(store, test)
         ]
-    columns = {"No.": 6.0, "Stations": 19, "Current into": 27, "Removed from each segment": 48}
+    columns = {"No.": 6.0, "Made": 19, "Stations": 11, "Current into": 22, "On each segment": 42}
     return Table("Zero test", columns, rows, "None was applied: no crosstalk has been removed.")
 
 
-def _crosstalk(store: Reader, number: int) -> Iterator[tuple[str, str]]:
+def _crosstalk(store: Reader, test: StoredZeroTest) -> Iterator[tuple[str, str]]:
     from service.station.processing import measure_crosstalk  # it loads the detector
 
     try:
-        found = measure_crosstalk(store.zero_test(number))
+        settings = MeasurementSettings.model_validate(store.settings(test.run))
+        found = measure_crosstalk(store.zero_test(test.number), settings)
     except DamagedError:
         found = None
     if found is None:
@@ -91,7 +101,8 @@ def _crosstalk(store: Reader, number: int) -> Iterator[tuple[str, str]]:
     ):
         if fit:
             levels = zip(fit.volts, fit.covariance_v2.diagonal(), strict=True)
-            yield load, ",  ".join(f"{1e9 * v:.2f} ± {1e9 * v2**0.5:.2f} nV" for v, v2 in levels)
+            shown = (f"{1e9 * v:.2f}±{1e9 * v2**0.5:.2f}" if v == v else "lost" for v, v2 in levels)
+            yield load, f"{', '.join(shown)} nV"
 
 
 def _self_tests(tests: Sequence[StoredSelfTest]) -> list[Table]:

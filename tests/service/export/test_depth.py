@@ -101,6 +101,30 @@ def test_no_depth_is_made_up_across_a_gap_in_the_record(cli, tmp_path, store):
     assert [row["depth_m"] for row in rows] == [100, None, None, None]
 
 
+def test_a_discarded_station_is_merged_too_since_it_may_be_restored(cli, tmp_path, store):
+    cli(
+        "merge-depth",
+        store,
+        record(tmp_path, "time_s,depth_m", lambda _, t, z: f"{START_S + t},{z}"),
+    )
+    cli("discard", store, "--station", 1, "--station", 2)
+    (other := tmp_path / "other.csv").write_text(
+        f"time_s,depth_m\n{START_S},77\n{START_S + 90},77\n"
+    )
+    assert cli("merge-depth", store, other, "--replace").code == 0
+    cli("restore", store, "--station", 1, "--station", 2)
+    assert [station.depth_m for station in read_survey(store).stations] == [77, None, None, None]
+
+
+def test_a_set_down_is_placed_about_its_centre(tmp_path):
+    path = record(tmp_path, "time,depth_m", lambda at, t, z: f"{at.isoformat()},{z}")
+    surface = read_depth_record(path, RecordChoice(), ClockChoice())
+    when = {"started_unix_s": START_S + 10, "duration_s": 70.0, "set_down": 1}
+    stations = tuple(StationResult(station=tap, tap=tap, **when) for tap in (1, 2, 3, 4))
+    depths = station_depths(Survey(stations=stations, taps=6), surface, Rigging(zero_point_m=2))
+    assert [z for z, _ in depths.values()] == [101.25, 101.75, 102.25, 102.75]
+
+
 def test_a_clock_with_no_date_asks_for_one(cli, tmp_path, store):
     ran = cli(
         "merge-depth", store, record(tmp_path, "time,depth_m", lambda at, t, z: f"{at:%T},{z}")

@@ -1,6 +1,7 @@
 import csv
 from dataclasses import replace
 
+import dlisio
 import lascheck
 import lasio
 import numpy as np
@@ -117,3 +118,77 @@ def test_the_command_adds_an_overlay_and_spares_its_inputs(cli, tmp_path):
     for out in (hole, log, tmp_path / "log.xlsx"):
         assert cli("export", log, "--overlay", hole, "--out", out).code == 2
     assert hole.read_text().startswith("depth_m,rt_ohmm")
+
+
+@pytest.mark.parametrize("feet", [False, True])
+@pytest.mark.parametrize(
+    "depths_m",
+    [
+        1500.25 + 0.5 * np.arange(21),
+        2001.55 + 0.5 * np.arange(400),
+        0.3048 * (5000.25 + 2 * np.arange(21)),
+        [2000, 2000.5, 2003, 2010],
+        [2000.25],
+    ],
+)
+def test_null_rows_satisfy_lascheck_by_default_and_are_not_read_back(tmp_path, depths_m, feet):
+    written(tmp_path, stations(*map(float, depths_m)), feet=feet)
+    assert lascheck.read(str(tmp_path / "log.las")).get_non_conformities() == []
+    back = load_survey(tmp_path / "log.las")[0].stations
+    assert [station.depth_m for station in back] == pytest.approx(depths_m, abs=1e-4)
+
+
+def test_depths_that_no_step_divides_stay_where_they_are_with_a_warning(tmp_path):
+    depths_m = [1500.0132, 1500.5217, 1500.9981]
+    (warning,) = export_survey(stations(*depths_m), tmp_path / "log.las")
+    assert "--even-step" in warning
+    assert lasio.read(tmp_path / "log.las").index.tolist() == depths_m
+
+
+def test_what_ascii_changes_is_said_and_utf8_changes_nothing(tmp_path):
+    survey, path = replace(SURVEY, well="Скважина 7", remarks=("på 油田",)), tmp_path / "log.las"
+    warnings = export_survey(survey, path)
+    assert ["--utf8" in warning for warning in warnings] == [True, True]
+    assert "'Скважина 7', and has '???????? 7'" in warnings[0]
+    assert "Some text was changed" in path.read_text(encoding="ascii")
+    assert export_survey(survey, path, utf8=True) == []
+    assert lasio.read(path).well.WELL.value == load_survey(path)[0].well == "Скважина 7"
+    assert "på 油田" in lasio.read(path).other
+    assert lascheck.read(str(path)).get_non_conformities() == []
+
+
+@pytest.mark.parametrize("name", ["log.las", "log.csv", "log.dlis"])
+@pytest.mark.parametrize("final", [False, True])
+def test_every_file_keeps_the_later_fields_and_every_flag(tmp_path, name, final):
+    flags = (Flag.COLLAR, Flag.SET_ASIDE, Flag.CONTACT_POTENTIAL)
+    fields = {"total_sigma_ohmm": 0.3, "temperature_c": -4.5, "final": final, "flags": flags}
+    export_survey(replace(stations(7.0, 7.5, **fields), on_depth=final), tmp_path / name)
+    back = load_survey(tmp_path / name)[0]
+    assert {key: getattr(back.stations[1], key) for key in fields} == fields
+    assert back.on_depth == final
+
+
+@pytest.mark.parametrize("feet", [False, True])
+def test_dlis_has_the_curves_and_the_heading_of_las(tmp_path, capfd, feet):
+    details = {"uwi": "100/01-02", "engineer": "A. B.", "datum": "Kelly bushing"}
+    survey = replace(SURVEY, company="Oil & Co", details=details, remarks=("sticky",))
+    las = written(tmp_path, survey, feet=feet)
+    assert export_survey(survey, tmp_path / "log.dlis", feet=feet) == []
+    assert capfd.readouterr() == ("", "")
+    with dlisio.dlis.load(tmp_path / "log.dlis") as (file,):
+        origin, (frame,) = file.origins[0], file.frames
+        assert (origin.well_name, origin.company, origin.well_id) == (
+            "A-1",
+            "Oil & Co",
+            "100/01-02",
+        )
+        assert [channel.units for channel in frame.channels[:2]] == ["ft" if feet else "m", "ohm.m"]
+        assert [channel.name for channel in frame.channels] == las.keys()
+        for curve in las.curves:
+            expected = np.nan_to_num(curve.data, nan=-999.25)
+            assert frame.curves()[curve.mnemonic] == pytest.approx(expected, rel=1e-7)
+        heading = {each.name: each.values[0] for each in file.parameters}
+        assert list(file.comments[0].text) == las.other.splitlines()
+    stated = {item.mnemonic: item.value for item in (*las.well[4:], *las.params)}
+    assert heading == {name: value for name, value in stated.items() if value != ""}
+    assert heading["ENGI"] == "A. B."

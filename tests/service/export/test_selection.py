@@ -9,8 +9,8 @@ import pytest
 
 from dsp.flags import Flag
 from service.errors import InputError
-from service.export import export_survey, load_survey
-from service.export.repeats import combine_repeats
+from service.export import combined, download_name, export_survey, load_survey
+from service.export.repeats import combine_repeats, differences
 from service.station.results import StationResult, Survey
 
 
@@ -139,3 +139,93 @@ def test_a_repeat_pass_stands_beside_the_main_one(written, tmp_path):
 def test_a_selection_that_holds_nothing_is_refused(written, options, message):
     with pytest.raises(InputError, match=message):
         written(two_passes(), **options)
+
+
+def test_a_view_of_the_repeat_pass_alone_is_that_pass(written):
+    las = written(two_passes(), repeat_pass=2, top_m=102.5)
+    assert (las.index.tolist(), las["CCH"].tolist(), las.params.PASSES.value) == ([103], [1], 2)
+
+
+def test_the_combined_curve_is_what_the_files_hold(written):
+    rows = combined(two_passes())
+    assert [row.conductivity_s_per_m for row in rows] == pytest.approx([0.5, -0.005, 0.255, 1])
+    assert written(two_passes())["CCH"] == pytest.approx([row.conductivity_s_per_m for row in rows])
+
+
+def test_downloads_that_differ_have_different_names():
+    survey = replace(two_passes(final=True), well='Brønn "7"/..\r\n油')
+    choices = [{}, {"feet": True}, {"singly": True}, {"pass_number": 1}, {"pass_number": 2}]
+    choices += [{"repeat_pass": 1}, {"repeat_pass": 2}, {"top_m": 101}, {"bottom_m": 101}]
+    names = [download_name(survey, "las", **choice) for choice in choices]
+    names += [download_name(other, "las") for other in (replace(survey, job=4), two_passes())]
+    assert len(set(names)) == len(names)
+    assert names[0] == "Bronn-7_job3_pass1-2.las"
+    assert names[-1] == "log_job3_pass1-2_provisional.las"
+
+
+@pytest.mark.parametrize(("flag", "s_per_m"), [(Flag.INTERFERENCE, 0.5), (Flag.COLLAR, 0.505)])
+def test_only_a_barred_repeat_gives_way(flag, s_per_m):
+    (level,) = combine_repeats([station(0.5), station(0.51, flags=(flag,))])
+    assert level.result.conductivity_s_per_m == pytest.approx(s_per_m)
+
+
+def test_repeats_shrink_the_noise_but_not_the_rest_of_the_total_sigma():
+    one = station(0.5, 0.03, total_conductivity_sigma_s_per_m=0.05, final=True, temperature_c=80.0)
+    (level,) = combine_repeats([one] * 8 + [replace(one, final=False, temperature_c=89.0)])
+    total = np.hypot(0.03 / 3, 0.04)
+    assert level.result.total_conductivity_sigma_s_per_m == pytest.approx(total)
+    assert level.result.total_sigma_ohmm == pytest.approx(total * 2**2)
+    assert (level.result.final, level.result.temperature_c) == (False, pytest.approx(81))
+
+
+def overlapping_set_downs():
+    """Two of four depths each, which share two."""
+    return [
+        station(
+            0.5,
+            sigma,
+            depth_m=top_m + 0.5 * (tap - 1),
+            station=first + tap - 1,
+            set_down=first,
+            tap=tap,
+            next_correlation=-0.5 if tap < 4 else None,
+        )
+        for first, top_m, sigma in ((1, 100.0, 0.01), (5, 101.0, 0.02))
+        for tap in (1, 2, 3, 4)
+    ]
+
+
+@pytest.mark.parametrize("name", ["log.las", "log.csv", "log.dlis"])
+@pytest.mark.parametrize("singly", [False, True])
+def test_overlapping_set_downs_keep_their_neighbours_covariance(tmp_path, name, singly):
+    chain = np.eye(4) - 0.5 * (np.eye(4, k=1) + np.eye(4, k=-1))
+    weights = np.zeros((6, 8))
+    weights[range(4), range(4)], weights[range(2, 6), range(4, 8)] = (
+        [1, 1, 0.8, 0.8],
+        [0.2, 0.2, 1, 1],
+    )
+    covariance = weights @ np.kron(np.diag([0.01**2, 0.02**2]), chain) @ weights.T
+    sigmas = np.sqrt(np.diag(covariance))
+    export_survey(Survey(stations=(*overlapping_set_downs(),)), tmp_path / name, singly=singly)
+    rows = combined(load_survey(tmp_path / name)[0])
+    assert [row.conductivity_sigma_s_per_m for row in rows] == pytest.approx(sigmas)
+    expected = np.diag(covariance, 1) / sigmas[1:] / sigmas[:-1]
+    assert [row.next_correlation for row in rows] == pytest.approx([*expected, None])
+
+
+def test_no_correlation_reaches_across_a_missing_depth():
+    stations = overlapping_set_downs()[:4]
+    levels = combine_repeats(stations[:1] + stations[2:])
+    assert [level.result.next_correlation for level in levels] == [None, pytest.approx(-0.5), None]
+
+
+@pytest.mark.parametrize("offset_m", [0.0, 0.2])
+def test_noise_alone_makes_a_repeat_differ_by_one_sigma(offset_m):
+    rng, depths_m = np.random.default_rng(0), 100 + 0.5 * np.arange(600)
+    main, repeat = (
+        combine_repeats(station(rng.normal(0.5 + z / 1e3, 0.01), depth_m=z) for z in depths)
+        for depths in (depths_m.tolist(), (depths_m + offset_m).tolist())
+    )
+    sigmas = differences(main, repeat)
+    assert np.isnan(sigmas).sum() == (offset_m > 0)  # the last lies beyond the main log
+    assert np.nanstd(sigmas) == pytest.approx(1, abs=0.15)
