@@ -23,7 +23,7 @@ from dsp.arrays import Floats
 from dsp.earth import Bed, Casing, Cement, Collar, NumericalModel, OuterString, Tool, Well
 from dsp.flags import Flag
 from dsp.resistivity import Resistivity, StageVoltages
-from dsp.resistivity.pipe import Station
+from dsp.resistivity.voltages import Station
 from service.config.model import Config
 from service.config.site import SiteSettings
 from service.kfactor import KFactorSettings, Solver

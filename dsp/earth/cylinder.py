@@ -32,13 +32,8 @@ def _quadrature(radius_m: float, tool: Tool) -> tuple[Floats, Complexes, Floats]
     return t**2, admittance, weights
 
 
-def uniform_response(
-    resistivity_ohmm: float, conductance_s_m: float, radius_m: float, tool: Tool
-) -> ArrayResponse:
-    """What every tap reads. The lower electrode's field is the mirror image of the upper's."""
-    t_squared, admittance, weights = _quadrature(radius_m, tool)
-    spectrum = 1 / (admittance / resistivity_ohmm - conductance_s_m * t_squared)
-    readings = weights @ spectrum.imag
+def _response(readings: Floats, tool: Tool) -> ArrayResponse:
+    """The lower electrode's field is the mirror image of the upper's."""
     segments_ohm, potentials_ohm = readings[: tool.taps - 1], readings[tool.taps - 1 :]
     return ArrayResponse(
         ArrayTaps(segments_ohm, potentials_ohm),
@@ -46,10 +41,36 @@ def uniform_response(
     )
 
 
+def _spectrum(
+    resistivity_ohmm: float, conductance_s_m: float, radius_m: float, tool: Tool
+) -> Floats:
+    t_squared, admittance, _ = _quadrature(radius_m, tool)
+    real = admittance.real - conductance_s_m * resistivity_ohmm * t_squared
+    return np.asarray(-resistivity_ohmm * admittance.imag / (real**2 + admittance.imag**2))
+
+
+@lru_cache(maxsize=32)
+def _tap_weights(radius_m: float, tool: Tool, tap: int) -> Floats:
+    response, pair = _response(_quadrature(radius_m, tool)[2], tool), slice(tap - 1, tap + 1)
+    summed, comp = response.sum_of_fields, response.compensation.segments_ohm[pair]
+    difference = -np.diff(summed.segments_ohm[pair], axis=0)[0]
+    return np.array([summed.potentials_ohm[tap], difference, comp.mean(axis=0)])
+
+
+def uniform_readings(
+    resistivity_ohmm: float, conductance_s_m: float, radius_m: float, tool: Tool, tap: int
+) -> list[float]:
+    """At an inner tap: its potential and its segments' difference for the sum of fields, which is
+    what the ratio of the stages reads of either algorithm; and their mean in compensation."""
+    spectrum = _spectrum(resistivity_ohmm, conductance_s_m, radius_m, tool)
+    return list((_tap_weights(radius_m, tool, tap) @ spectrum).tolist())
+
+
 def cylinder_array_response(resistivity_ohmm: float, casing: Casing, tool: Tool) -> ArrayResponse:
     """What every tap reads in endless pipe and uniform rock."""
     require_within("the resistivity", resistivity_ohmm, MIN_OHMM, MAX_OHMM, "ohm-m")
-    return uniform_response(resistivity_ohmm, casing.conductance_s_m, casing.outer_radius_m, tool)
+    spectrum = _spectrum(resistivity_ohmm, casing.conductance_s_m, casing.outer_radius_m, tool)
+    return _response(_quadrature(casing.outer_radius_m, tool)[2] @ spectrum, tool)
 
 
 def cylinder_response(resistivity_ohmm: float, casing: Casing, tool: Tool) -> Response:

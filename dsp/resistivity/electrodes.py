@@ -4,14 +4,15 @@ from dataclasses import replace
 from functools import lru_cache
 
 from dsp.earth import Bed, NumericalModel, Tool, Well
-from dsp.resistivity.kfactor import apply_k, modelled_reading, self_k
+from dsp.resistivity.kfactor import apply_k, modelled_readings, self_k
 
 _COARSE = 0.5
 
 
 @lru_cache(maxsize=256)
 def _read_ohmm(well: Well, tool: Tool, depth_m: float) -> float | None:
-    reading = modelled_reading(NumericalModel(well, tool, _COARSE), depth_m, "compensated")
+    readings = modelled_readings(NumericalModel(well, tool, _COARSE), depth_m, "compensated")
+    reading = readings[tool.middle_tap - 1]
     return apply_k(reading, self_k(reading)).resistivity_ohmm
 
 

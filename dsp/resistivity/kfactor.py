@@ -7,14 +7,17 @@ from dsp.earth import NumericalModel, Tool, Well
 from dsp.flags import Flag, ordered
 from dsp.resistivity.reading import Reading, Setup
 from dsp.resistivity.surroundings import lopsided_k
-from dsp.resistivity.transverse import read_station
-from dsp.resistivity.voltages import Algorithm, Resistivity, StageVoltages
+from dsp.resistivity.transverse import read_set_down
+from dsp.resistivity.voltages import Algorithm, ArrayVoltages, Resistivity
 
 EVEN_SPLIT = (0.3, 0.75)  # outside these downward shares, no uniform earth stands in for the well
 _DESCRIPTION_MISFIT = 1.25  # in the pipe's potential, which is worth 3 % of K
 _CONDUCTIVE = 6.0
 _LEAST_K = 0.1
+_MOST_SHEATH = 0.8  # of T: beyond this the sheath hides the rock
 _SLIGHT_SHEATH = 0.05
+# One sigma of K: from a station alone, from a description, and wherever it is in doubt.
+_SELF_SIGMA, _DESCRIBED_SIGMA, _DOUBTFUL_SIGMA = 0.03, 0.02, 0.12
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class KFactor:
     sheath_ohmm: float = 0.0
     """The part of T that belongs to cement and invaded rock of known resistivity."""
     relative_sigma: float = 0.0
+    """Of the conductivity, from K. It enters only the total sigmas."""
 
 
 def apply_k(reading: Reading, k: KFactor | None) -> Resistivity:
@@ -34,33 +38,40 @@ def apply_k(reading: Reading, k: KFactor | None) -> Resistivity:
     result = reading.result
     if k is None or reading.earth is None:
         return result
-    doubtful = k.doubtful
     result = replace(result, k_factor=k.value, k_method=k.method)
+    transverse_ohmm = result.transverse_ohmm
+    doubtful = k.doubtful or k.sheath_ohmm > _MOST_SHEATH * (transverse_ohmm or math.inf)
     if (leak := reading.leak_s_per_m) is not None and (in_rock := 1 - k.sheath_ohmm * leak) > 0:
-        conductivity, spread = k.value * leak / in_rock, reading.leak_sigma_s_per_m
+        conductivity, slope = k.value * leak / in_rock, k.value / in_rock**2
+        noise, total = (sigma and slope * sigma for sigma in _leak_sigmas(reading, leak))
+        of_k = max(k.relative_sigma, _DOUBTFUL_SIGMA * k.doubtful) * conductivity / in_rock
+        total = total and math.hypot(total, of_k)
         result = replace(
             result,
             conductivity_s_per_m=conductivity,
-            conductivity_sigma_s_per_m=spread
-            and math.hypot(k.value * spread / in_rock**2, k.relative_sigma * conductivity),
+            conductivity_sigma_s_per_m=noise,
+            total_conductivity_sigma_s_per_m=total,
         )
-    if (least_ohmm := reading.least_transverse_ohmm) is not None and least_ohmm > k.sheath_ohmm:
-        result = replace(result, lower_bound_ohmm=(least_ohmm - k.sheath_ohmm) / k.value)
-    if (transverse_ohmm := result.transverse_ohmm) is not None:
-        rock_ohmm = (transverse_ohmm - k.sheath_ohmm) / k.value
-        doubtful |= k.sheath_ohmm > 0.8 * transverse_ohmm  # the sheath hides the rock
-        if rock_ohmm > 0:
-            sigma_ohmm = None
-            if reading.relative_sigma is not None:
-                noise_ohmm = reading.relative_sigma * transverse_ohmm / k.value
-                sigma_ohmm = math.hypot(noise_ohmm, k.relative_sigma * rock_ohmm)
+        if transverse_ohmm is not None:
+            rock_ohmm = (transverse_ohmm - k.sheath_ohmm) / k.value
             result = replace(
                 result,
                 resistivity_ohmm=rock_ohmm,
-                sigma_ohmm=sigma_ohmm,
+                sigma_ohmm=noise and noise * rock_ohmm**2,
+                total_sigma_ohmm=total and total * rock_ohmm**2,
                 k_factor=transverse_ohmm / rock_ohmm if k.sheath_ohmm else k.value,
             )
+    if (least_ohmm := reading.least_transverse_ohmm) is not None and least_ohmm > k.sheath_ohmm:
+        result = replace(result, lower_bound_ohmm=(least_ohmm - k.sheath_ohmm) / k.value)
     return replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN])) if doubtful else result
+
+
+def _leak_sigmas(reading: Reading, leak_s_per_m: float) -> tuple[float | None, float | None]:
+    """Of one over T: what is this station's alone, and all of it. ``None`` where unknown."""
+    stated, pipe = reading.leak_sigma_s_per_m or 0.0, reading.pipe_sigma * leak_s_per_m
+    own = math.sqrt(max(stated**2 - reading.zero_sigma_s_per_m**2, 0.0) + pipe**2)
+    known = math.hypot(stated, reading.unstated_sigma_s_per_m)
+    return own if stated else None, math.hypot(known, pipe) if known else None
 
 
 def self_k(reading: Reading) -> KFactor | None:
@@ -69,7 +80,8 @@ def self_k(reading: Reading) -> KFactor | None:
         return None
     even = EVEN_SPLIT[0] < reading.downward < EVEN_SPLIT[1]
     doubtful = not even or Flag.NEAR_SHOE in reading.result.flags
-    return KFactor(reading.earth.k_factor + lopsided_k(reading.downward), "self", doubtful)
+    value = reading.earth.k_factor * (1 + reading.mirrored) + lopsided_k(reading.downward)
+    return KFactor(value, "self", doubtful, relative_sigma=_SELF_SIGMA)
 
 
 def in_conductive_bed(reading: Reading) -> bool:
@@ -98,18 +110,16 @@ def seen_ohmm(well: Well, depth_m: float, tool: Tool) -> float:
     return float(1 / (weights @ (1 / well.slices.horizontal_ohmm[slices])))
 
 
-def modelled_reading(
-    model: NumericalModel,
-    depth_m: float,
-    algorithm: Algorithm,
-    correct_bypass: bool = True,
-    surveyed_s_m: float | None = None,
-) -> Reading:
-    """A station in a modelled well, worked out as a measured one would be."""
-    casing = model.well.casing
-    setup = Setup(model.tool, casing, None, correct_bypass, surveyed_s_m or casing.conductance_s_m)
-    voltages = StageVoltages.from_response(model.response(depth_m), algorithm=algorithm)
-    return read_station(voltages, setup)
+def modelled_readings(
+    model: NumericalModel, centre_m: float, algorithm: Algorithm, correct_bypass: bool = True
+) -> list[Reading]:
+    """A set-down in a modelled well, worked out as a measured one would be."""
+    well = model.well
+    setup = Setup(
+        model.tool, well.casing, None, correct_bypass, well.casing.conductance_s_m, well.surface
+    )
+    voltages = ArrayVoltages.from_response(model.array_response(centre_m), algorithm=algorithm)
+    return read_set_down(voltages, setup, centre_m)
 
 
 def modelled_k(well: Well, depth_m: float, tool: Tool, transverse_ohmm: float) -> KFactor:
@@ -149,4 +159,5 @@ def described_k(
         measured_ohmm := reading.result.transverse_ohmm
     ):
         misfit = max(misfit, abs(math.log(measured_ohmm / transverse_ohmm)))
-    return replace(k, doubtful=k.doubtful or misfit > math.log(_DESCRIPTION_MISFIT))
+    doubtful = k.doubtful or misfit > math.log(_DESCRIPTION_MISFIT)
+    return replace(k, doubtful=doubtful, relative_sigma=_DESCRIBED_SIGMA)

@@ -20,7 +20,7 @@ class Setup:
     surveyed_s_m: float | None = None
     """The pipe's conductance as read at the stations around, which then replaces the nominal."""
     surface: bool = True
-    """Whether depth is from a surface with air above. Only K from a whole survey uses it."""
+    """Whether depth is from a surface with air above."""
     return_distance_m: float | None = None
     reference_distance_m: float | None = None
     cement: Cement | None = None
@@ -89,3 +89,11 @@ class Reading:
     shares: Shares = field(default_factory=Shares)
     leak_unit_s_per_m: float = 0.0
     """One over T, if the whole current leaked between the taps."""
+    zero_sigma_s_per_m: float = 0.0
+    """The part of the leak's sigma that is the zero test's, and so common to many stations."""
+    unstated_sigma_s_per_m: float = 0.0
+    """What a fit of the whole log adds to that sigma: noise that nobody stated, and its model."""
+    pipe_sigma: float = 0.0
+    """Relative. Uneven steel moves the place where a segment reads the current."""
+    mirrored: float = 0.0
+    """The share of the potential that the surface adds, by mirroring the current."""

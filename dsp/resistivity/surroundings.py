@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from dsp.earth import Tool
-from dsp.earth.cylinder import uniform_response
+from dsp.earth.cylinder import uniform_readings
 
 SLOPE = 0.535  # of log potential against log resistivity, nearly the same for every pipe
 _RANGE_OHMM = (1e-2, 1e6)
+_IMAGE_FADE = 1.35
 
 
 @dataclass(frozen=True)
@@ -23,26 +24,45 @@ class UniformEarth:
 
 @lru_cache(maxsize=4)  # a station asks again as its pipe's conductance settles
 def uniform_earth(
-    potential_ohm: float, conductance_s_m: float, radius_m: float, tool: Tool
+    potential_ohm: float, conductance_s_m: float, radius_m: float, tool: Tool, tap: int
 ) -> UniformEarth | None:
     """The rock that raises an endless pipe by ``potential_ohm``, or ``None`` if no rock does."""
     resistivity_ohmm = 3 * conductance_s_m * potential_ohm**2  # the line's answer, with K = 4/3
     for _ in range(60):
         if not _RANGE_OHMM[0] <= resistivity_ohmm <= _RANGE_OHMM[1]:
             break
-        response = uniform_response(resistivity_ohmm, conductance_s_m, radius_m, tool)
-        taps = response.upper_source.at(tool.middle_tap)
-        if taps.potential_ohm <= 0:
+        read_ohm, difference_ohm, comp_ohm = uniform_readings(
+            resistivity_ohmm, conductance_s_m, radius_m, tool, tap
+        )
+        if read_ohm <= 0:
             break
-        misfit = math.log(potential_ohm / taps.potential_ohm)
-        if abs(misfit) < 1e-8:
+        misfit = math.log(potential_ohm / read_ohm)
+        if abs(misfit) < 1e-6:
             segment_s = conductance_s_m / tool.spacing_m
-            leak = (taps.upper_ohm - taps.lower_ohm) * segment_s
-            k_factor = taps.potential_ohm * tool.spacing_m / leak / resistivity_ohmm
-            bypass = 1 - (taps.upper_ohm + taps.lower_ohm) * segment_s
+            k_factor = read_ohm * tool.spacing_m / (difference_ohm * segment_s) / resistivity_ohmm
+            bypass = 1 - comp_ohm * segment_s
             return UniformEarth(resistivity_ohmm, k_factor, bypass)
         resistivity_ohmm *= math.exp(misfit / SLOPE)
     return None
+
+
+def mirrored_share(
+    earth: UniformEarth,
+    potential_ohm: float,
+    conductance_s_m: float,
+    downward: float,
+    depth_m: float,
+) -> float:
+    """The share of the potential that is the current's image above the surface.
+
+    Within a decay length or two the image merges with the pipe's own end, which ``lopsided_k``
+    allows for. The fade between the two is fitted to the numerical model.
+    """
+    decay_lengths = depth_m / (2 * conductance_s_m * potential_ohm)
+    # Where little goes down, as near the shoe, the rock is less resistive than the potential says.
+    above_ohmm: float = earth.resistivity_ohmm / max(2 * (1 - downward), 1.0) ** (1 / SLOPE)
+    image_ohm = above_ohmm / (8 * math.pi * depth_m)
+    return image_ohm / potential_ohm * -math.expm1(-_IMAGE_FADE * decay_lengths**2)
 
 
 def lopsided_k(downward: float) -> float:

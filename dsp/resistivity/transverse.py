@@ -3,11 +3,14 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from dsp.arrays import Floats
 from dsp.earth import Tool
 from dsp.flags import Flag, ordered
 from dsp.resistivity.reading import Reading, Setup, Shares
-from dsp.resistivity.surroundings import uniform_earth
-from dsp.resistivity.voltages import Resistivity, StageVoltages
+from dsp.resistivity.surroundings import mirrored_share, uniform_earth
+from dsp.resistivity.voltages import ArrayVoltages, Resistivity, StageVoltages
 
 SIGNIFICANT_SIGMAS = 3.0  # below this, one over the leak is too skewed to quote with a sigma
 FIRM_SIGMAS = 5.0  # below this, it is quoted but still lopsided
@@ -19,6 +22,8 @@ _SEGMENT_RATIO = 5.0  # below the pipe's resistance, that no collar's extra stee
 _WORST_THREAD = 1000.0  # in segments of pipe
 _THREAD_LEAK = 0.2  # of the current, which no rock takes from one segment
 _COLLAR_MISMATCH = 0.02  # well above the mismatch of two amplifiers
+# One sigma of the leak's error: for each unit of unevenness, and the most that a collar makes it.
+_OF_WEAR, _OF_COLLAR, _MOST_OF_COLLAR = 0.2, 0.45, 0.065
 _WALL_CHANGE = 1.1  # resistance over nominal
 _LOCAL_CHANGE = 1.5  # beyond this, the nominal pipe is taken to be wrong, not the steel worn
 _NOISE_RATIO = 4.0
@@ -27,8 +32,48 @@ _SHOE_DECAY_LENGTHS = 0.5  # closer than this, the shoe moves K by more than 3 %
 _DEAD_END = 0.1
 
 
-def read_station(voltages: StageVoltages, setup: Setup, depth_m: float | None = None) -> Reading:
-    """Work out the leak between the taps, the state of the pipe and the station's flags."""
+def read_set_down(
+    voltages: ArrayVoltages, setup: Setup, centre_m: float | None = None
+) -> list[Reading]:
+    """Read each inner tap, from the top down. One that touches a lost segment gives nothing."""
+    readings = []
+    for tap, depth_m in enumerate(setup.tool.depths_m(centre_m or 0.0), 1):
+        v, known_m = voltages.station(tap), None if centre_m is None else depth_m
+        readings.append(read_station(v, setup, known_m, tap) if v else Reading(Resistivity()))
+    if voltages.taps == 3 and voltages.zero_error_v is None:
+        return readings
+    noise, zero = (np.nan_to_num(x) for x in share_errors(voltages)[:2])
+    leaks, zero_sigmas = np.diff(np.diff(noise).T), np.linalg.norm(np.diff(zero.T), axis=0)
+    for index, reading in enumerate(readings):
+        pair, result = leaks[index : index + 2, index : index + 2], reading.result
+        both = [one.leak_sigma_s_per_m for one in readings[index : index + 2]]
+        if len(both) == 2 and all(both) and (scale := math.sqrt(abs(pair[0, 0] * pair[1, 1]))):
+            result = replace(result, next_correlation=float(pair[0, 1]) / scale)
+        zero_s_per_m = float(zero_sigmas[index]) * reading.leak_unit_s_per_m
+        readings[index] = replace(reading, result=result, zero_sigma_s_per_m=zero_s_per_m)
+    return readings
+
+
+def share_errors(v: ArrayVoltages) -> tuple[Floats, Floats, Floats]:
+    """Of each segment's share of the current: the noise's covariance, what each of the zero
+    test's errors adds, and the variance for one volt of noise on every reading."""
+    with np.errstate(all="ignore"):
+        per_volt = np.float64(v.comp_current_a) / v.current_a / v.comp_segments_v
+        ratios = v.segments_v / v.comp_segments_v
+        noise_v2 = v.covariance_v2 + np.outer(ratios, ratios) * v.comp_covariance_v2
+        zero_v = np.zeros((len(ratios), 0)) if v.zero_error_v is None else v.zero_error_v
+        noise, zero = np.outer(per_volt, per_volt) * noise_v2, per_volt[:, None] * zero_v
+        return noise, zero, per_volt**2 * (1 + ratios**2)
+
+
+def read_station(
+    voltages: StageVoltages, setup: Setup, depth_m: float | None = None, tap: int | None = None
+) -> Reading:
+    """Work out the leak between the taps, the state of the pipe and the station's flags.
+
+    ``tap`` says which of an array's inner taps lies at ``depth_m``; the default is the middle one.
+    """
+    tap = tap or setup.tool.middle_tap
     v = oriented(voltages)
     if min(v.comp_current_a, v.current_a) < _LEAST_CURRENT_A:
         return Reading(Resistivity(flags=(Flag.NO_CURRENT,)))
@@ -40,12 +85,19 @@ def read_station(voltages: StageVoltages, setup: Setup, depth_m: float | None = 
     if max(shares.segments_ohm) > THREAD_RATIO * min(shares.segments_ohm):
         # Such a segment reads the current at its thread, which may lie anywhere along it.
         return Reading(Resistivity(flags=(Flag.COLLAR,)), shares=shares)
-    if (found := _surroundings(v, setup)) is None:
+    if (found := _surroundings(v, setup, tap)) is None:
         return Reading(Resistivity(flags=(Flag.POOR_CONTACT,)))
-    reading, in_pipe = replace(found[0], shares=shares), found[1]
-    flags = _pipe_flags(v, setup, in_pipe) + _shoe_flags(reading, setup, depth_m)
+    reading, in_pipe = found
+    flags, pipe_sigma = _steel(v, setup, in_pipe)
+    mirrored = 0.0
+    if reading.earth and setup.surface and depth_m is not None and depth_m > 0:
+        mirrored = mirrored_share(
+            reading.earth, reading.potential_ohm, reading.conductance_s_m, reading.downward, depth_m
+        )
+    reading = replace(reading, shares=shares, pipe_sigma=pipe_sigma, mirrored=mirrored)
+    flags += _shoe_flags(reading, setup, depth_m)
     flags += [Flag.POOR_CONTACT] if _noisy_contact(v) else []
-    return _with_leak(reading, v, setup, in_pipe if setup.correct_bypass else 1.0, flags)
+    return _with_leak(reading, v, setup, in_pipe if setup.correct_bypass else 1.0, flags, tap)
 
 
 def oriented(v: StageVoltages) -> StageVoltages:
@@ -112,7 +164,7 @@ def _ohm_per_m(v: StageVoltages, tool: Tool, in_pipe: float) -> tuple[float, flo
     return v.comp_upper_v * scale, v.comp_lower_v * scale
 
 
-def _surroundings(v: StageVoltages, setup: Setup) -> tuple[Reading, float] | None:
+def _surroundings(v: StageVoltages, setup: Setup, tap: int) -> tuple[Reading, float] | None:
     """The far field, and the share of the compensation current that stays in the pipe.
 
     The pipe's conductance depends on that share and the share on the conductance, but so weakly
@@ -122,7 +174,7 @@ def _surroundings(v: StageVoltages, setup: Setup) -> tuple[Reading, float] | Non
     for _ in range(3):
         conductance_s_m = _conductance_at_large(_ohm_per_m(v, setup.tool, in_pipe), setup)
         earth = uniform_earth(
-            potential_ohm, conductance_s_m, setup.casing.outer_radius_m, setup.tool
+            potential_ohm, conductance_s_m, setup.casing.outer_radius_m, setup.tool, tap
         )
         if earth is None:
             return None
@@ -146,13 +198,18 @@ def _conductance_at_large(segments_ohm_per_m: tuple[float, float], setup: Setup)
     return nominal_s_m if local else nominal_s_m / nearest
 
 
-def _pipe_flags(v: StageVoltages, setup: Setup, in_pipe: float) -> list[Flag]:
+def _steel(v: StageVoltages, setup: Setup, in_pipe: float) -> tuple[list[Flag], float]:
+    """The pipe's flags, and the relative sigma that its unevenness gives the leak."""
     nominal_s_m = setup.surveyed_s_m or setup.casing.conductance_s_m
     least, most = sorted(r * nominal_s_m for r in _ohm_per_m(v, setup.tool, in_pipe))
     noise = math.hypot(v.comp_upper_sigma_v, v.comp_lower_sigma_v) / v.comp_upper_v
     uneven = most / least - 1 > _COLLAR_MISMATCH + SIGNIFICANT_SIGMAS * noise
-    flags = [Flag.COLLAR] if uneven or least < 1 / _WALL_CHANGE else []
-    return [*flags, Flag.THIN_WALL] if most > _WALL_CHANGE else flags
+    # At the edge of a worn stretch, it is the more resistive segment that is unusual.
+    collar = (uneven and least * most < 1) or least < 1 / _WALL_CHANGE
+    sigma = _OF_WEAR * math.log(most / least) * uneven
+    if collar and (uneven or least > 1 / _LOCAL_CHANGE):
+        sigma = max(sigma, min(_OF_COLLAR * (1 - least + max(1 - most, 0.0)), _MOST_OF_COLLAR))
+    return [Flag.COLLAR] * bool(collar) + [Flag.THIN_WALL] * bool(most > _WALL_CHANGE), sigma
 
 
 def _shoe_flags(reading: Reading, setup: Setup, depth_m: float | None) -> list[Flag]:
@@ -209,7 +266,7 @@ def _pipe_sigma(v: StageVoltages, in_pipe: float) -> float:
 
 
 def _with_leak(
-    reading: Reading, v: StageVoltages, setup: Setup, in_pipe: float, flags: list[Flag]
+    reading: Reading, v: StageVoltages, setup: Setup, in_pipe: float, flags: list[Flag], tap: int
 ) -> Reading:
     tool, pipe_a = setup.tool, v.comp_current_a * in_pipe
     leak, sigma = v.upper_v / v.comp_upper_v - v.lower_v / v.comp_lower_v, leak_sigma(v)
@@ -218,8 +275,10 @@ def _with_leak(
     if setup.correct_bypass:
         # Between unlike halves of pipe the compensation also raises the taps, and so leaks there
         # too. The ratios take that leak off the measured one; its potential must go with it.
-        raised_v = pipe_a * tool.source_offset_m * ohm_per_m * (2 * reading.downward - 1)
-        potential_v -= _through(v) * raised_v
+        # So it does at any tap that is nearer to one electrode than to the other.
+        below_m = tap * tool.spacing_m - tool.reach_m
+        lever_m = tool.source_offset_m * (2 * reading.downward - 1) - below_m
+        potential_v -= _through(v) * pipe_a * lever_m * ohm_per_m
     if potential_v <= 0:
         return Reading(Resistivity(flags=(Flag.POOR_CONTACT,)))
     unit_ohmm = potential_v * tool.spacing_m / pipe_a  # T for a leak of one

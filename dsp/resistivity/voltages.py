@@ -76,6 +76,9 @@ class StageVoltages:
         )
 
 
+Station = tuple[float | None, StageVoltages]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ArrayVoltages:
     """Both stages of one set-down, with its segments from the top down.

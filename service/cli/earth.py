@@ -91,7 +91,7 @@ def solve(
     if not solver.well.surface and feels_the_surface(stations, results):
         say("if these depths are from the surface, add --surface: it moves K by a few per cent")
     if not (as_json and agreed(results)):
-        say(verdict(results))
+        say(verdict(results, [depth_m for depth_m, _ in stations]))
 
 
 def model(

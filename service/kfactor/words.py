@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from dsp.flags import Flag
-from dsp.resistivity.ratio import Ratio
+from dsp.survey.check import Ratio, mean_ratio
 
+_MOST_LISTED = 5
 _TELLING = 0.1  # a ratio with a larger sigma would pass the faults that it is meant to catch
 _TOO_HIGH = (
     "a reference electrode near the well (--reference-distance, with --return-distance), "
@@ -49,9 +50,7 @@ def _ratio(results: Sequence[Checked]) -> Ratio | None:
         return None
     if wrong := [ratio for ratio in ratios if not ratio.agrees()]:
         return max(wrong, key=lambda ratio: abs(ratio.value - 1) - 3 * ratio.sigma)
-    weights = {ratio: max(ratio.sigma, 1e-6) ** -2 for ratio in ratios}
-    total = sum(weights.values())
-    return Ratio(sum(r.value * weight for r, weight in weights.items()) / total, total**-0.5)
+    return mean_ratio(list(ratios))
 
 
 def _flagged(results: Sequence[Checked]) -> list[Checked]:
@@ -67,11 +66,38 @@ def log_ratio(results: Sequence[Checked]) -> tuple[float, float] | None:
 def agreed(results: Sequence[Checked]) -> bool:
     """Whether a log was checked and nothing was found."""
     ratio = _ratio(results)
-    return ratio is not None and ratio.agrees() and ratio.sigma < _TELLING and not _flagged(results)
+    found = _flagged(results) or any(Flag.SET_ASIDE in result.flags for result in results)
+    return ratio is not None and ratio.agrees() and ratio.sigma < _TELLING and not found
 
 
-def verdict(results: Sequence[Checked]) -> str:
-    """Whether the potential agrees with the currents, and if not, why that may be."""
+def listed(items: list[str]) -> str:
+    """The first few, and how many more there are."""
+    more = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+
+
+def verdict(results: Sequence[Checked], depths_m: Sequence[float | None] | None = None) -> str:
+    """Whether the potential agrees with the currents, why not, and which stations were set aside.
+
+    ``depths_m`` names the stations of results that do not hold their own depths.
+    """
+    depths_m = depths_m or [getattr(result, "depth_m", None) for result in results]
+    aside = [z for z, r in zip(depths_m, results, strict=True) if Flag.SET_ASIDE in r.flags]
+    if not aside:
+        return _of_potential(results)
+    where = listed([f"{z:.2f} m" for z in sorted(z for z in aside if z is not None)])
+    which = (
+        "One station contradicts its"
+        if len(aside) == 1
+        else f"{len(aside)} stations contradict their"
+    )
+    return (
+        f"{_of_potential(results)} {which} neighbours, and had no say in the others "
+        f"({Flag.SET_ASIDE}){f': {where}' * bool(where)}."
+    )
+
+
+def _of_potential(results: Sequence[Checked]) -> str:
     solved = [result for result in results if result.k_method]
     unchecked = sum(result.potential_ratio is None for result in solved)
     if (found := log_ratio(results)) is None:

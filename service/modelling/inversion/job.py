@@ -1,4 +1,4 @@
-"""One inversion: the stations solved singly, then the beds fitted to them all."""
+"""One inversion: the log solved as `solve` does it, then the beds found in that same fit."""
 
 import math
 from collections.abc import Callable
@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.flags import Flag
-from dsp.inversion import Hints, Inversion, blocked_log, invert
-from dsp.inversion.survey import require_few_enough
+from dsp.inversion import Hints, Inversion, blocked_log
+from dsp.resistivity import ArrayVoltages
+from dsp.survey.inversion import beds_of, require_few_enough, stepper
 from service.config.kfactor import TieSettings
 from service.errors import InputError
 from service.formats.logs import Resistivity
-from service.kfactor import agreed, feels_the_surface, log_ratio
+from service.kfactor import feels_the_surface
 from service.modelling.inversion.source import Source
 from service.station.processing import with_solution
 from service.station.results import Survey
 
-_SOLVING_SHARE = 0.2  # of the work
 _TIE_SAMPLES = 1000
 
 
@@ -43,40 +43,42 @@ def run_inversion(
     advance: Callable[[float], None] = lambda share: None,
 ) -> Inverted:
     """``open_hole`` gives the boundaries and, unless the well is described, the rock beyond."""
-    pairs, solver, bare = source.pairs, source.solver, source.survey.stations
-    require_few_enough(len(pairs))
-    well = solver.well
+    logged, solver, beyond = source.set_downs, source.solver, None
+    require_few_enough(sum(len(one.stations) for one in logged))
+    placed = [(one.centre_m, hints.applied_to(one.voltages)) for one in logged]
     if open_hole:
-        _require_overlap(open_hole, [z for z, _ in pairs if z is not None])
-        beds, boundaries = blocked_log(open_hole.depth_m, open_hole.resistivity_ohmm)
-        well = well if source.k_factor.well else replace(well, beds=beds)
+        _require_overlap(open_hole, [z for z, _ in placed if z is not None])
+        beyond, boundaries = blocked_log(open_hole.depth_m, open_hole.resistivity_ohmm)
         hints = replace(hints, boundaries=hints.boundaries + boundaries)
+    if placed and not hints.offset_sigma_v:
+        hints = replace(hints, offset_sigma_v=_shared_error_v(placed[-1][1]))
 
-    solved = solver.solve_all(pairs, [station.pass_number for station in bare])
-    results = tuple(map(with_solution, bare, solved))
-    unflagged = not any(Flag.POTENTIAL_MISMATCH in result.flags for result in results)
-    hints = replace(
-        hints,
-        offset_sigma_v=hints.offset_sigma_v or source.offset_sigma_v,
-        potential_explained=unflagged and log_ratio(results) is not None and not agreed(results),
+    step = stepper(len(placed), advance)
+    passes = [next(filter(None, one.stations)).pass_number for one in logged]
+    flags = [[s.flags if s else (Flag.MOVED,) for s in one.stations] for one in logged]
+    solved = solver.solve_log(
+        placed, passes, step, flags, beyond=beyond, depth_sigma_m=hints.depth_sigma_m
     )
-    advance(_SOLVING_SHARE)
-    inversion = invert(
-        pairs,
-        solver.tool,
-        well,
-        hints,
-        [result.flags for result in results],
-        lambda share: advance(_SOLVING_SHARE + share * (1 - _SOLVING_SHARE)),
-    )
-    survey = replace(source.survey, stations=results)
+    inversion = beds_of(solved.table, solved.setup, solved.well, hints, solved.fits, step)
+    advance(1.0)
+    results = [result for own in solved.results for result in own]
+    bare = [station for one in logged for station in one.stations]
+    stations = tuple(with_solution(s, result) for s, result in zip(bare, results, strict=True) if s)
+    survey = replace(source.survey, stations=stations)
     if source.k_factor.tie:
         inversion = _tied(inversion, source.k_factor.tie)
     elif source.k_factor.method in ("self", "fixed"):
-        inversion = _with_the_stations_k(inversion, survey)
-    stated = all(v.upper_sigma_v for v in source.voltages)
-    near = not well.surface and feels_the_surface(pairs, solved)
+        inversion = _with_the_stations_k(inversion, [result.k_factor for result in results])
+    stated = all(voltages.covariance_v2.any() for _, voltages in placed)
+    near = not solved.well.surface and feels_the_surface(placed, [own[0] for own in solved.results])
     return Inverted(inversion, survey, hints, open_hole, source.k_factor.method, stated, near)
+
+
+def _shared_error_v(voltages: ArrayVoltages) -> float:
+    """What the zero test leaves in the difference between two segments, at most."""
+    if (errors_v := voltages.zero_error_v) is None:
+        return 0.0
+    return min(float(np.linalg.norm(np.nan_to_num(np.diff(errors_v.T)), axis=0).max()), 1e-6)
 
 
 def _require_overlap(log: Resistivity, depths_m: list[float]) -> None:
@@ -88,9 +90,9 @@ def _require_overlap(log: Resistivity, depths_m: list[float]) -> None:
         )
 
 
-def _with_the_stations_k(inversion: Inversion, survey: Survey) -> Inversion:
+def _with_the_stations_k(inversion: Inversion, k_factors: list[float | None]) -> Inversion:
     """The beds as they would be if K were the stations', and the potential as measured."""
-    chosen = np.array([station.k_factor for station in survey.stations], dtype=float)
+    chosen = np.array(k_factors, dtype=float)
     depth_m = np.concatenate([[], *(fit.depth_m for fit in inversion.intervals)])
     ratio = np.concatenate([[], *(chosen[f.stations] / f.k_factor for f in inversion.intervals)])
     depth_m, ratio = depth_m[np.isfinite(ratio)], ratio[np.isfinite(ratio)]

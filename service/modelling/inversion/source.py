@@ -1,57 +1,60 @@
 """The stations to invert, from a table or from a store."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
-from dsp.resistivity import ArrayVoltages, StageVoltages, leak_sigma
+from dsp.resistivity import ArrayVoltages, StageVoltages
 from service.config.kfactor import KFactorSettings
 from service.config.measurement import MeasurementSettings
 from service.kfactor import Solver
-from service.reprocess import job_stations
-from service.station.processing import measure_crosstalk, solver_for
+from service.kfactor.solver import Placed
+from service.reprocess import job_set_downs
+from service.reprocess.stations import last_settings
+from service.station.processing import solver_for
 from service.station.results import StationResult, Survey
 from service.store import Reader
-from service.store.rows import DamagedError
+
+
+class Logged(NamedTuple):
+    """One set-down."""
+
+    centre_m: float | None
+    voltages: ArrayVoltages | StageVoltages
+    stations: list[StationResult | None]
+    """For each inner tap: its depth and the flags of its words, or ``None`` if discarded."""
 
 
 @dataclass(frozen=True)
 class Source:
     survey: Survey
-    """Its stations have their depths and the flags of their words, but no values yet."""
-    voltages: tuple[StageVoltages, ...]
+    """For its heading alone."""
+    set_downs: list[Logged]
     k_factor: KFactorSettings
     solver: Solver
-    offset_sigma_v: float = 0.0
-    """What the stations share of the zero test's error."""
-
-    @property
-    def pairs(self) -> list[tuple[float | None, StageVoltages]]:
-        return [(s.depth_m, v) for s, v in zip(self.survey.stations, self.voltages, strict=True)]
 
     def within(self, top_m: float, bottom_m: float) -> "Source":
-        kept = [i for i, (z, _) in enumerate(self.pairs) if z is None or top_m <= z <= bottom_m]
-        survey = replace(self.survey, stations=tuple(self.survey.stations[i] for i in kept))
-        return replace(self, survey=survey, voltages=tuple(self.voltages[i] for i in kept))
+        kept = [s for s in self.set_downs if s.centre_m is None or top_m <= s.centre_m <= bottom_m]
+        return replace(self, set_downs=kept)
 
 
 def table_source(
-    name: str,
-    pairs: Sequence[tuple[float | None, StageVoltages]],
-    k_factor: KFactorSettings,
-    solver: Solver,
+    name: str, rows: Sequence[Placed], k_factor: KFactorSettings, solver: Solver
 ) -> Source:
     """The rows of a table of stage voltages."""
-    stations = tuple(StationResult(station=n, depth_m=z) for n, (z, _) in enumerate(pairs, 1))
-    voltages = tuple(v for _, v in pairs)
-    survey = Survey(
-        stations=stations,
-        well=name,
-        spacing_m=solver.tool.spacing_m,
-        current_a=max(abs(v.current_a) for v in voltages),
-    )
-    return Source(survey, voltages, k_factor, solver)
+    tool, set_downs = solver.tool, []
+    for row, (centre_m, voltages) in enumerate(rows):
+        stations: list[StationResult | None] = [
+            StationResult(station=number, depth_m=None if centre_m is None else depth_m)
+            for number, depth_m in enumerate(
+                tool.depths_m(centre_m or 0.0), row * (tool.taps - 2) + 1
+            )
+        ]
+        set_downs.append(Logged(centre_m, voltages, stations))
+    current_a = max(abs(voltages.current_a) for _, voltages in rows)
+    survey = Survey(stations=(), well=name, spacing_m=tool.spacing_m, current_a=current_a)
+    return Source(survey, set_downs, k_factor, solver)
 
 
 def _as_last_solved(settings: MeasurementSettings) -> tuple[KFactorSettings, Solver]:
@@ -66,22 +69,17 @@ def store_source(
     solving: Callable[[MeasurementSettings], tuple[KFactorSettings, Solver]] = _as_last_solved,
 ) -> Source:
     """One job of a store, which is only read. ``solving`` may change what it knew of the well."""
+    set_downs = []
     with Reader(path) as store:
-        survey = store.survey(job, pass_number)
-        settings, stations = job_stations(store, job, pass_number)
-        voltages = tuple(v for _, v in stations)
-        offset_sigma_v = _shared_error_v(store, survey.job, voltages[-1]) if voltages else 0.0
-    survey = replace(survey, stations=tuple(result for result, _ in stations))
-    return Source(survey, voltages, *solving(settings), offset_sigma_v)
-
-
-def _shared_error_v(store: Reader, job: int | None, like: StageVoltages) -> float:
-    """One zero test serves many stations, so its error does not average out over a bed."""
-    zero_test = store.entries(job)[-1].zero_test
-    with suppress(DamagedError):
-        if zero_test is not None and (crosstalk := measure_crosstalk(store.zero_test(zero_test))):
-            noise = {key: 0.0 for key in vars(like) if key.endswith(("sigma_v", "_v2"))}
-            exact = replace(like, **noise)  # type: ignore[arg-type]
-            corrected = crosstalk.removed_from(ArrayVoltages.of(exact)).station()
-            return leak_sigma(corrected or exact) * abs(like.comp_upper_v)
-    return 0.0
+        survey, discarded = store.survey(job, pass_number), store.discarded()
+        settings = last_settings(store, survey.job)
+        for one in job_set_downs(store, job, pass_number):
+            kept = {
+                station.entry.tap or 1: station.as_logged(station.bare)
+                for station in one.stations
+                if station.entry.id not in discarded
+            }
+            if one.voltages and kept:
+                stations = [kept.get(tap) for tap in range(1, one.voltages.taps - 1)]
+                set_downs.append(Logged(one.centre_m, one.voltages, stations))
+    return Source(survey, set_downs, *solving(settings))

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.flags import Flag
-from dsp.inversion.results import IntervalFit
+from dsp.survey.inversion import IntervalFit
 from service.formats.units import DepthScale
-from service.kfactor import verdict
+from service.kfactor import agreed, verdict
+from service.kfactor.words import listed
 from service.modelling.inversion.job import Inverted
 
-_MOST_LISTED = 5
 _LEAST_NOISE_V = 5e-11
 
 
@@ -20,17 +20,14 @@ def statements(inverted: Inverted, scale: DepthScale) -> list[str]:
     lines = [inverted.open_hole.description] if inverted.open_hole else []
     for fit in inversion.intervals:
         lines += _of_interval(fit, inverted, scale)
-    if (
-        any(Flag.POTENTIAL_MISMATCH in s.flags for s in stations)
-        or inverted.hints.potential_explained
-    ):
+    if not agreed(stations):  # which also names the stations that were set aside
         lines.append(verdict(stations))
-    elif any(fit.potential_mismatch for fit in inversion.intervals):
+    if any(fit.potential_mismatch for fit in inversion.intervals) and not any(
+        Flag.POTENTIAL_MISMATCH in station.flags for station in stations
+    ):
         lines.append(
-            f"The currents contradict the potential, so the beds are flagged "
-            f"{Flag.POTENTIAL_MISMATCH}: describe the electrodes (--return-distance, "
-            "--reference-distance), the pipe (--surface, --shoe-depth, --outer-shoe-depth), the "
-            "cement (--cement-resistivity) or the rock beyond the log (--open-hole)."
+            f"The passes disagree on the potential, so the beds are flagged "
+            f"{Flag.POTENTIAL_MISMATCH}: choose one with --pass."
         )
     if poor := _flagged_spans(inverted, Flag.POOR_FIT, scale):
         lines.append(
@@ -40,7 +37,7 @@ def statements(inverted: Inverted, scale: DepthScale) -> list[str]:
         )
     if hidden := _flagged_spans(inverted, Flag.OUTER_STRING, scale):
         lines.append(f"The outer string hides the rock from {hidden}.")
-    if left := len(stations) - sum(len(fit.stations) for fit in inversion.intervals):
+    if (left := len(stations) - sum(len(fit.stations) for fit in inversion.intervals)) > 0:
         lines.append(
             f"{left} of {len(stations)} stations were left out: they have no depth, are spoilt, "
             "lie outside the pipe or inside an outer string, or are too far from the others."
@@ -59,7 +56,7 @@ def _of_interval(fit: IntervalFit, inverted: Inverted, scale: DepthScale) -> Ite
     yield (
         f"{scale.span(*fit.depth_m[[0, -1]])}: {len(fit.stations)} stations fit to "
         f"{fit.misfit:.2f} sigma, with the potential {fit.potential_ratio:.3f} +/- "
-        f"{max(fit.potential_ratio_sigma, 0.001):.3f} times the fitted one."
+        f"{max(fit.potential_ratio_sigma, 0.001):.3f} times what the currents imply."
     )
     found = [f"{errors.mismatch * 1e6:.0f} ppm between the stages' currents"]
     if inverted.hints.depth_sigma_m is None:
@@ -68,9 +65,6 @@ def _of_interval(fit: IntervalFit, inverted: Inverted, scale: DepthScale) -> Ite
         more = " beyond the stations' sigmas" * inverted.stated_sigmas
         found.append(f"{errors.noise_v * 1e9:.1f} nV of noise{more}")
     yield f"Errors estimated from the misfit: {', '.join(found)}."
-    if len(aside_m := fit.depth_m[fit.set_aside]):
-        where = _listed([scale.length(depth_m, 2) for depth_m in aside_m])
-        yield f"No bed explains the leak at {where}, so it was set aside."
     if fit.boundary_shift_m:
         yield f"The given boundaries were shifted {scale.length(fit.boundary_shift_m, 2)} down."
     if fit.boundaries_changed:
@@ -85,9 +79,4 @@ def _of_interval(fit: IntervalFit, inverted: Inverted, scale: DepthScale) -> Ite
 def _flagged_spans(inverted: Inverted, flag: Flag, scale: DepthScale) -> str:
     ends_m = [(bed.top_m, bed.bottom_m) for bed in inverted.inversion.beds if flag in bed.flags]
     depths_m, counts = np.unique(ends_m, return_counts=True)  # neighbours share an end
-    return _listed([scale.span(*span_m) for span_m in depths_m[counts == 1].reshape(-1, 2)])
-
-
-def _listed(items: list[str]) -> str:
-    more = len(items) - _MOST_LISTED
-    return ", ".join(items[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return listed([scale.span(*span_m) for span_m in depths_m[counts == 1].reshape(-1, 2)])

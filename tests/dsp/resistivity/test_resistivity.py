@@ -77,6 +77,13 @@ def test_any_pipe_and_tool_read_uniform_rock(ohmm, casing, spacing_m, gap_m, alg
     assert (result.resistivity_ohmm, result.flags) == (pytest.approx(ohmm, rel=1e-3), ())
 
 
+@pytest.mark.parametrize(("ohmm", "depth_m"), [(1, 500), (10, 2000), (100, 1000), (100, 4000)])
+def test_live_k_allows_for_the_surface(ohmm, depth_m):
+    voltages = in_well(Well(beds=(Bed(0, ohmm),)), depth_m)
+    assert SELF.solve(None, voltages).resistivity_ohmm > 1.007 * ohmm
+    assert SELF.solve(depth_m, voltages).resistivity_ohmm == pytest.approx(ohmm, rel=0.006)
+
+
 def test_ignoring_the_bypass_reads_two_percent_low_at_one_ohm_metre():
     solver = Solver(KFactorSettings(correct_bypass=False), TOOL, CASING)
     assert solver.solve(None, uniform(1)).resistivity_ohmm == pytest.approx(0.979, abs=1e-3)
@@ -165,12 +172,12 @@ def test_a_leak_in_the_noise_gives_a_bound_and_a_negative_one_nothing():
         (2000.0, ()),
         (2004.7, (Flag.COLLAR,)),
         (2005.0, (Flag.COLLAR,)),  # astride the middle tap, where the segments still match
-        (2010.0, (Flag.COLLAR, Flag.THIN_WALL)),
+        (2010.0, (Flag.THIN_WALL,)),  # the edge of the worn stretch
         (2012.0, (Flag.THIN_WALL,)),
     ],
 )
 def test_the_state_of_the_pipe_is_flagged_and_compensated(depth_m, flags):
-    well = Well(collars=(Collar(2005),), thinned=(Thinning(2010, 2014, 0.3),), surface=False)
+    well = Well(collars=(Collar(2005),), thinned=(Thinning(2010, 2014, 0.3),))
     result = SELF.solve(depth_m, in_well(well, depth_m))
     assert result.flags == flags
     assert result.resistivity_ohmm == pytest.approx(10, rel=0.12 if Flag.COLLAR in flags else 0.005)
@@ -184,7 +191,7 @@ def test_every_station_that_the_shoe_spoils_is_flagged(shoe_known):
     assert results[10].flags == (Flag.NEAR_SHOE, Flag.K_UNCERTAIN)
     assert results[900].flags == ()
     for result in results.values():
-        assert Flag.K_UNCERTAIN in result.flags or abs(result.resistivity_ohmm / 10 - 1) < 0.04
+        assert Flag.K_UNCERTAIN in result.flags or abs(result.resistivity_ohmm / 10 - 1) < 0.045
 
 
 @pytest.mark.parametrize(

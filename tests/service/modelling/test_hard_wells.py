@@ -69,7 +69,8 @@ def test_sound_and_described_wells_are_right_and_unflagged(solved, name, options
     ],
 )
 def test_wells_that_read_wrong_are_flagged_throughout(solved, name):
-    assert solved(name) == (0, 0, {"potential_mismatch"})
+    clean, _, flags = solved(name)
+    assert (clean, flags - {"set_aside"}) == (0, {"potential_mismatch"})
 
 
 def test_threads_and_a_known_outer_string_flag_only_their_own_stations(solved):

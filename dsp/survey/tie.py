@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.errors import DataError
-from dsp.flags import Flag
+from dsp.flags import Use, barring
 from dsp.resistivity.voltages import Resistivity
 
 _LEAST_STATIONS = 3
 _MOST_ERROR = 0.05
 _LEAST_SCATTER = 1e-3
 _HUBER = 1.5
-_SPOILT = frozenset({Flag.COLLAR, Flag.POOR_CONTACT})
 
 
 def tie_scale(
@@ -26,7 +25,7 @@ def tie_scale(
         (conductivity * true_ohmm, (result.conductivity_sigma_s_per_m or 0.0) * true_ohmm)
         for result, true_ohmm in zip(results, open_hole_ohmm, strict=True)
         if (conductivity := result.conductivity_s_per_m) is not None
-        if true_ohmm > 0 and _SPOILT.isdisjoint(result.flags)
+        if true_ohmm > 0 and not barring(result.flags, Use.K)
     ]
     if len(pairs) < _LEAST_STATIONS:
         raise DataError(

@@ -114,11 +114,13 @@ def test_given_boundaries_are_shifted_onto_the_survey_and_a_new_contact_is_added
     assert inversion.intervals[0].boundaries_changed == 1
 
 
-def test_a_wrong_potential_is_fitted_and_flagged():
+def test_a_wrong_gain_is_corrected_and_any_other_wrong_potential_flagged():
     inversion = invert(changed(logged(), lambda z: True, potential_v=0.7), TOOL, KNOWN)
     assert inversion.intervals[0].potential_ratio == pytest.approx(0.7, abs=0.01)
     assert inversion.beds[2].resistivity_ohmm == pytest.approx(1, rel=0.02)
-    assert all(Flag.POTENTIAL_MISMATCH in bed.flags for bed in inversion.beds)
+    assert not flags_of(inversion)
+    lowered = [(z, replace(v, potential_v=v.potential_v - 0.01)) for z, v in logged()]
+    assert all(Flag.POTENTIAL_MISMATCH in bed.flags for bed in invert(lowered, TOOL, KNOWN).beds)
 
 
 def test_upward_repeated_stations_of_both_algorithms_without_sigmas():

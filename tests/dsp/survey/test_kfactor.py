@@ -25,8 +25,10 @@ def stations(well, algorithm="compensated"):
     return list(zip(DEPTHS_M.tolist(), voltages, strict=True))
 
 
-def solve(pairs, shoe_m=None, **settings):
-    return Solver(KFactorSettings(**settings), TOOL, CASING, shoe_m).solve_all(pairs)
+def solve(pairs, shoe_m=None, surface=True, **settings):
+    return Solver(KFactorSettings(**settings), TOOL, CASING, shoe_m, surface=surface).solve_all(
+        pairs
+    )
 
 
 def worst(results, well):
@@ -80,14 +82,14 @@ def test_rows_that_no_one_well_explains_keep_their_own_k():
         (2000.0 + n, stations(Well(beds=(Bed(0, 10 * 1.1**n),), surface=False))[0][1])
         for n in range(6)
     ]
-    results = solve(pairs, method="survey")
+    results = solve(pairs, surface=False, method="survey")
     assert [r.k_method for r in results] == ["self"] * 6
     assert results[5].resistivity_ohmm == pytest.approx(10 * 1.1**5, rel=0.003)
 
 
-def solve_blind(pairs):
+def solve_blind(pairs, surface=True):
     settings = KFactorSettings(method="survey")
-    return Solver(settings, TOOL, CASING, casing_known=False).solve_all(pairs)
+    return Solver(settings, TOOL, CASING, casing_known=False, surface=surface).solve_all(pairs)
 
 
 @pytest.mark.parametrize("lighter_m", [(0, 2005.25), (2014.25, 9000)])
@@ -106,7 +108,7 @@ def test_rows_from_other_pipes_do_not_vouch_for_each_other():
     # Resistivity and conductance in proportion give nearly the same potential.
     wells = [Well(Casing(0.1, 0.01, 1e6 * n), (Bed(0, 3 * n),), surface=False) for n in (1, 3, 9)]
     pairs = [(2000.0 + 3 * n, stations(well)[0][1]) for n, well in enumerate(wells)]
-    found = [result.resistivity_ohmm for result in solve_blind(pairs)]
+    found = [result.resistivity_ohmm for result in solve_blind(pairs, surface=False)]
     assert found == pytest.approx([3, 9, 27], rel=0.005)
 
 

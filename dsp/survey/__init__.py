@@ -1,0 +1,1 @@
+"""A whole log: its readings, pipe, earth, fit, check and beds. See docs/survey.md."""
