@@ -33,6 +33,10 @@ TIMEOUT_WORDS = 7  # enough for a restarted filter, and for background calibrati
 TIMEOUT_MARGIN_S = 0.05
 POLL_S = 0.5e-3  # of a converter with no DRDY line
 
+CHECK_BUS = "check its SCLK and DIN wires, or lower its speed_hz"
+CHECK_DRDY = "check its DRDY wire, and that the oscillator reaches it"
+CHECK_SUPPLY = "check its supplies and their capacitors"
+
 
 class Mode(IntEnum):
     """The three mode bits."""
@@ -168,10 +172,11 @@ class AD7714:
         found = self._spi.transfer(self._read_settings)[1::2]
         wanted = bytes([self._setup.mode_byte(self._mode, self._held), *self._setup.filter_bytes])
         if found != wanted:
+            cause, remedy = _diagnosis(found, wanted)
             raise ConverterError(
-                f"mode and filter registers read {found.hex(' ')}, "
-                f"not {wanted.hex(' ')}: {_likely_cause(found)}",
+                f"mode and filter registers read {found.hex(' ')}, not {wanted.hex(' ')}: {cause}",
                 self.name,
+                remedy,
             )
 
     def hold(self) -> None:
@@ -213,7 +218,7 @@ class AD7714:
         self._write(ZERO_SCALE, *calibration.zero_scale.to_bytes(3))
         self._write(FULL_SCALE, *calibration.full_scale.to_bytes(3))
         if self.read_calibration() != calibration:
-            raise ConverterError("calibration registers did not take", self.name)
+            raise ConverterError("calibration registers did not take", self.name, CHECK_BUS)
 
     def wait(self, timeout_s: float | None = None) -> float:
         """Wait for a word and return when DRDY fell."""
@@ -224,7 +229,7 @@ class AD7714:
         if fell_s is None:
             where = "in its register" if pin is None else f"on GPIO {pin}"
             raise ConverterTimeoutError(
-                f"DRDY {where} stayed high for {timeout_s * 1e3:.0f} ms", self.name
+                f"DRDY {where} stayed high for {timeout_s * 1e3:.0f} ms", self.name, CHECK_DRDY
             )
         return fell_s
 
@@ -268,11 +273,15 @@ class AD7714:
         self._write(MODE, self._setup.mode_byte(mode, hold))
 
 
-def _likely_cause(registers: bytes) -> str:
-    if set(registers) == {0xFF}:
-        return "its data line is stuck high, or the chip is absent"
-    if not any(registers):
-        return "its data line is stuck low, or the chip has no power"
-    if not registers[1] & WORD_24_BITS:
-        return "it is back at 16-bit words, as after a brown-out"
-    return "its interface slipped out of step"
+def _diagnosis(found: bytes, wanted: bytes) -> tuple[str, str]:
+    """The likely cause of wrong mode and filter registers, and its remedy."""
+    wires = "check its supply, and its select and DOUT wires"
+    if set(found) == {0xFF}:
+        return "its data line is stuck high, or the chip is absent", wires
+    if not any(found):
+        return "its data line is stuck low, or the chip has no power", wires
+    if not found[1] & WORD_24_BITS:
+        return "it is back at 16-bit words, as after a brown-out", CHECK_SUPPLY
+    if found[1:] == wanted[1:] and found[0] >> 5 and not wanted[0] >> 5:
+        return "it is still calibrating, so DRDY is stuck low", CHECK_DRDY
+    return "its interface slipped out of step", CHECK_BUS

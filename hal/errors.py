@@ -12,7 +12,8 @@ class DeviceUnavailableError(HardwareError):
 class ConverterError(HardwareError):
     """A converter's registers or words cannot be right."""
 
-    def __init__(self, message: str, converter: str | None = None) -> None:
+    def __init__(self, message: str, converter: str | None = None, remedy: str = "") -> None:
+        message += f"; {remedy}" * bool(remedy)
         super().__init__(message if converter is None else f"{converter} converter: {message}")
         self.converter = converter
         """Its name, if the fault is one converter's alone."""

@@ -3,7 +3,10 @@
 from hal.sim.settings import Fault
 from hal.sim.tool import SimTool
 
-SATURATED_SWING_V = 0.8  # inside the converter's range, so that its words still look valid
+SATURATED_SWING_V = 80e-6  # at the input: inside the converter's range, so words still look valid
+# Setting the tool up undoes these, so one that fell due before then would do nothing.
+PASSING = ("out_of_step", "brown_out", "frozen_word", "tool_moves")
+SET_UP_S = 3.0
 EXCESS_OFFSET_V = 1.5e-3
 STRAY_FRACTION = 0.01
 SLIP_M = 0.3
@@ -59,7 +62,9 @@ class FaultInjector:
             case "no_reversal":
                 tool.stuck_polarity = int(active)
             case "saturated_amplifier":
-                channel.swing_v = SATURATED_SWING_V if active else channel.amplifier.saturation_v
+                amplifier = channel.amplifier
+                low_v = SATURATED_SWING_V * amplifier.gain
+                channel.swing_v = low_v if active else amplifier.saturation_v
             case "offset_beyond_trim":
                 channel.set_level("fault", EXCESS_OFFSET_V * active, now_s)
             case "tool_moves" if active:

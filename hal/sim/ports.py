@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from hal.ports import Clock, SpiAddress
 from hal.sim.clock import SlewedClock, VirtualClock
 from hal.sim.errors import IllegalMoveError
-from hal.sim.faults import FaultInjector
+from hal.sim.faults import PASSING, SET_UP_S, FaultInjector
 from hal.sim.pins import PinsFile
 from hal.sim.serial import ConverterInterface, TrimInterface
 from hal.sim.settings import Fault, SimSettings
@@ -92,7 +92,7 @@ class SimPorts:
             self._slewed.slew(settings.slew.offset_s, self._true.now_s() + settings.slew.at_s)
         for fault in settings.faults:
             if fault.station in (None, station):
-                start_s = self._true.now_s() + fault.at_s
+                start_s = self._true.now_s() + max(fault.at_s, SET_UP_S * (fault.kind in PASSING))
                 self._events.append((start_s, fault, True))
                 self._events.append((start_s + (fault.for_s or math.inf), fault, False))
         self._events.sort(key=lambda event: event[0])

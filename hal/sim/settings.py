@@ -101,6 +101,10 @@ class Chain(_Settings):
     amplifier_nonlinearity: float | None = Field(None, ge=0, le=1e-2)
     converter_nonlinearity: float = Field(15e-6, ge=0, le=1e-2)
     """Each as a fraction of the part's whole range."""
+    spacing_error: float = Field(0.0, ge=-0.09, le=0.09)
+    potential_error: float = Field(0.0, ge=-0.5, le=0.5)
+    shunt_error: float = Field(0.0, ge=-0.5, le=0.5)
+    """Exactly these shares too much, for ``calibrate`` to find."""
 
 
 class Wall(_Settings):

@@ -80,9 +80,9 @@ class SimTool:
         self._signs = [(-1) ** segment for segment in range(segments)]
         self.channels = (
             *(AnalogChannel(self._draw_amplifier(sign, flaws)) for sign in self._signs),
-            AnalogChannel(Amplifier()),
+            AnalogChannel(Amplifier(1 + settings.chain.potential_error)),
         )
-        self._shunt = AnalogChannel(Amplifier())
+        self._shunt = AnalogChannel(Amplifier(1 + settings.chain.shunt_error))
         inputs: list[dict[int, Input]] = [{0: channel.word_v} for channel in self.channels]
         inputs[POTENTIAL][2] = self._shunt.word_v
         if wiring.lower_reads_potential:

@@ -11,6 +11,8 @@ from dsp.detection.fit import MAINS_HZ
 from dsp.flags import Flag
 from hal.ad7714 import (
     AD7714,
+    CHECK_DRDY,
+    CHECK_SUPPLY,
     MID_SCALE,
     SETTLING_WORDS,
     TOP_CODE,
@@ -164,13 +166,12 @@ class FrontEnd:
         for converter in self._reading.values():
             converter.verify()
             if converter.has_drdy and converter.is_ready() and self._in_window():
-                raise ConverterError("DRDY is stuck low", converter.name)
+                raise ConverterError("DRDY is stuck low", converter.name, CHECK_DRDY)
 
     def levels(self, frames: Sequence[Frame]) -> list[float]:
         """Each channel's median distance from zero, in codes. NaN if it is absent."""
-        middle = len(frames) // 2
         return [
-            sorted(codes)[middle] - MID_SCALE if codes[-1] != ABSENT else float("nan")
+            median(codes) - MID_SCALE if codes[-1] != ABSENT else float("nan")
             for codes in zip(*frames, strict=True)
         ]
 
@@ -203,8 +204,8 @@ class FrontEnd:
         left = self._working.keys() - {column}
         spare_way = self._board.wiring.lower_reads_potential and lower in left
         if column is None or not (self.segments in left or spare_way):
-            raise StationEndedError(Flag.CONVERTER_FAULT, str(error))
-        loss = Loss(Flag.CONVERTER_FAULT, f"{error.converter} converter", str(error))
+            raise StationEndedError(Flag.CONVERTER_FAULT, str(error), error.converter or "")
+        loss = Loss(Flag.CONVERTER_FAULT, error.converter or "", str(error))
         self.losses.give_up([column] if column <= lower else [], loss)
         del self._working[column]
 
@@ -246,4 +247,5 @@ class FrontEnd:
             repeated = code == self._last[index] and not is_over_range(code)
             self._repeats[index] = self._repeats[index] + 1 if repeated else 0
             if self._repeats[index] >= FROZEN_WORDS:
-                raise ConverterError(f"frozen on the word {code:#08x}", converter.name)
+                frozen = f"frozen on the word {code:#08x}"
+                raise ConverterError(frozen, converter.name, CHECK_SUPPLY)

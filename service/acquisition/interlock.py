@@ -30,9 +30,10 @@ class Vitals(ctypes.Structure):
 class StationEndedError(Exception):
     """The station cannot go on. What was recorded so far is kept, under this flag."""
 
-    def __init__(self, flag: Flag, reason: str) -> None:
+    def __init__(self, flag: Flag, reason: str, part: str = "") -> None:
         super().__init__(reason)
         self.flag = flag
+        self.part = part
 
 
 class Interlock:

@@ -64,7 +64,8 @@ class Losses:
         """Go on without these segments, or end the station if that leaves no depth."""
         left = [k for k in self.live if k not in segments]
         if not any(k + 1 in left for k in left):
-            raise StationEndedError(losses[0].flag, "; ".join(loss.reason for loss in losses))
+            reasons, parts = zip(*((loss.reason, loss.part) for loss in losses), strict=True)
+            raise StationEndedError(losses[0].flag, "; ".join(reasons), ", ".join(parts))
         self.live = left
         self.parts += losses
         for loss in losses:
@@ -83,4 +84,8 @@ class Losses:
 
 def lost_contact(part: str) -> Loss:
     """A contact that is off the steel."""
-    return Loss(Flag.LOST_TAP, part, f"{part} has lost the casing: set the tool down again")
+    return Loss(
+        Flag.LOST_TAP,
+        part,
+        f"{part} has lost the casing: set the tool down again, or check its lead",
+    )

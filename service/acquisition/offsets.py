@@ -1,10 +1,14 @@
 """Where each segment rests in its converter's range, with the current off."""
 
+import numpy as np
+
 from dsp.flags import Flag
 from service.acquisition.frontend import Frame, FrontEnd
 from service.acquisition.losses import Loss
+from service.station.recording import POTENTIAL
 
 LEVEL_WORDS = 3  # a median of three shrugs off a spike
+HUM_V, HUM_S = 2e-6, 0.1  # words further apart are averaged over a beat of 50 with 60 Hz
 CONTACT_WORDS = 12
 
 
@@ -25,7 +29,7 @@ class Offsets:
         for segment in front_end.live:
             if front_end.is_clipped(segment, levels[segment]):
                 self.clips(segment, levels[segment])
-        self._check_contacts()
+        self.check_contacts()
 
     def centre(self) -> list[float]:
         """Remove what offset can be removed. Returns the levels left, in codes."""
@@ -56,7 +60,8 @@ class Offsets:
             )
             front_end.losses.give_up([segment], Loss(Flag.CONTACT_POTENTIAL, name, reason))
 
-    def _check_contacts(self) -> None:
+    def check_contacts(self) -> None:
+        """Give up any segment whose input floats."""
         front_end = self._front_end
         if floating := front_end.open_segments([front_end.read() for _ in range(CONTACT_WORDS)]):
             front_end.losses.give_up_open(floating)
@@ -70,5 +75,12 @@ class Offsets:
             frame = front_end.read()
             if front_end.time_s >= settled_s:
                 frames.append(frame)
+        if (
+            np.ptp(np.array(frames)[:, :POTENTIAL], axis=0).max()
+            > HUM_V / front_end.volts_per_code[0]
+        ):
+            frames += [
+                front_end.read() for _ in range(round(HUM_S / front_end.period_s) - len(frames))
+            ]
         front_end.verify()
-        return front_end.levels(frames)[: front_end.segments]
+        return front_end.levels(frames)[:POTENTIAL]

@@ -1,12 +1,21 @@
 """Opening the back end that the config names. There is never a fall back from one to the other."""
 
 import logging
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
 
 from hal.board import Board
 from hal.linux import LinuxPorts, MonotonicClock, enter_real_time
+from service.acquisition.drive import Drive, holding
+from service.acquisition.interlock import Interlock
+from service.acquisition.signals import handling_signals
 from service.config.model import Config
+
+if TYPE_CHECKING:
+    from hal.sim.tool import WellModel
 
 log = logging.getLogger(__name__)
 
@@ -27,20 +36,21 @@ class Rig:
     set_down: Winch = lambda depth_m, station, zero_test=0, moving=False: None
 
 
-def open_rig(config: Config, virtual_start_s: float = 0.0) -> Rig:
-    """Claim the lines with the current off, and open every chip."""
+def open_rig(config: Config, virtual_start_s: float = 0.0, gauged: bool = False) -> Rig:
+    """Claim the lines with the current off, and open every chip.
+
+    ``gauged`` has the simulator put its leads on the fixture's measured length, not on the taps.
+    """
     wiring = config.board.wiring
     if not config.simulated:
         return Rig(Board(LinuxPorts(config.board.gpio, config.board.gpio_chip), wiring))
 
-    from dsp.earth import LineModel, NumericalModel
     from hal.sim import SimPorts, VirtualClock, World
 
     description = config.simulated_well()
-    model = NumericalModel if config.simulator.model == "numerical" else LineModel
     casing, drive = description.casing.to_casing(), config.drive
     world = World(
-        model=model(description.to_well(), config.tool.to_tool()),
+        model=_simulated_model(config, gauged),
         settling_time_s=casing.settling_time_s,
         current_a=drive.current_a,
         amplifier_gain=config.amplifier.gain,
@@ -59,8 +69,37 @@ def open_rig(config: Config, virtual_start_s: float = 0.0) -> Rig:
     return Rig(Board(ports, wiring), ports.set_down)
 
 
+def _simulated_model(config: Config, gauged: bool) -> "WellModel":
+    from dsp.earth import LineModel, NumericalModel
+
+    spacing_m = config.tool.spacing_m
+    tool = replace(
+        config.tool.to_tool(), spacing_m=spacing_m * (1 + config.simulator.chain.spacing_error)
+    )
+    if fixture := config.to_fixture():
+        return replace(fixture, tool=tool, gauge_m=spacing_m if gauged else None)
+    model = NumericalModel if config.simulator.model == "numerical" else LineModel
+    return model(config.simulated_well().to_well(), tool)
+
+
 def take_priority(config: Config) -> None:
     """Ask for real-time scheduling and locked memory, and warn of whichever is refused."""
     if config.real_time and config.board.priority:
         for warning in enter_real_time(config.board.priority):
             log.warning(warning)
+
+
+@contextmanager
+def taking_board(config: Config, config_path: Path) -> Iterator[Interlock]:
+    """Keep any daemon off the pins while this process drives them. ``safe`` and signals stop it."""
+    interlock, drive = Interlock(), Drive.of(config)
+
+    def stop() -> bool:
+        interlock.on_signal()
+        return False  # so that `safe` goes on to pull the lines low itself
+
+    with handling_signals(interlock.on_signal), holding(drive, stop):
+        drive.switch_off()
+        drive.remember(config_path)
+        take_priority(config)
+        yield interlock

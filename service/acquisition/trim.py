@@ -48,7 +48,7 @@ class Trimmer(Offsets):
         levels = self._levels()
         for segment in range(len(self._pots)):
             levels = self._walk_into_range(segment, levels)
-        self._check_contacts()
+        self.check_contacts()
         self._learn_steps()
         self.centre()
 
@@ -95,7 +95,9 @@ class Trimmer(Offsets):
     def clips(self, segment: int, offset_codes: float) -> None:
         """End the station if a trim has run out."""
         if self.at_end:
-            raise StationEndedError(Flag.TRIM_LIMIT, "an offset has outrun its trim")
+            name = self._front_end.names[segment]
+            reason = f"the {name} offset has outrun its trim: clean its taps, or let them settle"
+            raise StationEndedError(Flag.TRIM_LIMIT, reason, name)
 
     def _walk_into_range(self, segment: int, levels: list[float]) -> list[float]:
         pot, limit_codes = self._pots[segment], self._front_end.limit_codes
@@ -118,7 +120,8 @@ class Trimmer(Offsets):
             elif levels[segment] / level < -0.5:  # its step is far above nominal
                 stride /= 2
         name = self._front_end.names[segment]
-        raise StationEndedError(Flag.TRIM_LIMIT, f"the {name} offset is beyond the trim")
+        reason = f"the {name} offset is beyond the trim: clean its taps, or let them settle"
+        raise StationEndedError(Flag.TRIM_LIMIT, reason, name)
 
     def _learn_steps(self) -> None:
         here, shifts = self._levels(), []
@@ -132,7 +135,8 @@ class Trimmer(Offsets):
             step = (there[segment] - here[segment]) / shifts[segment]
             if abs(step) * self._front_end.volts_per_code[segment] < MIN_STEP_V:
                 name = self._front_end.names[segment]
-                raise StationEndedError(Flag.TRIM_LIMIT, f"the {name} trim has no effect")
+                reason = f"the {name} trim has no effect: check its select wire and its amplifier"
+                raise StationEndedError(Flag.TRIM_LIMIT, reason, name)
             self.step_codes[segment] = step
             pot.direction = 1 if step > 0 else -1
 

@@ -2,6 +2,8 @@
 
 import typer
 
+from hal.errors import HardwareError
+from hal.linux.thermometer import read_celsius
 from service.cli.options import ConfigFile, JsonFlag
 from service.cli.output import print_fields, say
 from service.errors import InputError
@@ -20,6 +22,9 @@ def check(config: ConfigFile, as_json: JsonFlag = False) -> None:
     for key, why in hazards(checked.board.wiring, checked.control.modbus_rtu.device):
         raise InputError(f"{config}: board.wiring.{key}: {why}")
     physics.check_files(checked)
+    too_short = physics.short_pipe(checked)
+    if too_short and checked.simulated:  # of a real well, the ground is only a guess
+        raise InputError(f"{config}: {too_short}")
     stress = physics.drive_stress(checked)
     job = checked.plan.depths() if checked.plan else ()
     frequencies_hz = candidate_frequencies_hz(checked)
@@ -38,6 +43,12 @@ def check(config: ConfigFile, as_json: JsonFlag = False) -> None:
         "longest_station_s": checked.longest_station_s,
     }
     found = [*physics.warnings(checked), *stress.exceeded, *stress.cautions]
+    found += [too_short] if too_short else []
+    if sensor := checked.temperature.sensor:
+        try:
+            summary["temperature_c"] = read_celsius(sensor)
+        except HardwareError as error:  # a config is often checked on another computer
+            found.append(f"temperature.sensor: {error}")
     print_fields(summary | {"warnings": found} if as_json else summary, as_json)
     for warning in found:
         say(f"warning: {warning}")

@@ -1,14 +1,18 @@
 """The settings that a result depends on. A store keeps them, so that it can be reprocessed."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from dsp.amplifiers import AMPLIFIERS, AmplifierPart, PartName, Spectrum
 from hal.ad7714 import GAINS
 from service.config.base import Section, SettingError
+from service.config.fixture import FixtureSettings
 from service.config.kfactor import KFactorSettings
 from service.config.well import CasingSettings, ToolSettings, WellSettings
+
+if TYPE_CHECKING:
+    from dsp.resistivity.fixture import Fixture
 
 Reference = Literal["square", "trimmed", "sine", "sine14", "sine30", "sine130"]
 LEAST_SHUNT_V, MOST_SHUNT_V = 0.002, 2.0
@@ -145,6 +149,21 @@ class MeasurementSettings(Section):
     converter: ConverterSettings = ConverterSettings()
     station: StationSettings = StationSettings()
     k_factor: KFactorSettings = KFactorSettings()
+    fixture: FixtureSettings | None = None
+
+    @model_validator(mode="after")
+    def _fixture_stands_for_the_well(self) -> Self:
+        if self.fixture:
+            self.fixture.require_fit(self.tool)
+            if self.k_factor.method in ("well", "tie") or self.k_factor.value not in (None, 1):
+                raise SettingError("k_factor", "on a fixture K is 1: leave this block out")
+            written = self.casing if "casing" in self.model_fields_set else None
+            vars(self)["casing"] = self.fixture.as_casing(written)
+        return self
+
+    def to_fixture(self) -> "Fixture | None":
+        """The bench's network, if the tool is on one."""
+        return self.fixture.to_fixture(self.tool.to_tool(), self.casing) if self.fixture else None
 
     @model_validator(mode="after")
     def _algorithm_suits_the_part(self) -> Self:

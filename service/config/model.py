@@ -33,6 +33,14 @@ class SafetySettings(Section):
     """How long either process may be silent before the other switches the current off."""
 
 
+class TemperatureSettings(Section):
+    """The thermometer, and the heat at which the tool rests."""
+
+    sensor: str | None = Field(None, min_length=1, max_length=4096)
+    """The name of a hwmon chip or a thermal zone, or the whole path of a file of millidegrees."""
+    limit_c: float | None = Field(None, ge=-50, le=400)
+
+
 class SimulatorSettings(SimSettings):
     """The simulator and its well."""
 
@@ -55,6 +63,7 @@ class Config(MeasurementSettings):
     """What ``run`` does once the plan or the schedule is complete."""
     safety: SafetySettings = SafetySettings()
     power: PowerSettings = PowerSettings()
+    temperature: TemperatureSettings = TemperatureSettings()
     board: BoardSettings = Field(default_factory=dict, validate_default=True)
     simulator: SimulatorSettings = SimulatorSettings()
     control: ControlSettings = ControlSettings()
@@ -87,7 +96,11 @@ class Config(MeasurementSettings):
         """What is wrong, if the plan leaves the casing."""
         wells = (self.well, self.k_factor.well, self.simulator.well if self.simulated else None)
         shoe_m = next((well.shoe_depth_m for well in wells if well and well.shoe_depth_m), None)
-        if not (self.plan and shoe_m) or (deepest_m := max(self.plan.depths())) <= shoe_m:
+        if (
+            self.fixture
+            or not (self.plan and shoe_m)
+            or (deepest_m := max(self.plan.depths())) <= shoe_m
+        ):
             return None
         key = "plan.depths_m" if self.plan.depths_m else "plan.bottom_m"
         return f"{key}: the plan reaches {deepest_m:g} m, below the casing's shoe at {shoe_m:g} m"

@@ -21,6 +21,7 @@ from service.config.model import Config
 from service.config.power import Stress, stress
 
 MEASUREMENT_SHARE = 0.5  # of the current that passes the taps, far from the pipe's ends
+SHORT_PIPE_M, USUAL_GROUND_OHMM = 100.0, 10.0
 
 
 def signal_v(config: Config) -> float:
@@ -68,6 +69,43 @@ def drive_stress(config: Config) -> Stress:
     return stress(config.power, *currents_a, drive.supply_v, drive.cable_resistance_ohm)
 
 
+def fixture_problem(config: Config) -> str | None:
+    """What is wrong, if the fixture's potential overfills its converter."""
+    if (fixture := config.to_fixture()) is None:
+        return None
+    ohm = fixture.array_response(0.0).upper_source.centre_ohm
+    if (potential_v := ohm * config.drive.measuring_current_a) < _most_potential_v(config):
+        return None
+    return (
+        f"the bar would stand at {potential_v:.3g} V, but the converter takes "
+        f"{_most_potential_v(config):.3g} V: lower drive.current_a, or the ends' resistors"
+    )
+
+
+def short_pipe(config: Config) -> str | None:
+    """What is wrong, if the casing is too short for the ground to take its current."""
+    wells = (config.well, config.k_factor.well, config.simulator.well if config.simulated else None)
+    length_m = next((well.shoe_depth_m for well in wells if well and well.shoe_depth_m), math.inf)
+    if config.fixture or length_m > SHORT_PIPE_M:
+        return None
+    rock_ohmm = USUAL_GROUND_OHMM
+    if config.simulated:
+        rock_ohmm = config.simulated_well().to_well().resistivity_at(length_m / 2)
+    # The resistance of a rod that is driven into the ground.
+    slender = math.log(max(4 * length_m / config.casing.outer_radius_m, math.e**2)) - 1
+    potential_v = config.drive.measuring_current_a * rock_ohmm * slender / (2 * math.pi * length_m)
+    if potential_v < _most_potential_v(config):
+        return None
+    return (
+        f"{length_m:g} m of pipe in {rock_ohmm:g} ohm-m would stand at about {potential_v:.2g} V, "
+        "and clip: describe a pipe on a bench under `fixture`, or lower drive.current_a"
+    )
+
+
+def _most_potential_v(config: Config) -> float:
+    return 0.98 * config.board.wiring.reference_v
+
+
 def warnings(config: Config) -> list[str]:
     """What is allowed but unwise."""
     found = []
@@ -88,7 +126,7 @@ def warnings(config: Config) -> list[str]:
             "amplifier.ground: without a shorting relay and a zero test, every station will be "
             "flagged pick_up"
         )
-    on_line = config.simulated and config.simulator.model == "line"
+    on_line = config.simulated and not config.fixture and config.simulator.model == "line"
     if on_line and config.k_factor.method not in ("fixed", "tie"):
         found.append("simulator.model: the line needs `k_factor: {method: fixed, value: 1}`")
     if not config.simulated and not config.station.zero_test_s:
@@ -112,6 +150,8 @@ class CheckedConfig(Config):
                 "station.max_drive_s",
                 f"is shorter than the {timing.LEAST_PERIODS} periods that a station needs",
             )
+        if problem := fixture_problem(self):
+            raise SettingError("fixture", problem)
         if spare_range(self) <= 0:
             written = [("amplifier", "gain"), ("converter", "gain"), ("drive", "current_a")]
             keys = [

@@ -17,6 +17,7 @@ from dsp.resistivity.stage_fit import StageFit, array_voltages, fit_stages, name
 from service.config.kfactor import KFactorSettings
 from service.config.measurement import DriveSettings, MeasurementSettings
 from service.kfactor import Solver
+from service.kfactor.fixture import FixtureSolver
 from service.station.entry import Entry
 from service.station.precision import Precision
 from service.station.recording import Recording, Stage
@@ -97,6 +98,8 @@ class Detection:
 
 def solver_for(settings: MeasurementSettings, k_factor: KFactorSettings | None = None) -> Solver:
     """The solver for a run, with its own K factor or another."""
+    if fixture := settings.to_fixture():
+        return FixtureSolver(fixture, settings.casing.to_casing())
     return Solver(
         k_factor or settings.k_factor,
         settings.tool.to_tool(),

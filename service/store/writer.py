@@ -113,9 +113,15 @@ class Writer(Reader):
         with self.together():
             return self._append("zero_tests", row | {"words": recording.to_bytes()})
 
-    def add_calibration(self, serial: str, values: Mapping[str, Any]) -> int:
-        """Store a calibration of the tool with that serial, dated now, and return its number."""
-        row = {"made_unix_s": time.time(), "serial": serial, "calibration": json.dumps(values)}
+    def add_calibration(
+        self, serial: str, values: Mapping[str, Any], made_unix_s: float | None = None
+    ) -> int:
+        """Store a calibration of the tool with that serial, made now or then; return its number."""
+        row = {
+            "serial": serial,
+            "calibration": json.dumps(values),
+            "made_unix_s": made_unix_s or time.time(),
+        }
         with self.together():
             return self._append("calibrations", row)
 

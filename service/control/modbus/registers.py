@@ -69,6 +69,11 @@ CHECKS = (  # of the self-test; any that is not listed counts as `other`
     "timing",
     "current",
     "pick_up",
+    "offset",
+    "hum",
+    "saturation",
+    "still",
+    "stray_words",
 )
 
 HOLDINGS: Table = {

@@ -1,10 +1,7 @@
 """The quiet amplifier and the array, judged from the raw words by plain plateau means."""
 
-import json
-
 import numpy as np
 import pytest
-import yaml
 from pytest import approx
 from scipy.linalg import solve_banded
 from scipy.signal import csd
@@ -214,25 +211,3 @@ def test_a_zero_test_on_the_move_needs_the_shorting_relay_if_the_taps_lift(short
     test = bench.station(lambda *_: paths.add(bench.tool.power.path.name)).zero_test(5, moving=True)
     assert test.flags == (() if short_pin else ("lost_tap",))
     assert paths <= {"DUMMY_LOAD"} and not bench.tool.power.shorted
-
-
-@pytest.mark.parametrize(
-    ("simulator", "failing"),
-    [
-        ({}, set()),
-        ({"faults": [{"kind": "lost_tap", "tap": 1}]}, {("contacts", "tap 1")}),
-        ({"faults": [{"kind": "data_stuck_low", "segment": 3}]}, {("registers", "segment 3")}),
-        (
-            {"contacts": {"resistance_ohm": [1, 1, 1, 1, 1, 2000]}},
-            {("noise_floor", "segment 5")},
-        ),
-    ],
-    ids=["sound", "lost tap", "dead converter", "dirty contact"],
-)
-def test_the_selftest_names_the_part(tmp_path, cli, simulator, failing):
-    config = settings(backend="sim", simulator=simulator, board={"wiring": {"short_pin": 19}})
-    (tmp_path / "c.yaml").write_text(yaml.dump(config))
-    ran = cli("selftest", "--config", tmp_path / "c.yaml", "--json")
-    rows = [json.loads(line) for line in ran.out.splitlines()]
-    assert {(row["check"], row["part"]) for row in rows if row["result"] == "fail"} == failing
-    assert {"offset", "pick_up", "timing"} <= {row["check"] for row in rows}

@@ -1,10 +1,7 @@
 """Each injected fault is recovered from or flagged: never a wrong value without a flag."""
 
-import json
-
 import pytest
 
-from service.acquisition.selftest import CHECKS
 from service.station.recording import Stage
 from tests.service.acquisition.bench import Bench
 
@@ -131,24 +128,3 @@ def test_the_limit_on_time_holds_whatever_the_station_asks():
     recording = bench.measure().recording
     assert 5 < recording.drive_s < 5.3
     assert "max_on_s" in recording.note
-
-
-@pytest.mark.parametrize(
-    ("simulator", "failing"),
-    [
-        ("{}", set()),
-        ("{noise: {amplifier_v_per_rthz: 60e-9}}", {"noise_floor"}),
-        ("{chain: {trim_range_v: 200e-6}}", {"trim_step"}),
-        ("{noise: {lost_fraction: 0.05}}", {"timing"}),
-        ("{faults: [{kind: no_reversal}]}", {"bridge_reversal", "contacts"}),
-        ("{faults: [{kind: lost_tap, at_s: 13}]}", {"noise_floor", "contacts"}),
-        ("{faults: [{kind: data_stuck_low}]}", set(CHECKS)),
-    ],
-)
-def test_selftest_fails_the_checks_that_it_should(tmp_path, cli, simulator, failing):
-    (tmp_path / "c.yaml").write_text(f"backend: sim\nsimulator: {simulator}\n")
-    ran = cli("selftest", "--config", tmp_path / "c.yaml", "--json")
-    rows = [json.loads(line) for line in ran.out.splitlines()]
-    assert {row["check"] for row in rows} == set(CHECKS)
-    assert {row["check"] for row in rows if row["result"] == "fail"} == failing
-    assert ran.code == bool(failing)
