@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 
 GROUPS = {
     "Start here": "demo",
-    "Build and install the instrument": "init check selftest install safe",
+    "Build and install the instrument": "init check selftest calibrate accuracy install safe",
     "Prepare a job": "plan model",
     "Run a job": (
         "run status measure stop hold resume arm disarm set-time set-limits new-pass new-job finish"

@@ -13,9 +13,11 @@ from service.config.kfactor import KFactorSettings
 from service.config.measurement import MeasurementSettings
 from service.control.commands import DepthEstimate, Estimate, Live
 from service.kfactor import Solver
+from service.station.calibration import Calibration
 from service.station.entry import tap_depth_m
 from service.station.processing import solver_for
 from service.station.recording import POTENTIAL
+from service.station.upkeep import StoredCalibration
 
 
 @dataclass
@@ -24,6 +26,7 @@ class _SetDown:
     ticket: int = 0
     depth_m: float | None = None
     crosstalk: Crosstalk | None = None
+    calibration: StoredCalibration | None = None
     update: LiveUpdate | None = None
     voltages: list[tuple[float, ArrayVoltages]] = field(default_factory=list)
     estimates: list[list[Estimate]] = field(default_factory=list)
@@ -37,6 +40,8 @@ class _SetDown:
 
     def estimate(self, drive_s: float, raw: ArrayVoltages) -> list[Estimate]:
         voltages = self.crosstalk.removed_from(raw) if self.crosstalk else raw
+        if self.calibration:  # the live currents are the config's, and not the shunt's
+            voltages = Calibration.of(self.calibration).applied_to(voltages, shunt_measured=False)
         return [
             Estimate(
                 drive_s=drive_s,
@@ -62,9 +67,10 @@ class LiveView:
         depth_m: float | None,
         settings: MeasurementSettings,
         crosstalk: Crosstalk | None,
+        calibration: StoredCalibration | None = None,
     ) -> None:
         """Start afresh."""
-        self._set_down = _SetDown(settings, ticket, depth_m, crosstalk)
+        self._set_down = _SetDown(settings, ticket, depth_m, crosstalk, calibration)
 
     def take(self, update: LiveUpdate) -> None:
         """Take news from acquisition."""

@@ -287,7 +287,9 @@ class DaemonLogbook:
         station, number = writer.config.station, writer.store.next_station()
         precision = None if station.precision_v else station.precision
         crosstalk = writer.crosstalk(self._wall_clock.read(self._now_s()))
-        self._queue.view.begin(order.ticket or 0, order.depth_m, writer.terms().settings, crosstalk)
+        self._queue.view.begin(
+            order.ticket or 0, order.depth_m, writer.terms().settings, crosstalk, writer.calibration
+        )
         self.expect_drive(station.max_drive_s)
         limits = precision, station.max_drive_s
         return Measure(number, order.depth_m, *limits, writer.config.casing, crosstalk), writer.run

@@ -17,6 +17,7 @@ from service.errors import InputError
 from service.kfactor import Solver
 from service.reprocess.stations import fits_of
 from service.reprocess.zero_tests import ZeroTestPool, fit_text, wiring_of
+from service.station.calibration import calibrated, latest_for
 from service.station.entry import Entry, tap_depth_m
 from service.station.processing import (
     Detection,
@@ -72,6 +73,10 @@ class StoreWriter:
         self._zero_tests = ZeroTestPool(self.store)
         self.zero_test = self._zero_tests.latest(config)
         self.zero_tests_made = len(self.store.zero_tests())
+        stored = self.store.calibrations()
+        self.calibration = latest_for(config, stored)
+        if stored and self.calibration is None:
+            log.warning("no calibration applies: the store's are of another tool.serial or build")
 
     def _begin_run(self, place: Place, config: Config, afresh: bool = False) -> None:
         settings, written = (each.model_dump(mode="json") for each in (config, self._written))
@@ -173,9 +178,10 @@ class StoreWriter:
         """Solve and store a set-down, whose entry gives its centre, and return its results."""
         first, run = max(entry.id, self.store.next_station()), max(entry.run, self._opened_in)
         entry = replace(entry, run=run, zero_test=self.zero_test, set_down=first)
+        entry = replace(entry, calibration=self.calibration.number if self.calibration else None)
         raw, terms = raw or self.fit(recording), self.terms()
         crosstalk = self.crosstalk(entry.started_unix_s + recording.duration_s / 2)
-        detection = without_crosstalk(raw, crosstalk, self.config)
+        detection = calibrated(without_crosstalk(raw, crosstalk, self.config), self.calibration)
         solutions: Sequence[Resistivity | None] = [None] * len(detection.depths)
         if detection.voltages:
             solutions = self._solver_for(terms).solve_set_down(entry.depth_m, detection.voltages)

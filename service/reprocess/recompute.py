@@ -37,6 +37,7 @@ CHASES = 3  # how often a new K is solved again for the stations that the daemon
 _SOLVER_KEYS: dict[str, Any] = {
     "casing": {"outer_radius_m", "wall_m", "conductivity_s_per_m"},
     "tool": True,
+    "fixture": True,
     "well": set(SiteSettings.model_fields),
     "k_factor": True,
 }

@@ -13,6 +13,7 @@ from dsp.resistivity import ArrayVoltages, Resistivity, StageVoltages
 from service.config.measurement import MeasurementSettings
 from service.config.site import SiteSettings
 from service.reprocess.zero_tests import ZeroTestPool
+from service.station.calibration import calibrated
 from service.station.entry import Entry
 from service.station.processing import (
     FIT_VERSION,
@@ -118,6 +119,7 @@ class Fitter:
         self._on_line = cache(
             lambda run: store.settings(run).get("simulator", {}).get("model") == "line"
         )
+        self._calibrations = {each.number: each for each in store.calibrations()}
         self._fitted: dict[int, _Fitted] = {}
         self.damaged: dict[int, str] = {}
         """Stations that could not be fitted, and why."""
@@ -144,7 +146,7 @@ class Fitter:
                 if raw and fit and not fit.raw:  # a program stored the voltages as they are
                     detection, new_fits = raw, [fit]
                 else:
-                    detection = self._without_crosstalk(fitted, settings, last_tests)
+                    detection = self._corrected(fitted, settings, last_tests)
                     new_fits = fits_of(detection, fitted.raw)
             except DamagedError as error:
                 self.damaged |= dict.fromkeys((entry.id for entry in own), str(error))
@@ -154,6 +156,7 @@ class Fitter:
                     own_fit = new_fits[(entry.tap or 1) - 1]
                     flags = ordered(own_fit.flags + (Flag.CLOCK_STEP,) * entry.clock_step)
                     bare = replace(result, depth_m=depths.placed(result).depth_m, flags=flags)
+                    bare = replace(bare, return_current_a=own_fit.return_current_a)
                     old = results.get(entry.id)
                     stations.append(
                         Station(
@@ -180,7 +183,7 @@ class Fitter:
                 last[self._zero_tests.kind(number)] = number
         return last
 
-    def _without_crosstalk(
+    def _corrected(
         self, fitted: _Fitted, settings: MeasurementSettings, last_tests: Mapping[object, int]
     ) -> Detection:
         entry, crosstalk = fitted.entries[0], None
@@ -188,7 +191,10 @@ class Fitter:
             last = last_tests.get(self._zero_tests.kind(entry.zero_test), entry.zero_test)
             middle_unix_s = entry.started_unix_s + fitted.results[0].duration_s / 2
             crosstalk = self._zero_tests.crosstalk(last, middle_unix_s)
-        return without_crosstalk(fitted.raw, crosstalk, settings)
+        calibration = self._calibrations.get(entry.calibration or 0)
+        if entry.calibration and calibration is None:
+            raise DamagedError(f"its calibration, number {entry.calibration}, is damaged")
+        return calibrated(without_crosstalk(fitted.raw, crosstalk, settings), calibration)
 
     def _fit(self, listed: Sequence[Entry], settings: MeasurementSettings) -> _Fitted:
         if (first := listed[0].id) not in self._fitted:

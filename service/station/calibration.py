@@ -9,11 +9,11 @@ import numpy as np
 from dsp.arrays import Bools, Floats
 from dsp.resistivity import ArrayVoltages
 from service.config.model import Config
+from service.station.processing import Detection
 from service.station.upkeep import StoredCalibration
 
 # Further from the config than this, a part is wrong or the fixture is, and no factor mends that.
-MOST_GAIN_ERROR = MOST_POTENTIAL_ERROR = 0.05
-MOST_SHUNT_ERROR = 0.1
+MOST_GAIN_ERROR = MOST_POTENTIAL_ERROR = MOST_SHUNT_ERROR = 0.05
 MOST_SPACING_ERROR = 0.04
 
 
@@ -107,6 +107,18 @@ def _to_even_middles(lengths: Floats, live: Bools) -> Floats:
         summed = np.vstack([np.zeros(run.size), np.cumsum(steps, axis=0)])
         matrix[np.ix_(run, run)] = summed - summed.mean(axis=0) + 1 / run.size
     return matrix
+
+
+def calibrated(detection: Detection, stored: StoredCalibration | None) -> Detection:
+    """A set-down with its calibration applied. The crosstalk must have been taken off first."""
+    if stored is None or detection.voltages is None:
+        return detection
+    calibration, measured_a = Calibration.of(stored), detection.return_current_a
+    return replace(
+        detection,
+        voltages=calibration.applied_to(detection.voltages, measured_a is not None),
+        return_current_a=measured_a and measured_a * calibration.current_scale,
+    )
 
 
 def latest_for(config: Config, stored: Sequence[StoredCalibration]) -> StoredCalibration | None:

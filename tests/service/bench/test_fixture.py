@@ -12,19 +12,21 @@ import pytest
 import yaml
 from pytest import approx
 
+from dsp import DataError
 from dsp.earth import Tool
 from dsp.resistivity import ArrayVoltages
 from dsp.resistivity.fixture import Fixture
 from service.cli.fixture import _prompt
 from service.config import load_config
+from service.daemon.store_writer import StoreWriter
 from service.errors import InputError
 from service.station.calibration import Calibration, latest_for
 from service.station.processing import solver_for
-from service.store import Reader
+from service.store import Entry, Reader, read_survey
 from tests.paths import PROJECT
 from tests.service.acquisition.bench import Bench, merged
 
-WRONG = {"gain_error": 0.03, "spacing_error": 0.02, "potential_error": -0.03, "shunt_error": 0.05}
+WRONG = {"gain_error": 0.03, "spacing_error": 0.02, "potential_error": -0.03, "shunt_error": 0.03}
 TOOL = {
     "backend": "sim",
     "amplifier": {"part": "ad8428"},
@@ -170,7 +172,7 @@ def test_calibrate_finds_the_tools_errors_and_refuses_gross_ones(cli, tmp_path):
     truth = [channel.amplifier.gain for channel in Bench(**TOOL).tool.channels[:3]]
     assert ran.code == 0 and found["gain"] == approx(truth, rel=2e-4) and np.ptp(truth) > 20
     assert found["spacing_m"] == approx([0.51] * 3, rel=2e-4)
-    assert (*found["scale"], *found["shunt_ohm"]) == approx((0.97, 0.021), rel=4e-3)
+    assert (*found["scale"], *found["shunt_ohm"]) == approx((0.97, 0.0206), rel=4e-3)
 
     worse = written(tmp_path, "worse.yaml", simulator={"chain": {"potential_error": 0.08}})
     ran = cli("calibrate", "--config", worse)
@@ -189,6 +191,40 @@ def test_calibrate_finds_the_tools_errors_and_refuses_gross_ones(cli, tmp_path):
         {"drive": {"shunt_ohm": 0.01}},
     ):
         assert latest_for(load_config(written(tmp_path, "x.yaml", **changes)), [kept]) is None
+
+
+@pytest.mark.slow
+def test_stations_keep_the_calibration_that_they_had_and_the_log_names_it(cli, tmp_path):
+    config = written(tmp_path, fixture={"leak_ohm": [10, 20]})
+    settings, store = load_config(config, physics=True), tmp_path / "log.sqlite"
+    bench = Bench(**yaml.safe_load(config.read_text()))
+
+    def measured(depth_m):
+        writer = StoreWriter(settings)
+        entry = Entry(
+            id=0, run=0, origin="command", depth_m=depth_m, started_unix_s=depth_m,
+            started_monotonic_s=0.0, clock_step=False, simulated=True, zero_test=None,
+        )  # fmt: skip
+        with writer.store:
+            return writer.keep(entry, bench.measure(depth_m).recording)
+
+    before = measured(10.0)
+    assert cli("calibrate", "--config", config).code == 0
+    results = [*before, *measured(11.0)]
+    assert [result.calibration for result in results] == [None, None, 1, 1]
+    assert [r.resistivity_ohmm for r in before] == approx([4.71, 9.42], rel=0.01)
+    assert [r.resistivity_ohmm for r in results[2:]] == approx([5.1, 10.2], rel=0.01)
+    assert results[2].casing_resistance_ohm_per_m == approx(148e-6, rel=5e-4)
+    assert results[2].return_current_a == approx(4, rel=1e-3)
+
+    assert cli("reprocess", store).code == 0
+    for old, new in zip(results, read_survey(store).stations, strict=True):
+        for name in ("resistivity_ohmm", "calibration", "return_current_a", "flags", "k_factor"):
+            assert getattr(new, name) == approx(getattr(old, name))
+    assert cli("export", store, "--out", tmp_path / "log.las").code == 0
+    assert re.search(r"CALIB.*number 1, 20.*tool T1", (tmp_path / "log.las").read_text())
+    with pytest.raises(DataError, match="no earth to fit"):
+        _ = solver_for(settings).well
 
 
 @pytest.mark.slow
