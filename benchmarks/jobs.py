@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.service.daemon import model
+from tests.service.daemon.replay import fitting_once
 
 
 def main() -> None:
@@ -30,7 +31,8 @@ def main() -> None:
         suppress_health_check=list(HealthCheck),
     )
     started_s = time.process_time()
-    run_state_machine_as_test(seed(asked.seed)(model.Job), settings=chosen)  # type: ignore[no-untyped-call]
+    with fitting_once():
+        run_state_machine_as_test(seed(asked.seed)(model.Job), settings=chosen)  # type: ignore[no-untyped-call]
     counts = ", ".join(f"{count} {name}" for name, count in model.steps.most_common())
     print(f"{asked.jobs} jobs, {model.steps.total()} steps, no invariant broken: {counts}")
     print(f"{time.process_time() - started_s:.0f} s of processor time")

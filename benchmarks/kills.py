@@ -1,5 +1,6 @@
-"""SIGKILL the daemon 200 times at random moments, and see that no reported station is lost."""
+"""SIGKILL the daemon at random moments, and see that no reported station is lost."""
 
+import argparse
 import os
 import random
 import signal
@@ -10,7 +11,6 @@ from collections import Counter
 from service.store import read_survey, verify
 from tests.service.daemon.process import Daemon
 
-KILLS = 200
 TOP_M, STEP_M = 100.0, 0.5
 DURING_START_UP = 0.25  # the rest fall among stations, fits and commits
 WORKING_S = 0.3
@@ -27,11 +27,14 @@ def stored(daemon: Daemon) -> list[dict[str, object]]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    kills = parser.parse_args().kills
     rng, moments = random.Random(0), Counter[str]()
     reported, rows, start_up_s = [], [], 0.0
     with tempfile.TemporaryDirectory() as folder:
         daemon = Daemon(folder, plan={"top_m": TOP_M, "bottom_m": 9000, "step_m": STEP_M})
-        for _ in range(KILLS):
+        for _ in range(kills):
             started_s = time.monotonic()
             daemon.start()
             if start_up_s and rng.random() < DURING_START_UP:
@@ -52,7 +55,7 @@ def main() -> None:
             assert all(rows[row["station"] - 1] == row for row in reported), "a station was lost"
         assert [row["depth_m"] for row in rows] == [TOP_M + STEP_M * n for n in range(len(rows))]
     print(
-        f"{KILLS} kills ({dict(moments)}): {len(reported)} stations reported, all among the "
+        f"{kills} kills ({dict(moments)}): {len(reported)} stations reported, all among the "
         f"{len(rows)} stored; no depth missed or repeated"
     )
 

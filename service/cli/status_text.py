@@ -95,8 +95,8 @@ def _self_test(report: Row | None) -> str | None:
 def _hold(status: Row) -> str | None:
     if status["lasting_hold"]:
         return "nothing is measured unasked until `casedhole resume`, even after a restart"
-    if status["restart_drives"] and (status["held"] or not status["stations_left"]):
-        return "A RESTART WOULD SWITCH THE CURRENT ON: `casedhole hold` prevents that"
+    if status["restart_drives"]:
+        return "none, so a restart would switch the current on: `casedhole hold` prevents that"
     return None
 
 

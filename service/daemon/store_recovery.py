@@ -1,12 +1,14 @@
 """Getting a store to write to, whatever state it is in."""
 
 import fcntl
+import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from dsp.errors import DataError
 from service.errors import InputError, ServiceError
+from service.formats.atomic import sync
 from service.reprocess import reprocess
 from service.store import salvage
 from service.store.connection import (
@@ -33,7 +35,10 @@ def locked(path: Path) -> Iterator[None]:
     path = path.resolve()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = side_file(path, ".lock").open("a")
+        # Only for reading, so that it serves the daemon whichever user's command made it.
+        file = os.fdopen(os.open(side_file(path, ".lock"), os.O_RDONLY | os.O_CREAT, 0o644))
+        with suppress(PermissionError):
+            os.fchmod(file.fileno(), 0o644)
     except OSError as error:
         raise ServiceError(f"cannot write beside the store {path}: {error.strerror}") from error
     with file:
@@ -73,6 +78,7 @@ class KeptStore(Ledger):
             for ending in SIDE_FILES:
                 side_file(path, ending).unlink(missing_ok=True)
             copy.rename(path)
+            sync(path.parent)
             self._connection = connect(path)
         self._identity, self.restorations = self._present_identity(), self.restorations + 1
         self.warning = f"{path} was taken away while in use, and has been written out again{other}"

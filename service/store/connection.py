@@ -75,6 +75,9 @@ def create(path: Path) -> None:
         connection.execute("PRAGMA journal_mode = MEMORY")
         schema.upgrade(connection)
         connection.execute("PRAGMA journal_mode = WAL")  # readers and the writer never wait
+        if not os.geteuid():  # a command run with sudo in the service's folder
+            with suppress(OSError):
+                os.chown(scratch, (folder := scratch.parent.stat()).st_uid, folder.st_gid)
 
 
 def open_raw(path: Path, options: str = "mode=rw") -> sqlite3.Connection:

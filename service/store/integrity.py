@@ -185,7 +185,10 @@ def _lost_a_note(source: sqlite3.Connection) -> bool:
 def _bring_up_to_date(target: sqlite3.Connection, lost_a_note: bool) -> None:
     """The damaged file's own version cannot be trusted, so its rows must show it."""
     marks = "SELECT 1 FROM runs WHERE {} UNION SELECT 1 FROM results WHERE {}"
-    if not target.execute(marks.format("job", "job")).fetchone():
+    first_version = not target.execute(marks.format("job", "job")).fetchone()
+    if not notes.read(target):  # only the first version had none
+        lost_a_note |= not (first_version and target.execute(marks.format(1, 1)).fetchone())
+    if first_version:
         migration.fill_version_2(target)
     if not target.execute(marks.format("revision", "set_down")).fetchone():
         migration.fill_version_3(target)

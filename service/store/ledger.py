@@ -294,6 +294,13 @@ class Ledger(Writer):
                 if self.schedule_mark() is None:
                     self._connection.execute("DELETE FROM schedule")
 
+    def is_whole(self, stations: Iterable[int]) -> bool:
+        """Whether the rows of these stations all are. This reads their words."""
+        try:
+            return all(rows.get(self._connection, "stations", number) for number in stations)
+        except rows.DamagedError:
+            return False
+
     def arming(self) -> bool | None:
         """Whether memory mode was armed by command; ``None`` if that is left to the config."""
         return {"armed": True, "": None}.get(self.notes().get(notes.ARMING, "lost"), False)

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.service.daemon.process import Daemon
-from tests.service.daemon.replay import Instrument
+from tests.service.daemon.replay import Instrument, fitting_once
 
 
 @pytest.fixture
@@ -20,5 +20,6 @@ def daemon(tmp_path):
 @pytest.fixture
 def instrument(tmp_path):
     made = Instrument(tmp_path)
-    yield made
-    made.end()
+    with fitting_once():
+        yield made
+        made.end()

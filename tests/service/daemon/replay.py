@@ -2,9 +2,11 @@
 
 import threading
 import time
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import yaml
 
@@ -16,6 +18,7 @@ from service.config import load_config
 from service.daemon.command_queue import CommandQueue
 from service.daemon.store_writer import StoreWriter
 from service.daemon.supervisor import Supervisor
+from service.station.processing import fit_words
 from service.store import read_survey
 from tests.service.acquisition.bench import Bench, merged
 from tests.service.daemon.process import until
@@ -37,6 +40,27 @@ def zero_recording(taps, number):
     bench = Bench(station=STATION | {"zero_test_s": 10}, **array(taps))
     bench.rig.set_down(None, 0, number)
     return bench.station().zero_test()
+
+
+_fits = {}
+
+
+def fit_once(words, settings):
+    """Every station here has the same words, and fitting them is most of a test's time."""
+    blocks = settings.model_dump_json(include={"drive", "amplifier", "converter", "casing"})
+    key = words.codes.tobytes(), words.flags, words.note, blocks
+    if key not in _fits:
+        _fits[key] = fit_words(words, settings)
+    return _fits[key]
+
+
+@contextmanager
+def fitting_once():
+    with (
+        patch("service.daemon.store_writer.fit_words", fit_once),
+        patch("service.reprocess.stations.fit_words", fit_once),
+    ):
+        yield
 
 
 def idle(status):

@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.service.daemon.model import Job
+from tests.service.daemon.replay import fitting_once
 
 
 @pytest.mark.slow
@@ -15,4 +16,5 @@ def test_no_order_of_commands_corrections_restarts_and_damage_breaks_a_job():
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(Job, settings=quick)
+    with fitting_once():
+        run_state_machine_as_test(Job, settings=quick)

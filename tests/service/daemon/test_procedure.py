@@ -42,12 +42,11 @@ def test_the_procedure_delivers_both_logs(daemon, cli, tmp_path, monkeypatch):
                 running.config = words[-2]
                 running.start()
                 client = Client(load_config(running.config).store)
-            elif words[0] == "kill":
-                running.process.terminate()
-                assert running.process.wait(60) == 0
             else:
                 said[words[1]] = ran = cli(*words[1:])
                 assert ran.code == 0, (words, ran.err)
+            if "--shutdown" in words:
+                assert running.process.wait(60) == 0
             if running.process and running.process.returncode is None:
                 until(partial(at_rest, running, client), "the daemon", pause_s=0.1)
 
@@ -57,7 +56,7 @@ def test_the_procedure_delivers_both_logs(daemon, cli, tmp_path, monkeypatch):
     assert first["RCH"] == pytest.approx(1, rel=0.2)
     assert "Pump running" in Path("ridge-7.las").read_text()
     assert {station.k_method for station in read_survey("log.sqlite").stations} == {"survey"}
-    assert Path("ridge-7.pdf").read_bytes().startswith(b"%PDF")
+    assert read_survey("log.sqlite").final and read_survey("memory.sqlite").final
     assert "2020.000 m corrected to 2002.000 m" in said["corrections"].out
     assert "the schedule is finished" in said["status"].out
     assert list(lasio.read("ridge-8.las")["DEPT"]) == [2000, 2000.5, 2001]

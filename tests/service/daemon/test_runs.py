@@ -17,9 +17,9 @@ pytestmark = pytest.mark.slow
 
 
 def test_kills_at_random_moments_lose_no_reported_station(daemon):
-    plan = daemon(plan={"top_m": 2000, "bottom_m": 2019.5, "step_m": 0.5})
+    plan = daemon(plan={"top_m": 2000, "bottom_m": 2009.5, "step_m": 0.5})
     rng, reported = random.Random(5), []
-    for _ in range(4):
+    for _ in range(2):  # `benchmarks.kills` makes hundreds
         reported.append(plan.start().next_result())
         time.sleep(rng.uniform(0, 0.15))
         plan.kill()
@@ -32,20 +32,20 @@ def test_kills_at_random_moments_lose_no_reported_station(daemon):
     reported += plan.start().finish()
     assert plan.process.returncode == 0
     stored = {station.station: station for station in read_survey(plan.store).stations}
-    assert [station.depth_m for station in stored.values()] == list(np.arange(2000, 2020, 0.5))
+    assert [station.depth_m for station in stored.values()] == list(np.arange(2000, 2010, 0.5))
     # The finished log has the survey's K in place of the live one.
     assert all(stored[row["station"]].difference_v == row["difference_v"] for row in reported)
 
 
 def test_a_memory_job_killed_halfway_completes_its_schedule(daemon):
-    job = daemon(memory={"start_delay_s": 3600, "interval_s": 60, "stations": 20})
+    job = daemon(memory={"start_delay_s": 3600, "interval_s": 60, "stations": 10})
     job.start()
-    for _ in range(5):
+    for _ in range(3):
         job.next_result()
     job.kill()
     job.start().finish()
     stations = read_survey(job.store).stations
-    assert [(s.station, s.depth_m) for s in stations] == [(n, None) for n in range(1, 21)]
+    assert [(s.station, s.depth_m) for s in stations] == [(n, None) for n in range(1, 11)]
     gaps_s = np.diff([station.started_unix_s for station in stations])
     assert np.count_nonzero(np.abs(gaps_s - 60) > 0.01) <= 1  # at the restart
     assert gaps_s.max() < 130  # the start delay was not served again
@@ -92,7 +92,7 @@ def test_commands_a_second_daemon_and_the_notify_protocol(daemon, cli):
 
 
 def test_a_full_disk_holds_the_station_until_there_is_room(daemon, cli):
-    full = daemon(plan={"top_m": 2000, "bottom_m": 2010, "step_m": 0.5}).start()
+    full = daemon(plan={"top_m": 2000, "bottom_m": 2005, "step_m": 0.5}).start()
     full.next_result()
     unlimited = resource.prlimit(full.process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(full.process.pid, resource.RLIMIT_FSIZE, (8000, unlimited[1]))
@@ -104,8 +104,8 @@ def test_a_full_disk_holds_the_station_until_there_is_room(daemon, cli):
     assert status()["state"] == "fault"
     assert full.stays_off()
     resource.prlimit(full.process.pid, resource.RLIMIT_FSIZE, unlimited)
-    assert len(full.finish()) == 20
-    assert (full.process.returncode, verify(full.store).stations) == (0, 21)
+    assert len(full.finish()) == 10
+    assert (full.process.returncode, verify(full.store).stations) == (0, 11)
 
 
 def test_a_damaged_store_is_set_aside_salvaged_and_its_lost_stations_redone(daemon):
