@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.options import JobOption, JsonFlag, StorePath, option, quantity
+from service.cli.options import JobOption, JsonFlag, StorePath, TypedInFeet, depth_option, option
 from service.cli.output import print_json, print_rows, say
 from service.cli.status_text import date
 from service.errors import InputError
@@ -26,7 +26,9 @@ def _in_feet(store: Path, job: int | None) -> bool:
     return False
 
 
-def make_corrections(store: Path, asked: list[Correction], as_json: bool) -> list[Correction]:
+def make_corrections(
+    store: Path, asked: list[Correction], as_json: bool, feet: bool = False
+) -> list[Correction]:
     """All or none, through the daemon if one is running, since the store may be its alone."""
     from service.control import Client, NoDaemonError
     from service.store.corrections import check
@@ -40,7 +42,7 @@ def make_corrections(store: Path, asked: list[Correction], as_json: bool) -> lis
         from service.daemon import offline
 
         made, found = offline.correct(store, asked)
-    feet = _in_feet(store, made[0].job)
+    feet = feet or _in_feet(store, made[0].job)
     for each in made:
         if as_json:
             print_json(asdict(each))
@@ -58,17 +60,14 @@ def make_corrections(store: Path, asked: list[Correction], as_json: bool) -> lis
 def correct(
     store: StorePath,
     station: Station,
-    depth_m: Annotated[
-        float, quantity("length", "--depth", help="Where it really was: 1585 or 5200ft.")
-    ],
+    depth: Annotated[float, depth_option("Where it really was: 1585 or 5200ft.")],
     reason: Reason = "",
     as_json: JsonFlag = False,
 ) -> None:
     """Correct a station's depth."""
-    depth_m = round(depth_m, 6)  # feet leave float dust, which the store would keep
-    make_corrections(
-        store, [Correction(kind="depth", station=station, depth_m=depth_m, text=reason)], as_json
-    )
+    depth_m = round(depth, 6)  # feet leave float dust, which the store would keep
+    asked = Correction(kind="depth", station=station, depth_m=depth_m, text=reason)
+    make_corrections(store, [asked], as_json, isinstance(depth, TypedInFeet))
 
 
 def discard(

@@ -8,6 +8,8 @@ import typer
 from service.errors import InputError
 from service.formats.units import parse_quantity
 
+_FEET = ("ft", "feet", "foot", "'")
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]
 ConfigFile = Annotated[Path, typer.Option("--config", help="The instrument's config.yaml.")]
 StorePath = Annotated[Path, typer.Argument(metavar="STORE", help="A log.sqlite.")]
@@ -32,15 +34,33 @@ def option(text: str, *names: str, panel: str | None = None) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel)
 
 
+def _parsed(text: str, kind: str) -> float:
+    try:
+        return parse_quantity(text, kind)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from error
+
+
 def quantity(kind: str, *names: str, help: str, panel: str | None = None) -> Any:
     """An option that may carry a unit: ``Annotated[float, quantity("length", ...)]``."""
 
     def parse(text: str) -> float:
-        try:
-            return parse_quantity(text, kind)
-        except InputError as error:
-            raise typer.BadParameter(str(error)) from error
+        return _parsed(text, kind)
 
     return typer.Option(
         *names, parser=parse, metavar=kind.upper(), help=help, rich_help_panel=panel
     )
+
+
+class TypedInFeet(float):
+    """A depth in metres, whose user is to be answered in feet."""
+
+
+def depth_option(help: str) -> Any:
+    """``--depth``."""
+
+    def parse(text: str) -> float:
+        depth_m = _parsed(text, "length")
+        return TypedInFeet(depth_m) if text.strip().lower().endswith(_FEET) else depth_m
+
+    return typer.Option("--depth", parser=parse, metavar="LENGTH", help=help)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from service.cli.options import ConfigFile, JsonFlag, quantity
+from service.cli.options import ConfigFile, JsonFlag, TypedInFeet, depth_option
 from service.cli.output import print_fields, print_json, progress, say
 from service.cli.status_text import in_feet, reading, summary, what_next
 from service.station.jobs import depth_text
@@ -86,9 +86,7 @@ def status(config: ConfigFile, as_json: JsonFlag = False) -> None:
 
 def measure(
     config: ConfigFile,
-    depth_m: Annotated[
-        float, quantity("length", "--depth", help="Depth of the taps' centre: 1585 or 5200ft.")
-    ],
+    depth: Annotated[float, depth_option("Depth of the taps' centre: 1585 or 5200ft.")],
     wait: Annotated[
         bool, typer.Option("--wait", help="Wait until the station is stored, and print it.")
     ] = False,
@@ -99,8 +97,8 @@ def measure(
 ) -> None:
     """Have the running daemon measure one set-down: a station for each inner tap."""
     client = daemon_of(config)
-    depth_m = round(depth_m, 6)  # feet leave float dust, which the store would keep
-    feet = in_feet(client.status())
+    depth_m = round(depth, 6)  # feet leave float dust, which the store would keep
+    feet = isinstance(depth, TypedInFeet) or in_feet(client.status())
     ticket = client.measure(depth_m, temperature_c=temperature_c)
     if not as_json:
         say(f"measuring at {depth_text(depth_m, feet)}")

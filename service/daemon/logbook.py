@@ -76,6 +76,8 @@ class DaemonLogbook:
         self._given_up: dict[Place, object] = {}
         self._said_finished: Place | None = None
         self._shown: dict[str, Any] = {}
+        self._load_agenda()
+        self._hold_if_only_damage_is_left()
         store, stored = writer.store, writer.store.notes()
         results = (result for result, _ in store.results().values())
         ended_unix_s = max((r.started_unix_s + r.duration_s for r in results), default=0.0)
@@ -88,7 +90,6 @@ class DaemonLogbook:
         ended = [(request, self._ending(request)) for request in store.requests(REMEMBERED)]
         queue.attach(self, self._read_clock, ended, self._last_self_test())
         queue.take_notes(stored)
-        self._load_agenda()
         self._end_if_complete()
         self._changed()
 
@@ -244,6 +245,8 @@ class DaemonLogbook:
         if finished and place != self._said_finished:
             log.info("%s", health.finished(config, place))
             self._said_finished = place
+            self._end_if_complete()  # its last set-down may have been skipped
+            self._changed()
         by_config = finished and config.when_done == "exit" and not self._finished_by_command
         if self._shutdown or by_config:
             self._changed()
@@ -435,6 +438,13 @@ class DaemonLogbook:
         self._finished_by_command &= self._closed_after is not None
         self._agenda_station = max((e.id for e in entries if e.origin != "command"), default=0)
         self._arming = store.arming()
+
+    def _hold_if_only_damage_is_left(self) -> None:
+        """A garbled row can make a plan that has ended seem to lack a station."""
+        store, place = self._writer.store, self._writer.place
+        ended = self._agenda and self._agenda.left and place in store.ended(store.last_stations())
+        if ended and not store.is_whole(entry.id for entry in store.entries(*place)):
+            store.keep_notes({notes.HOLD: notes.HELD_BY_DAMAGE})
 
     def _end_if_complete(self) -> None:
         """A plan's last set-down ends its pass. Arming serves for one schedule."""

@@ -98,6 +98,8 @@ class Writer(Reader):
 
     def add_station(self, entry: Entry, recording: Recording, result: StationResult) -> None:
         """Store a station's words and its result together."""
+        if entry.set_down != entry.id - (entry.tap or 1) + 1:  # it is a copy of another's entry
+            entry = replace(entry, set_down=None, tap=None)
         self._add_set_down(recording, [(entry, result)], entry.run)
 
     def add_zero_test(

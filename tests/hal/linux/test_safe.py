@@ -63,6 +63,18 @@ def test_a_user_who_cannot_read_the_config_is_told_to_use_sudo(pi, config):
     assert "may still be on" in ran.err and f"may not read {config}: use sudo" in ran.err
 
 
+def test_a_named_config_that_cannot_be_read_still_has_the_default_wiring_lowered(pi, config):
+    crash(pi, GATE)
+    for node in (pi.kernel.root, *pi.kernel.root.rglob("*")):  # as for the group gpio
+        node.chmod(0o777)
+    config.chmod(0)
+    script = SAFE.replace('"--json"', '"--config", {config!r}')
+    nobody = "os.geteuid() or os.setresuid(65534, 65534, 0)"
+    ran = pi.finish(pi.start_script(script.format(config=str(config), first=nobody)))
+    assert (ran.code, pi.board.outputs[GATE]) == (2, False), ran.err
+    assert f"may not read {config}: use sudo" in ran.err
+
+
 def test_a_broken_config_is_a_failure_though_the_default_wiring_is_lowered(pi, config):
     crash(pi, GATE)
     config.write_text("backend: [")

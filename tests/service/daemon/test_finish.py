@@ -84,6 +84,14 @@ def test_finish_needs_no_daemon(instrument, cli):
     assert cli("finish").code == cli("finish", instrument.config).code == 2
 
 
+@pytest.mark.parametrize(("unit", "depth"), [("ft", 1584.96), ("m", "5200ft")])
+def test_depths_stay_in_feet(instrument, cli, unit, depth):
+    instrument.start(well={"depth_unit": unit}).measure(304.8)
+    instrument.end()
+    ran = cli("correct", instrument.store, "--station", 1, "--depth", depth)
+    assert "1000.00 ft corrected to 5200.00 ft" in ran.err
+
+
 def test_the_real_daemon_finishes_and_shuts_down(daemon, cli):
     running = daemon().start()
     config = ("--config", running.config)

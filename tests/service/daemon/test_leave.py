@@ -66,10 +66,13 @@ def test_a_damaged_note_fails_towards_off_and_says_so(instrument, caplog, damage
     assert (instrument.finished().stations, instrument.commands.status().problems) == (1, {})
 
 
-def test_a_plan_does_not_start_over_because_its_settings_are_damaged(instrument):
+@pytest.mark.parametrize(
+    "damage", ["UPDATE runs SET software = ''", "UPDATE stations SET depth_m = 2001 WHERE id = 1"]
+)
+def test_damage_does_not_set_a_finished_plan_going_again(instrument, damage):
     instrument.start(plan=PLAN).finished()
     instrument.end()
-    sql(instrument.store, "UPDATE runs SET software = ''")
+    sql(instrument.store, damage)
     status = instrument.start(plan=PLAN).until(lambda status: status.state == "idle")
     assert (drives_s(instrument), status.held, "store" in status.problems) == ([], True, True)
 

@@ -123,7 +123,7 @@ def test_a_damaged_store_is_set_aside_salvaged_and_its_lost_stations_redone(daem
 
 
 def test_a_depth_with_no_pipe_is_skipped_and_reported(daemon):
-    plan = daemon(plan={"depths_m": [3000, 1000]}, simulator={"well": {"shoe_depth_m": 2000}})
+    plan = daemon(plan={"depths_m": [3000, 1000, 3000]}, simulator={"well": {"shoe_depth_m": 2000}})
     assert [row["depth_m"] for row in plan.start().finish()] == [1000]
     assert plan.process.returncode == 1
-    assert "Traceback" not in plan.log
+    assert ("Traceback" in plan.log, read_survey(plan.store).final) == (False, True)

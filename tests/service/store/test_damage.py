@@ -21,7 +21,7 @@ SERVICE, MEMBER, GROUP = 64001, 64002, 64000
 def add_one(writer, number):
     entry, recording = writer.station(1)
     result = replace(writer.result(1), station=number)
-    writer.add_station(replace(entry, id=number, set_down=number), recording, result)
+    writer.add_station(replace(entry, id=number), recording, result)
 
 
 @pytest.mark.parametrize("count", [6 ^ 4, 6 ^ 2**20, "'six'"])
@@ -32,7 +32,10 @@ def test_a_flipped_row_counter_is_reported_and_costs_no_words(store, count):
     with Writer(store) as writer:
         add_one(writer, writer.next_station())
     assert sql(store, "SELECT * FROM stations WHERE id <> 7") == before
-    assert verify(store).stations == 7
+    assert (verify(store).stations, sql(store, "SELECT count(DISTINCT words) FROM stations")) == (
+        7,
+        [(6,)],
+    )
 
 
 def test_a_station_is_never_replaced(store):
