@@ -14,7 +14,17 @@ Hertz = TypeVar("Hertz", float, "Floats")
 WELL_K = 358.15  # 85 C: resistors are taken at the hottest that the parts are specified for
 FOUR_KT = 4 * 1.380649e-23 * WELL_K
 CONTACT_OHM = 1.0  # assumed of a tap that has bitten into clean steel
-CONVERTER_V_PER_RTHZ = 5.3e-6 / math.sqrt(30)  # from memory: the AD7714's, at 60 words a second
+_CONVERTER_RMS_V = ((50.0, 4.3e-6), (60.0, 5.3e-6), (100.0, 12e-6))  # the AD7714's, from memory
+
+
+def converter_v_per_rthz(word_rate_hz: float) -> float:
+    """The converter's own noise at a gain of 1, white in the words. Slower ones get 50 Hz's."""
+    (low_hz, low_v), (high_hz, high_v) = _CONVERTER_RMS_V[word_rate_hz > 60 :][:2]
+    slope = math.log(high_v / low_v) / math.log(high_hz / low_hz)
+    return low_v * math.pow(max(word_rate_hz / low_hz, 1), slope) / math.sqrt(word_rate_hz / 2)
+
+
+CONVERTER_V_PER_RTHZ = converter_v_per_rthz(60.0)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ class Channels:
         blocks: list[Faults | None] = []
         tones_v, steps_v = np.zeros((2, voltage_v.size))
         total_v, words = np.zeros((2, len(self.timeline.drives)))
-        for screen in self._screens(voltage_v, usable, trims_s, ()):
+        for screen in self.screens(voltage_v, usable, trims_s, ()):
             blocks.append(screen.faults() if screen.usable else None)
             if screen.usable:
                 row = screen.design.block.row
@@ -90,7 +90,7 @@ class Channels:
         pool = Pool(len(drives), reference)
         residuals = [
             pool.add(screen) if screen.usable else np.zeros(screen.good.size)
-            for screen in self._screens(voltage_v, usable, trims_s, parts)
+            for screen in self.screens(voltage_v, usable, trims_s, parts)
         ]
         step_v = max((float(np.abs(part.amplitudes_v).max()) for part in parts), default=0.0)
         amplitudes = [
@@ -99,9 +99,10 @@ class Channels:
         ]
         return Fitted(amplitudes, np.concatenate(residuals))
 
-    def _screens(
+    def screens(
         self, voltage_v: Floats, usable: Bools, trims_s: Sequence[float], parts: Sequence[Screened]
     ) -> Iterator[Screen]:
+        """Each block of a channel, screened."""
         record = rule_out(self.timeline.holding(voltage_v, usable), 0.0, trims_s)
         for index, block in enumerate(record.blocks()):
             known = [faults for part in parts if (faults := part.blocks[index])]

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import signal
+from contextlib import suppress
 
 from hal.linux.memory import lock_memory
 
@@ -13,6 +14,13 @@ _libc = ctypes.CDLL(None, use_errno=True)
 def enter_real_time(priority: int) -> list[str]:
     """Run this thread under SCHED_FIFO with memory locked; return a warning for each refusal."""
     return [warning for warning in (_schedule(priority), lock_memory()) if warning]
+
+
+def leave_real_time() -> None:
+    """Undo ``enter_real_time``, so that a long computation after it starves nothing."""
+    _libc.munlockall()
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
 
 
 def _schedule(priority: int) -> str | None:

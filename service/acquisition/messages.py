@@ -66,6 +66,15 @@ class SelfTest:
 
 
 @dataclass(frozen=True)
+class Listen:
+    """Record the noise. The current stays off."""
+
+    duration_s: float
+    number: int = 0
+    """How many went before it, so that the simulator gives each a noise of its own."""
+
+
+@dataclass(frozen=True)
 class Wait:
     """Let the board's clock run on, ending early on the trigger line if asked."""
 
@@ -73,7 +82,7 @@ class Wait:
     for_trigger: bool = False
 
 
-Request = Measure | ZeroTest | SelfTest | Wait
+Request = Measure | ZeroTest | SelfTest | Listen | Wait
 
 
 @dataclass(frozen=True)

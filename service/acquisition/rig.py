@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from hal.board import Board
 from hal.linux import LinuxPorts, MonotonicClock, enter_real_time
+from hal.linux.process import leave_real_time
 from service.acquisition.drive import Drive, holding
 from service.acquisition.interlock import Interlock
 from service.acquisition.signals import handling_signals
@@ -102,4 +103,8 @@ def taking_board(config: Config, config_path: Path) -> Iterator[Interlock]:
         drive.switch_off()
         drive.remember(config_path)
         take_priority(config)
-        yield interlock
+        try:
+            yield interlock
+        finally:
+            if config.real_time and config.board.priority:
+                leave_real_time()

@@ -40,6 +40,7 @@ T = TypeVar("T")
 MAX_RECOVERIES = 3
 RECOVERY_PAUSE_S = 0.5
 SHORTED_SHARE = 2 / 3  # of a zero test, with a shorting relay: its error counts for more
+POTENTIAL_S = 8.0  # of listening to it, if it must borrow a converter
 UPDATE_WORDS = 40  # how often the streaming estimate takes the new frames
 
 
@@ -103,6 +104,33 @@ class Station:
         duration_s = duration_s or self._config.station.zero_test_s
         test = self._into_dummy_load if moving else self._zero_test
         return self._record(partial(test, duration_s), shorted=moving)
+
+    def listen(self, duration_s: float) -> Recording:
+        """Record every channel, and never drive. One that a station would give up is kept."""
+        front_end, note = self._front_end, ""
+        self._started_s = self._board.clock.now_s()
+
+        def hear(stage: Stage, for_s: float) -> None:
+            front_end.watch(stage)
+            self._drive_loop.listen(round(for_s / front_end.period_s), self._observe)
+
+        try:
+            self._trimmer.park()
+            self._recovering(front_end.calibrate, restore=False)
+            if self._board.trims:
+                try:
+                    self._recovering(self._trimmer.search)
+                except StationEndedError as ended:
+                    if ended.flag not in (Flag.LOST_TAP, Flag.TRIM_LIMIT):
+                        raise
+                    note = str(ended)
+            self._recovering(partial(hear, Stage.LISTEN, duration_s))
+            if not front_end.has_potential_converter:
+                self._recovering(partial(hear, Stage.POTENTIAL, min(duration_s, POTENTIAL_S)))
+        except StationEndedError as ended:
+            self._flags.append(ended.flag)
+            note = str(ended)
+        return self._recording(note)
 
     def _record(self, drive: Callable[[Cycles], None], shorted: bool = False) -> Recording:
         self._started_s, note = self._board.clock.now_s(), ""

@@ -19,8 +19,10 @@ from hal.linux import die_with_parent
 from service.acquisition.drive import Drive
 from service.acquisition.interlock import PAUSE_SLICE_S, Interlock, Vitals
 from service.acquisition.kernels import load_kernels
+from service.acquisition.listening import listen
 from service.acquisition.live_estimate import LiveEstimate
 from service.acquisition.messages import (
+    Listen,
     LiveUpdate,
     Measure,
     Reply,
@@ -113,7 +115,18 @@ class Worker:
             triggered = self._wait(request, link)
             return Reply(self._clock.now_s(), triggered=triggered)
         self._armed = False
+        if isinstance(request, Listen):
+            return self._listen(request)
         return self._test(request) if isinstance(request, SelfTest) else self._record(request)
+
+    def _listen(self, request: Listen) -> Reply:
+        publisher = LivePublisher(self._live)
+        try:
+            with _without_collection():
+                recording = listen(self._rig, self._config, self._interlock, request, publisher)
+        except DataError as error:
+            return Reply(self._clock.now_s(), error=error)
+        return Reply(self._clock.now_s(), recording)
 
     def _test(self, request: SelfTest) -> Reply:
         try:

@@ -12,6 +12,7 @@ from typer.core import TyperCommand, TyperGroup
 GROUPS = {
     "Start here": "demo",
     "Build and install the instrument": "init check selftest calibrate accuracy install safe",
+    "Find a fault": "scope bug-report replay",
     "Prepare a job": "plan model",
     "Run a job": (
         "run status measure stop hold resume arm disarm set-time set-limits new-pass new-job finish"

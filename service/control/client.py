@@ -130,6 +130,15 @@ class Client:
             raise ServiceError(f"the self-test gave no verdicts: {report['error']}")
         return list(report["verdicts"])
 
+    def listen(self, duration_s: float | None = None) -> Row:
+        """Record the noise with the current off. Returns ``settings``, and ``words`` in base64."""
+        number = self._ask("POST", "listen", duration_s=duration_s)["number"]
+        while not (heard := self._ask("GET", f"listen/{number}"))["done"]:
+            time.sleep(POLL_S)
+        if heard["error"]:
+            raise ServiceError(f"the tool could not listen: {heard['error']}")
+        return self._ask("GET", f"listen/{number}/words")
+
     def arm(self, start_delay_s: float | None = None) -> Row:
         """Start memory mode's delay now: the config's, unless another is given."""
         return self._ask("POST", "arm", start_delay_s=start_delay_s)

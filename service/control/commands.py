@@ -7,12 +7,17 @@ Those of its ``logbook`` wait for the disk, so call them off any loop that may h
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-from service.errors import ServiceError
+from service.config.measurement import MeasurementSettings
+from service.errors import InputError, ServiceError
 from service.station.jobs import Correction, Job
 from service.station.results import StationResult, Survey
 
+if TYPE_CHECKING:  # talking to a daemon needs no numpy
+    from service.station.recording import Recording
+
+LISTEN_S, LEAST_LISTEN_S, MOST_LISTEN_S = 20.0, 2.0, 300.0
 NOT_FINAL = "some results are not final"  # so begins the store's problem when a check has failed
 
 
@@ -81,6 +86,25 @@ class SelfTestReport:
     """When it gave its verdicts."""
     earlier_run: bool = False
     """Whether it was made before the daemon last started."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listening:
+    """What the tool heard with its current off. It is not stored."""
+
+    number: int
+    settings: MeasurementSettings
+    done: bool = False
+    recording: "Recording | None" = None
+    error: str | None = None
+    """Why it ended with no recording."""
+
+
+def listening_time_s(asked_s: float | None) -> float:
+    """The usual time unless told. Raises ``InputError`` for one out of range."""
+    if asked_s is not None and not LEAST_LISTEN_S <= asked_s <= MOST_LISTEN_S:
+        raise InputError(f"listen for {LEAST_LISTEN_S:g} to {MOST_LISTEN_S:g} s, not {asked_s:g} s")
+    return asked_s or LISTEN_S
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -295,6 +319,15 @@ class Commands(Protocol):
 
         Its report is in the status. Raises ``BusyError`` whenever ``measure`` would.
         """
+
+    def listen(self, duration_s: float | None = None) -> int:
+        """Start recording the noise, and return that listening's number. The current stays off.
+
+        Raises ``BusyError`` whenever ``measure`` would.
+        """
+
+    def listening(self, number: int) -> Listening:
+        """Only the latest is kept: any other number raises ``InputError``."""
 
     def stop(self) -> None:
         """Switch the current off, end the station in hand and hold any plan or schedule."""

@@ -18,6 +18,8 @@ class _Completed:
             "noted": notes.get,
             "link_state": lambda name, failure: None,  # the log alone tells of a link that is down
             "self_test": self._no_self_test,
+            "listen": self._no_listening,
+            "listening": self._no_listening,
             "hold": commands.stop,  # and its status says that the hold does not last
         }
 
@@ -28,6 +30,9 @@ class _Completed:
 
     def _no_self_test(self) -> NoReturn:
         raise ServiceError("this instrument cannot test itself")
+
+    def _no_listening(self, _: object = None) -> NoReturn:
+        raise ServiceError("this instrument cannot listen")
 
     def __getattr__(self, name: str) -> Any:
         if hasattr(self._commands, name):

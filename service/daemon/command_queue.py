@@ -12,10 +12,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from service.acquisition.interlock import Vitals
+from service.acquisition.messages import Listen
 from service.config.jobs import MAX_DEPTH_M
 from service.config.model import Config
 from service.control.commands import (
     BusyError,
+    Listening,
     Live,
     Logbook,
     Outcome,
@@ -24,11 +26,13 @@ from service.control.commands import (
     State,
     Status,
     Verdict,
+    listening_time_s,
 )
 from service.daemon import health
 from service.daemon.live import LiveView
 from service.daemon.tickets import Tickets
 from service.errors import InputError
+from service.station.recording import Recording
 from service.station.results import Survey
 from service.store.ledger import Request
 from service.store.notes import HELD_BY_COMMAND, HELD_BY_DAMAGE, HOLD
@@ -46,6 +50,13 @@ class Order:
     request: Request | None = None
     """Unless the plan or the schedule asked for it."""
     temperature_c: float | None = None
+    listen: Listen | None = None
+    """In place of the self-test."""
+
+    @property
+    def state(self) -> State:
+        """That in which it begins."""
+        return State.TESTING if self.ticket is None and not self.listen else State.PREPARING
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +85,7 @@ class CommandQueue:
     def __init__(
         self, config: Config, vitals: Vitals, wake: Callable[[], None] = lambda: None
     ) -> None:
-        self._simulated = config.simulated
+        self._config = config
         self._vitals = vitals
         self._lock = threading.RLock()  # a signal handler may interrupt its holder
         self._born_s = time.monotonic()
@@ -89,6 +100,7 @@ class CommandQueue:
         self._stops = 0
         self._state = State.STARTING
         self._self_test: SelfTestReport | None = None
+        self._listening: Listening | None = None
         self._standing = Standing(shown={"well": config.well.name, "stations": 0, "last": None})
         self._clock: Clock = lambda: (0.0, None)
         self._logbook: Logbook
@@ -126,6 +138,21 @@ class CommandQueue:
         self.wake()
         return number
 
+    def listen(self, duration_s: float | None = None) -> int:
+        duration_s = listening_time_s(duration_s)
+        with self._lock:
+            self._refuse_if_busy()
+            before = self._listening.number if self._listening else 0
+            self._order = Order(None, listen=Listen(duration_s, before))
+            self._listening = Listening(number=before + 1, settings=self._config)
+        self.wake()
+        return before + 1
+
+    def listening(self, number: int) -> Listening:
+        if (latest := self._listening) is None or latest.number != number:
+            raise InputError(f"listening {number} is not the latest, which alone is kept")
+        return latest
+
     def stop(self) -> None:
         with self._lock:
             self._vitals.stop = self._held = True
@@ -148,7 +175,7 @@ class CommandQueue:
         with self._lock:
             order, state, standing = self._order, self._state, self._standing
             if order and state is State.IDLE:
-                state = State.TESTING if order.ticket is None else State.PREPARING
+                state = order.state
             if state is State.PREPARING and self._vitals.current_on:
                 state = State.MEASURING
             now_s, clock_unix_s = self._clock()
@@ -156,7 +183,7 @@ class CommandQueue:
             lasting_hold = bool(self._notes.get(HOLD) and self._saved_notes.get(HOLD))
             return Status(
                 state=state,
-                simulated=self._simulated,
+                simulated=self._config.simulated,
                 current_on=bool(self._vitals.current_on),
                 depth_m=order.depth_m if order else None,
                 progress=0.0 if self._begun_s is None else self._vitals.progress,
@@ -312,19 +339,24 @@ class CommandQueue:
             self._order = order = order or Order(self._tickets.issue(), depth_m)
             self._begun_s, _ = self._clock()
             self._vitals.progress = 0.0
-            self._state = State.TESTING if order.ticket is None else State.PREPARING
+            self._state = order.state
             return order
 
     def in_hand(self, order: Order) -> bool:
         """Whether that order has yet to end."""
         return self._order is order
 
-    def end(self, outcome: Outcome, verdicts: tuple[Verdict, ...] = ()) -> None:
+    def end(
+        self, outcome: Outcome, verdicts: tuple[Verdict, ...] = (), heard: Recording | None = None
+    ) -> None:
         """Close the order in hand, if there is one."""
         with self._lock:
             order = self._order
             if order and order.ticket is not None:
                 self._tickets.close(order.ticket, order.request, outcome)
+            elif order and order.listen and self._listening:
+                ended = replace(self._listening, done=True, recording=heard, error=outcome.error)
+                self._listening = ended
             elif order and self._self_test:
                 self._self_test = replace(
                     self._self_test,
@@ -372,6 +404,7 @@ class CommandQueue:
             return "the daemon is shutting down"
         if self._order:
             what = "the self-test" if self._order.ticket is None else "a station"
+            what = "a listening" if self._order.listen else what
             return f"{what} is in hand: wait for it, or stop it"
         if Problem.STORE in self._problems and self._state is State.FAULT:
             return f"nothing can be stored: {self._problems[Problem.STORE]}"

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from dsp.flags import Flag
-from service.acquisition.messages import Measure, Reply, SelfTest, Wait, ZeroTest
+from service.acquisition.messages import Listen, Measure, Reply, SelfTest, Wait, ZeroTest
 from service.acquisition.process import AcquisitionLostError, AcquisitionProcess
 from service.config.model import Config
 from service.control.commands import Outcome, Problem, State
@@ -94,6 +94,9 @@ class Supervisor:
         if not (step.order or step.unasked or step.zero_test):
             self._queue.enter(State.IDLE)
             self._watch.doze()
+        elif step.order and step.order.listen:  # it owes no rest, and must bring on no zero test
+            if self._queue.begin(step.order):
+                self._listen(step.order.listen)
         elif step.rest_s > 1e-6:
             self._wait(Wait(min(step.rest_s, LONGEST_WAIT_S)), State.RESTING)
         elif step.zero_test:
@@ -134,6 +137,12 @@ class Supervisor:
             loss = "a repeat of the zero test failed" if request.moving else health.NO_ZERO_TEST
             reason = recording.note if recording else reply.error
             self._watch.report(Problem.ANALOG, f"{loss}: {reason}")
+
+    def _listen(self, request: Listen) -> None:
+        self._queue.view.begin(0, None, self._config, None)
+        reply = self._acquisition.ask(request, self._watch.attend)
+        error = str(reply.error) if reply.error else None
+        self._queue.end(Outcome(error=error), heard=reply.recording)
 
     def _self_test(self, order: Order) -> None:
         self._watch.storing(self._book.save)

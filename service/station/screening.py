@@ -51,13 +51,13 @@ class Screening:
         railed[:, POTENTIAL] = np.isin(codes[:, POTENTIAL], (0, recording.top_code))
         judged = read & (self._driven & self._settled(recording.settle_words))[:, None]
         clipped = railed | self._saturated(judged)
-        self._clipped = (clipped & judged).sum(axis=0) / np.maximum(judged.sum(axis=0), 1)
+        self.clipped = (clipped & judged).sum(axis=0) / np.maximum(judged.sum(axis=0), 1)
+        """The share of each channel's settled words that a rail or saturation has spoilt."""
         self._volts = np.where(read & ~clipped, recording.volts(), np.nan)
         self.segments = [
             segment
             for segment in range(recording.segments)
-            if segment not in recording.lost_segments
-            and self._clipped[segment] < HOPELESSLY_CLIPPED
+            if segment not in recording.lost_segments and self.clipped[segment] < HOPELESSLY_CLIPPED
         ]
         """Those that are worth fitting."""
         self.settling = Settling(recording, self._volts, self.segments, algorithm, noise)
@@ -103,7 +103,7 @@ class Screening:
         """What acquisition, the discarded words and the late edges say of one depth."""
         recording = self._recording
         raised = {
-            Flag.CLIPPED: self._clipped[[tap - 1, tap, POTENTIAL]].max() > MOST_CLIPPED,
+            Flag.CLIPPED: self.clipped[[tap - 1, tap, POTENTIAL]].max() > MOST_CLIPPED,
             Flag.LOST_WORDS: recording.lost_words > MOST_LOST * len(recording.time_s),
             Flag.LATE_EDGES: recording.late_edges > MOST_LATE * len(recording.edges_s),
         }

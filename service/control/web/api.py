@@ -47,6 +47,7 @@ from service.control.web.messages import (
     failure,
     status_reply,
 )
+from service.control.web.noise import noise_routes
 from service.errors import InputError, ServiceError
 from service.station.jobs import Correction
 from service.station.results import StationResult
@@ -98,6 +99,7 @@ def build_app(commands: Commands, addresses: Addresses, store_path: pathlib.Path
         _command_routes(commands, addresses),
         _job_routes(commands, addresses),
         _log_routes(commands, Archive(commands, store_path)),
+        noise_routes(commands, store_path),
     ):
         app.include_router(
             routes, prefix="/api/v1", responses=_FAILURES, dependencies=[Depends(described)]

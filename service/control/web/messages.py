@@ -76,6 +76,12 @@ class Finishing(Change):
     wait: bool = Field(default=True, description="Answer only once that is done.")
 
 
+class Listen(_Body):
+    """How long to listen for."""
+
+    duration_s: float | None = Field(default=None, description="Left out: 20 s.")
+
+
 class SurfaceTime(_Body):
     """What the surface clock reads now."""
 

@@ -202,6 +202,7 @@ def test_openapi_describes_every_route_and_field(web):
     routes = {"status", "live", "measure", "stop", "resume", "log", "log.{ending}"}
     routes |= {"jobs", "passes", "arm", "disarm", "time", "limits", "self-test", "corrections"}
     routes |= {"stations/{station}", "hold", "finish", "corrections/batch", "curve", "package.zip"}
+    routes |= {"listen", "listen/{number}", "listen/{number}/words", "spectrum"}
     assert set(described["paths"]) == {f"/api/v1/{name}" for name in routes | {"tickets/{ticket}"}}
     fields = described["components"]["schemas"]["DaemonStatus"]["properties"]
     assert set(fields) == set(web.get("api/v1/status").json())

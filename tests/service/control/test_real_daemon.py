@@ -207,6 +207,31 @@ def test_a_tab_that_has_fallen_behind_undoes_nothing(page, bench):
         refused(*case)
 
 
+def test_the_page_and_the_scope_show_the_noise_through_the_daemon(page, bench, cli):
+    station = bench.client.wait(bench.client.measure(1500.0))["station"]
+    page.goto(bench.links["http"])
+    press(page, "Noise")
+    expect(page.locator("#noise-title")).to_contain_text(f"Station {station}:")
+    expect(page.locator("#spectrum .trace")).to_have_count(2)
+    expect(page.locator("#noise-facts")).to_contain_text("Current on, 1 to 8 Hz")
+
+    before = bench.client.status()
+    press(page, "Listen")
+    expect(page.locator("#noise-title")).to_contain_text("Listening:")
+    page.get_by_label("Channel").select_option("lower")
+    expect(page.locator("#spectrum .trace")).to_have_count(1)
+    spectra = page.request.get(f"{bench.links['http']}api/v1/spectrum?listening=1").json()
+    lower_nv = 1e9 * spectra["channels"][1]["noise_v_per_rthz"]
+    shown = page.locator("#noise-facts dd").first.inner_text()
+    assert float(shown.split()[0]) == pytest.approx(lower_nv, rel=0.04)
+
+    rows = cli("scope", "--config", bench.config, "--duration", 4, "--json").rows
+    assert {(row["current"], row["verdict"]) for row in rows} == {("off", "ok")}
+    assert rows[0]["time_s"][-1] - rows[0]["time_s"][0] == pytest.approx(4, abs=0.1)
+    after = bench.client.status()
+    assert [after[key] for key in ("revision", "ticket")] == [before["revision"], before["ticket"]]
+
+
 def test_a_finished_schedule_is_no_crash_and_shows_its_last_station(page, tmp_path):
     schedule = {"stations": 2, "interval_s": 600, "wait_for_arm": True}  # it waits for the page
     with running_bench(tmp_path, memory=schedule) as bench:

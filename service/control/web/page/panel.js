@@ -7,6 +7,7 @@ import { showJob } from "./job.js";
 import { drawEstimates, drawSegments } from "./live.js";
 import { drawPlot, showLog } from "./log.js";
 import { isOffering, offerDepth, showOrder } from "./order.js";
+import "./noise.js";
 import { showReading, showStatus } from "./readout.js";
 import { busy, fetchBooks, inHand, same, view } from "./view.js";
 
