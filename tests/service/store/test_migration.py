@@ -189,3 +189,34 @@ def test_a_store_of_the_second_release_opens_whole(tmp_path, cli):
         row["station"]: row["resistivity_ohmm"] for row in cli("reprocess", path, "--json").rows
     }
     assert again[3] == pytest.approx(timed.resistivity_ohmm, rel=0.03)
+
+
+@pytest.mark.parametrize("first_page_lost", [False, True])
+def test_a_store_of_the_third_release_opens_whole(tmp_path, cli, first_page_lost):
+    path = shutil.copyfile(HERE / "version-3.sqlite", tmp_path / "log.sqlite")
+    if first_page_lost:
+        path.write_bytes(bytes(4096) + path.read_bytes()[4096:])
+        salvage(path, path := tmp_path / "new.sqlite")
+    assert (verify(path).stations, verify(path).problems) == (2, ())
+    survey = read_survey(path)
+    assert (survey.taps, survey.final, survey.on_depth) == (4, True, True)
+    assert [(s.depth_m, s.set_down, s.temperature_c, s.calibration) for s in survey.stations] == [
+        (2001.5, 1, 71.5, 1),
+        (2002.0, 1, 71.5, 1),
+    ]
+    with Ledger(path, upgrade=False) as store:
+        assert (store.notes()["hold"], store.closed_after()) == ("it was held by command", 2)
+        assert (store.self_tests()[0].passed, store.calibrations()[0].serial) == (True, "T-1")
+    again = [row["resistivity_ohmm"] for row in cli("reprocess", path, "--json").rows]
+    assert again == pytest.approx([s.resistivity_ohmm for s in survey.stations], rel=0.03)
+
+
+def test_a_damaged_note_of_the_second_release_holds_the_tool(tmp_path):
+    path = shutil.copyfile(HERE / "version-2.sqlite", tmp_path / "log.sqlite")
+    with Ledger(path, upgrade=False) as store:
+        assert store.notes()["hold"] == ""
+        # The first job has corrections that were never followed up.
+        assert [job.passes[0].final for job in store.jobs()] == [False, True]
+    sql(path, "UPDATE notes SET text = '' WHERE name = 'arming'")
+    with Ledger(path) as store:
+        assert (store.arming(), "damage" in store.notes()["hold"]) == (False, True)
