@@ -31,6 +31,8 @@ _CURRENTS_A = (0.01, 10.0)
 _WORN = 1.4  # the signal in the demo's thinned pipe over the nominal, with room for drift
 _ARRAY_CHANGES = {
     "noise: bench": "noise: field",
+    "precision: 0.04": "precision: 0.05",
+    "max_drive_s: 90": "max_drive_s: 120",
     "zero_test_s: 240": "zero_test_s: 500",
     "crosstalk_v: [5e-9, 2e-9]": "crosstalk_v: [5e-9, 2e-9, -3e-9, 4e-9, 1e-9]",
 }
