@@ -47,6 +47,7 @@ class Problem(StrEnum):
     CLOCK = "clock"
     LINK = "link"  # a configured link is down
     SELF_TEST = "self_test"  # the last one failed
+    TEMPERATURE = "temperature"  # above the limit, or the sensor has failed
 
 
 class BusyError(ServiceError):

@@ -121,6 +121,11 @@ class CommandQueue:
             raise InputError(f"a depth must be from 0 to {MAX_DEPTH_M:g} m, not {depth_m:g} m")
         if temperature_c is not None and not COLDEST_C <= temperature_c <= HOTTEST_C:
             raise InputError(f"a temperature must be from {COLDEST_C:g} to {HOTTEST_C:g} C")
+        limit_c = self._config.temperature.limit_c
+        if limit_c is not None and temperature_c is not None and temperature_c > limit_c:
+            raise BusyError(
+                f"the tool rests: {temperature_c:g} C is above temperature.limit_c ({limit_c:g} C)"
+            )
         with self._lock:
             if ticket := self._tickets.repeated(request_id, depth_m):
                 return ticket

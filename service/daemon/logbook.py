@@ -13,6 +13,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from dsp.resistivity.crosstalk import Crosstalk
 from service.acquisition.messages import Measure, Wait, ZeroTest
 from service.config.jobs import MAX_WAIT_S, SHORTEST_ZERO_TEST_S
 from service.config.model import ON_TIME_MARGIN, PREPARATION_S
@@ -289,13 +290,17 @@ class DaemonLogbook:
             self._changed()
         station, number = writer.config.station, writer.store.next_station()
         precision = None if station.precision_v else station.precision
-        crosstalk = writer.crosstalk(self._wall_clock.read(self._now_s()))
+        crosstalk = self.crosstalk()
         self._queue.view.begin(
             order.ticket or 0, order.depth_m, writer.terms().settings, crosstalk, writer.calibration
         )
         self.expect_drive(station.max_drive_s)
         limits = precision, station.max_drive_s
         return Measure(number, order.depth_m, *limits, writer.config.casing, crosstalk), writer.run
+
+    def crosstalk(self) -> Crosstalk | None:
+        """What the zero tests say of it now."""
+        return self._writer.crosstalk(self._wall_clock.read(self._now_s()))
 
     def expect_drive(self, drive_s: float) -> None:
         """Store the rest that is owed if a drive of about this length never reports."""

@@ -3,6 +3,7 @@
 import logging
 import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol
 
 from dsp.flags import Flag
@@ -14,6 +15,7 @@ from service.daemon import health
 from service.daemon.agenda import LONGEST_WAIT_S
 from service.daemon.background import AbandonedError
 from service.daemon.command_queue import CommandQueue, Order
+from service.daemon.heat import Heat
 from service.daemon.logbook import DaemonLogbook, outcome_of
 from service.daemon.pass_checks import PassChecker
 from service.daemon.store_writer import StoreWriter
@@ -51,6 +53,7 @@ class Supervisor:
         self._book = DaemonLogbook(store_writer, command_queue, lambda: acquisition.now_s)
         self._watch = Watch(acquisition, command_queue, store_writer, self._book)
         self._checker = PassChecker(store_writer, self._book, self._watch)
+        self._heat = Heat(config.temperature)
         self.skipped = 0
         """Set-downs of the plan or the schedule that could not be begun."""
         self.done = False
@@ -99,6 +102,9 @@ class Supervisor:
                 self._listen(step.order.listen)
         elif step.rest_s > 1e-6:
             self._wait(Wait(min(step.rest_s, LONGEST_WAIT_S)), State.RESTING)
+        elif self._too_hot():
+            self._queue.enter(State.RESTING)
+            self._watch.doze()
         elif step.zero_test:
             self._zero_test(step.zero_test)
         elif step.wait:
@@ -109,6 +115,10 @@ class Supervisor:
                 self._self_test(begun)
             else:
                 self._set_down(begun, listener)
+
+    def _too_hot(self) -> bool:
+        self._watch.report(Problem.TEMPERATURE, self._heat.read())
+        return self._heat.too_hot
 
     def _wait(self, wait: Wait, state: State) -> bool:
         """Returns whether the trigger line ended it."""
@@ -137,6 +147,9 @@ class Supervisor:
             loss = "a repeat of the zero test failed" if request.moving else health.NO_ZERO_TEST
             reason = recording.note if recording else reply.error
             self._watch.report(Problem.ANALOG, f"{loss}: {reason}")
+        elif found := self._watch.storing(self._book.crosstalk):
+            nanovolts = ", ".join(f"{1e9 * volts:.1f}" for volts in found.measurement.volts)
+            log.log(level, "crosstalk: %s nV, from the top segment down", nanovolts)
 
     def _listen(self, request: Listen) -> None:
         self._queue.view.begin(0, None, self._config, None)
@@ -179,6 +192,8 @@ class Supervisor:
             self._queue.enter(State.STORING)
             started_s = reply.now_s - recording.duration_s
             entry = self._book.entry(order, request, run, started_s, whole=not stopped)
+            if entry.temperature_c is None:
+                entry = replace(entry, temperature_c=self._heat.celsius)
             results = self._keep(order, entry, recording)
             left = self._queue.status().stations_left
             for count, result in enumerate(results, 1):
