@@ -42,6 +42,7 @@ LEAST_SIGNAL = 0.1  # of the nominal, for there to be a current at all
 MOST_ASYMMETRY = 0.1
 MOST_PICK_UP_V = 20e-9  # a few times the crosstalk on the thesis's bench
 MAX_CLOCK_ERROR = 300e-6  # between the converters' oscillator and the computer's
+BUSY = "give it real-time priority with sudo, and stop other programs"
 CHECKS = (
     *("registers", "trim_step", "offset", "word_rate", "noise_floor", "hum", "saturation"),
     *("bridge_reversal", "contacts", "still", "stray_words", "timing", "current", "pick_up"),
@@ -193,6 +194,8 @@ class _Tester:
         for segment, words_v in zip(front_end.live, volts.T, strict=True):
             name = self._names[segment]
             heard = symptoms.listen_to(quiet.time_s, words_v, rate_hz, worst.corner_hz)
+            if heard is None:
+                raise StationEndedError(Flag.LOST_WORDS, f"too few words could be read: {BUSY}")
             self._quiet_scatter[segment] = heard.scatter_v / front_end.volts_per_code[segment]
             most = MOST_NOISE * worst.level_v_per_rthz
             yield Finding(
@@ -298,10 +301,9 @@ class _Tester:
             yield Finding("stray_words", self._names[column], strays, "words", 0, 0).otherwise(
                 "its converter gives false zeros: check its supplies, or lower its speed_hz"
             )
-        busy = "give it real-time priority with sudo, and stop other programs"
         worst_s = max(began_s - due_s for due_s, began_s, _ in recorder.edges_s)
-        yield Finding("timing", "latest edge", worst_s, "s", 0, LATE_EDGE_S).otherwise(busy)
-        yield Finding("timing", "lost words", recorder.lost_words, "words", 0, 0).otherwise(busy)
+        yield Finding("timing", "latest edge", worst_s, "s", 0, LATE_EDGE_S).otherwise(BUSY)
+        yield Finding("timing", "lost words", recorder.lost_words, "words", 0, 0).otherwise(BUSY)
 
     def _currents(self, shunt_ohm: float) -> Iterator[Finding]:
         drive = self._config.drive

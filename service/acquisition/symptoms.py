@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dsp.amplifiers import Spectrum
 from dsp.arrays import Floats
-from dsp.detection import find_tones
+from dsp.detection.planning import word_spectrum
+from dsp.detection.spectrum import noise_spectrum, quiet_screens
 
 NOISE_BAND_HZ = (1.5, 8.0)
 CLEAR = 8.0  # times the usual difference between neighbouring values
@@ -29,26 +30,23 @@ class Heard:
     tone_hz: float
 
 
-def listen_to(time_s: Floats, words_v: Floats, rate_hz: float, corner_hz: float) -> Heard:
-    """The noise of an amplifier with this 1/f corner, without its tones, spikes and steps."""
-    tones = find_tones(time_s, words_v)
-    turns = 2 * np.pi * np.outer(time_s, [tone.frequency_hz for tone in tones])
-    # From word to word, a spike, a step or a lost word is an outlier, and a ramp is a constant.
-    model = np.diff(np.column_stack([time_s, np.sin(turns), np.cos(turns)]), axis=0)
-    steps_v, usual = np.diff(words_v), np.diff(time_s) < 1.5 / rate_hz
-    for _ in range(3):
-        left_v = steps_v - model @ np.linalg.lstsq(model[usual], steps_v[usual], rcond=None)[0]
-        usual = np.abs(left_v) <= CLEAR * np.median(np.abs(left_v))
-    window = np.hanning(len(left_v))
-    frequency_hz = np.fft.rfftfreq(len(left_v), 1 / rate_hz).astype(np.float64)
-    band = (frequency_hz >= NOISE_BAND_HZ[0]) & (frequency_hz <= NOISE_BAND_HZ[1])
-    cycles = frequency_hz[band] / rate_hz
-    shape = Spectrum(1.0, corner_hz).density(frequency_hz[band]) * np.sinc(cycles) ** 3
-    spectrum_v = np.fft.rfft(left_v * usual * window)[band] / (2 * np.sin(np.pi * cycles) * shape)
-    powers = 2 * np.abs(spectrum_v) ** 2 / (rate_hz * np.sum(window**2))
-    level = math.sqrt(np.median(powers) / math.log(2))  # the median of an exponential
-    strongest = max(((tone.amplitude_v, tone.frequency_hz) for tone in tones), default=(0.0, 0.0))
-    return Heard(level, float(np.abs(left_v[usual]).mean()), *strongest)
+def listen_to(time_s: Floats, words_v: Floats, rate_hz: float, corner_hz: float) -> Heard | None:
+    """The noise of an amplifier with this 1/f corner; ``None`` if the words cannot be screened."""
+    screens = list(quiet_screens(time_s, words_v, corner_hz))
+    found = noise_spectrum(
+        screens, partial(word_spectrum, word_rate_hz=rate_hz, corner_hz=corner_hz)
+    )
+    if found is None:
+        return None
+    band = (found.frequency_hz >= NOISE_BAND_HZ[0]) & (found.frequency_hz <= NOISE_BAND_HZ[1])
+    powers = (found.density_v_per_rthz / found.expected_v_per_rthz)[band] ** 2
+    return Heard(
+        math.sqrt(np.average(powers, weights=found.bins[band])),
+        scatter(screen.residual[screen.good] for screen in screens),
+        *max(
+            ((tone.amplitude_v, tone.frequency_hz) for tone, _ in found.tones), default=(0.0, 0.0)
+        ),
+    )
 
 
 def scatter(runs: Iterable[ArrayLike]) -> float:
