@@ -66,7 +66,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.data:
         real(options.data)
-    seeds = range(100, 100 + options.seeds)
+    seeds = range(200, 200 + options.seeds)
     for noise in ("bench", "field") if seeds else ():
         simulated("INA101, 3 taps", {}, noise, seeds)
         simulated("AD8428, 8 taps", QUIET_ARRAY, noise, seeds)

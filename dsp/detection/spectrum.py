@@ -67,15 +67,21 @@ class NoiseSpectrum:
         return math.sqrt(found), scatter * math.sqrt(found), math.sqrt(expected.sum())
 
 
-def quiet_screens(time_s: Floats, voltage_v: Floats, corner_hz: float) -> Iterator[Screen]:
-    """Screen one burst that was taken with the current off, as ``find_tones`` does, to its end."""
+def quiet_screens(
+    time_s: Floats, voltage_v: Floats, corner_hz: float, parts: Sequence[Sequence[Screen]] = ()
+) -> Iterator[Screen]:
+    """Screen one burst that was taken with the current off, as ``find_tones`` does, to its end.
+
+    A difference starts with the faults of its ``parts``, in each of which they are plainer.
+    """
     record = build_record((time_s, np.zeros(time_s.size), voltage_v))
-    for block in record.blocks() if record else ():
+    for index, block in enumerate(record.blocks() if record else ()):
         span_s = float(np.ptp(block.time_s))
         across = 2 * (block.time_s - block.time_s[0]) / span_s - 1
         own = Design(block.without_edges()).drift.shape[1]
         slow = legvander(across, own + int(span_s / _DRIFT_S))[:, own + 1 :]
-        screen = Screen(Design(replace(block.without_edges(), nuisance=slow), corner_hz), ())
+        known = [part[index].faults() for part in parts if part and part[index].usable]
+        screen = Screen(Design(replace(block.without_edges(), nuisance=slow), corner_hz), (), known)
         screen.run()
         yield screen
 

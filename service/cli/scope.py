@@ -133,6 +133,8 @@ def replay(
         for name, was in depth.differences.items():
             value = getattr(depth.result, name)
             say(f"station {depth.result.station}: {name} was {was}, and is {value}")
+    if any(depth.stored and not depth.stored.final for depth in depths):
+        say("it was not final, so its pass may have grown since it was solved")
     say(f"it was measured by {report.manifest['measured_by']}")
     for name, now in versions().items():
         if (was := report.manifest["versions"].get(name, now)) != now:

@@ -10,12 +10,13 @@ import tempfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
+from dsp.flags import Flag, ordered
 from service.config.measurement import MeasurementSettings
 from service.errors import InputError
 from service.formats.atomic import replacing
@@ -291,7 +292,11 @@ class Bundle:
             outcome = solve_alone(store, place, own) if alone else check(store, place)
         if reason := outcome.damaged.get(self.station):
             raise InputError(f"station {self.station} of {self.path} cannot be replayed: {reason}")
-        return [Replayed(stored.get(r.station), r) for r in outcome.results if r.station in own]
+        results = [result for result in outcome.results if result.station in own]
+        # The daemon gives a new station this flag for its neighbours' K, and not for its words.
+        if alone and stored and all(Flag.K_UNCERTAIN in result.flags for result in stored.values()):
+            results = [replace(r, flags=ordered([*r.flags, Flag.K_UNCERTAIN])) for r in results]
+        return [Replayed(stored.get(result.station), result) for result in results]
 
 
 def _size(archive: ZipFile) -> int:

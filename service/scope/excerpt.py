@@ -10,13 +10,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from service.store import corrections, notes, rows, schema
+from service.reprocess.zero_tests import MOST_POOLED
+from service.store import Reader, corrections, notes, rows, schema
 from service.store.connection import connect, create, explaining, transaction
 from service.store.ledger import Ledger
 from service.store.rows import Row
 
 Tables = dict[str, list[Row]]
 
+_ELECTRONICS = ("tool", "drive", "amplifier", "converter", "station")
 _OF_STATIONS = ("results", "fits", "depths")
 TABLES = ("runs", "stations", *_OF_STATIONS, "zero_tests", "calibrations", "corrections", "notes")
 
@@ -39,17 +41,8 @@ def take(path: Path, station: int) -> Tables:
                 )
         for table in _OF_STATIONS:
             tables[table] = [r for r in rows.whole_rows(connection, table) if r["id"] in numbers]
-        every_run = list(rows.whole_rows(connection, "runs"))
-        runs = {run["id"] for run in every_run if run["job"] == entry.job}
-        tables["zero_tests"] = [
-            row
-            for row in rows.whole_rows(connection, "zero_tests")
-            if row["run"] in runs or row["id"] == entry.zero_test
-        ]
-        runs |= {
-            row["run"] for table in ("stations", "results", "zero_tests") for row in tables[table]
-        }
-        tables["runs"] = [_without_links(run) for run in every_run if run["id"] in runs]
+        tables["zero_tests"] = _zero_tests(connection, store, tables["stations"])
+        tables["runs"] = _runs(connection, tables, entry.job)
         tables["calibrations"] = list(rows.whole_rows(connection, "calibrations"))
         tables["corrections"] = [
             row
@@ -64,12 +57,31 @@ def take(path: Path, station: int) -> Tables:
     }
 
 
-def _without_links(run: Row) -> Row:
-    """Addresses and the token's whereabouts have no part in a result."""
-    settings = {
-        key: value for key, value in json.loads(run["settings"]).items() if key != "control"
-    }
-    return run | {"settings": json.dumps(settings), "configured": None}
+def _zero_tests(connection: sqlite3.Connection, store: Reader, stations: list[Row]) -> list[Row]:
+    """Those that the stations name, and the earlier ones that may be pooled with them."""
+    named = {row["zero_test"] for row in stations} - {None}
+    listed = store.zero_tests()
+    setups = {test.setup for test in listed if test.number in named}
+    alike = [test.number for test in listed if test.setup in setups and test.number <= max(named)]
+    first = sum(number < min(named) for number in alike)
+    numbers = alike[max(first - MOST_POOLED, 0) :]
+    return [row for n in numbers for row in rows.whole_rows(connection, "zero_tests", id=n)]
+
+
+def _runs(connection: sqlite3.Connection, tables: Tables, job: int | None) -> list[Row]:
+    """Without the links' addresses and the token's whereabouts, or anything of another well."""
+    own = {row["run"] for table in ("stations", "results") for row in tables[table]}
+    of_tests, found = {row["run"] for row in tables["zero_tests"]}, []
+    for run in rows.whole_rows(connection, "runs"):
+        settings = json.loads(run["settings"])
+        if run["id"] in own or run["job"] == job:
+            settings.pop("control", None)
+        elif run["id"] in of_tests:
+            settings = {block: settings[block] for block in _ELECTRONICS if block in settings}
+        else:
+            continue
+        found.append(run | {"settings": json.dumps(settings), "configured": None})
+    return found
 
 
 def rename_files(tables: Tables, rename: Callable[[str], str]) -> None:

@@ -63,10 +63,18 @@ def _spectrum(axes: Axes, traces: Sequence[Trace]) -> None:
             band = np.abs(hz - line.frequency_hz).argmin()
             at_hz, top = line.frequency_hz, peaks[band]
             axes.plot([at_hz] * 2, [floor[band], top], color=colour, marker=".", markevery=[1])
-            if len(named) < NAMED_TONES and all(abs(np.log(at_hz / f)) > 0.3 for f in named):
+            if len(named) < NAMED_TONES and all(abs(np.log(at_hz / f)) > 0.05 for f in named):
                 named.append(at_hz)
-                style = {"textcoords": "offset points", "fontsize": 8, "color": MUTED}
-                axes.annotate(f"{at_hz:.3g} Hz", (at_hz, top), (4, -4), **style)  # type: ignore[arg-type]
+                crowded = any(at_hz < other.frequency_hz < 1.7 * at_hz for other in trace.tones)
+                axes.annotate(
+                    f"{at_hz:.3g} Hz",
+                    (at_hz, top),
+                    (-4 if crowded else 4, -4),
+                    textcoords="offset points",
+                    horizontalalignment="right" if crowded else "left",
+                    fontsize=8,
+                    color=MUTED,
+                )
     if spectra := [trace.spectrum for trace in traces if trace.spectrum]:
         widest = min(spectra, key=lambda spectrum: spectrum.edges_hz[0])
         expected = scale * widest.expected_v_per_rthz

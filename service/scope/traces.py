@@ -170,15 +170,17 @@ def _off(recording: Recording, settings: MeasurementSettings) -> Iterator[_Look]
     clipped = (railed & read).sum(axis=0) / np.maximum(read.sum(axis=0), 1)
     unfit = railed | (codes == recording.zero_code) | recording.suspect[:, None]
     volts = np.where(unfit, np.nan, recording.volts())
+    corner_hz = settings.noise.corner_hz
+    of_column: dict[tuple[int, int], list[Screen]] = {}
     for channel in channels_of(recording.segments):
         screens: list[Screen] = []
         for burst in np.unique(recording.burst[listening]):  # the converters restart for each
             rows = recording.burst == burst
-            voltage_v = channel.of(volts[rows])
-            if np.isfinite(voltage_v).mean() > 0.5:
-                screens += quiet_screens(
-                    recording.time_s[rows], voltage_v, settings.noise.corner_hz
-                )
+            if np.isfinite(voltage_v := channel.of(volts[rows])).mean() > 0.5:
+                parts = [of_column.get((burst, column), []) for column in channel.columns]
+                found = [*quiet_screens(recording.time_s[rows], voltage_v, corner_hz, parts)]
+                of_column.setdefault((burst, channel.columns[0]), found)
+                screens += found
         yield channel, listening, clipped[[*channel.columns]].max(), screens
 
 
@@ -189,10 +191,14 @@ def _on(recording: Recording, settings: MeasurementSettings) -> Iterator[_Look]:
         return
     algorithm = recording.algorithm or settings.station.opening_algorithm
     screening = Screening(recording, settings.noise, algorithm)
+    cycles = screening.words(*CYCLES)
+    faults = cycles.screen(screening.segments) if cycles else {}
     for channel in channels_of(recording.segments):
         potential, screens = channel.kind == "potential", []
         borrowed = potential and Stage.POTENTIAL in recording.stages
         words = screening.words(*([Stage.POTENTIAL] if borrowed else CYCLES), potential=potential)
         if words and (usable := words.usable[:, channel.columns].min(axis=1)).any():
-            screens = [*words.channels.screens(channel.of(words.volts), usable, words.trims_s, ())]
+            parts = [faults[column] for column in channel.columns if column in faults]
+            voltage_v = channel.of(words.volts)
+            screens = [*words.channels.screens(voltage_v, usable, words.trims_s, parts)]
         yield channel, driven, screening.clipped[[*channel.columns]].max(), screens

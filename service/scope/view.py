@@ -1,5 +1,6 @@
 """What the scope shows of one recording, for the terminal, for scripts and for the page."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -83,6 +84,10 @@ class View:
         if recording.lost_words:
             found.append(f"{recording.lost_words} words were lost")
         found += [
+            f"tap {tap}: its contact is noisy, so clean it or set the tool down again"
+            for tap in self._noisy_taps
+        ]
+        found += [
             f"{trace.channel.name}: {ADVICE[trace.verdict]}"
             for trace in self.traces
             if trace.verdict != "ok" and not self._is_explained(trace)
@@ -96,7 +101,10 @@ class View:
         return list(dict.fromkeys(found))
 
     def _is_explained(self, trace: Trace) -> bool:
-        """By why the recording ended, or for a difference by one of its segments."""
+        """By why the recording ended, by a tap, or for a difference by one of its segments."""
+        top = trace.channel.columns[0]
+        if trace.verdict == "noisy" and {top, top + 1} & {*self._noisy_taps}:
+            return True
         if trace.verdict == "no words" and self.recording.note:
             return True
         return trace.channel.kind == "difference" and any(
@@ -104,6 +112,22 @@ class View:
             for other in self.traces
             if other.channel.kind == "segment" and other.current == trace.current
         )
+
+    @cached_property
+    def _noisy_taps(self) -> list[int]:
+        """An inner contact's noise is in its two segments with opposite signs.
+
+        So their difference has twice their summed power, where separate noises give it once.
+        """
+        noisy = {
+            (t.current, t.channel.columns): t.level[0] for t in self.traces if t.verdict == "noisy"
+        }
+        found = set()
+        for (current, columns), level in noisy.items():
+            sides = [noisy.get((current, (column,)), math.inf) for column in columns]
+            if len(columns) == 2 and level**2 > 1.5 * (sides[0] ** 2 + sides[1] ** 2):
+                found.add(columns[1])
+        return sorted(found)
 
     @cached_property
     def _tones(self) -> list[tuple[Line, Trace, set[str]]]:

@@ -89,6 +89,11 @@ def test_an_array_has_the_expected_noise_and_each_fault_shows_in_its_own_segment
     assert [line.split(":")[0] for line in view.remarks()[-3:-1]] == ["segment 1", "segment 7"]
 
 
+def test_a_poor_contact_is_told_from_its_segments():
+    view = listened(6, simulator=LINE | {"contacts": {"resistance_ohm": [1, 1e5, 1]}})
+    assert [line.split(":")[0] for line in view.remarks()[:-1]] == ["tap 1"]
+
+
 def test_a_tap_that_would_end_a_station_is_still_shown():
     view = listened(4, simulator=LINE | {"faults": [{"kind": "lost_tap"}]})
     assert [trace(view, name).verdict for name in ("upper", "lower")] == ["noisy", "ok"]

@@ -33,12 +33,16 @@ def folder(tmp_path_factory):
     instrument = Instrument(folder).start(
         tool={"taps": 4},
         amplifier={"part": "ad8428"},
+        well={"name": "Other-7"},
         station={"zero_test_s": 10},
         control={"http": {"token_file": "token.txt"}},
     )
+    instrument.at_rest()  # its zero test serves the next job too
+    instrument.measure(100.0)
+    instrument.logbook.start_job({"name": "Own-1"})
     for step in range(5):
         instrument.measure(2000.0 + step)
-    instrument.logbook.correct(Correction(kind="discard", station=10, text=f"typed {TOKEN}"))
+    instrument.logbook.correct(Correction(kind="discard", station=12, text=f"typed {TOKEN}"))
     instrument.end()
     shutil.copy(instrument.store, folder / "live.sqlite")
     finish(instrument.store)
@@ -75,7 +79,7 @@ def test_a_station_is_shown_with_the_current_off_and_on(cli, folder, report):
     assert sum(row["ratio"] for row in rows[6:]) / 6 == pytest.approx(1, abs=0.3)
     assert max(rows[6]["voltage_v"]) - min(rows[6]["voltage_v"]) > 100e-6
     assert cli("scope", report, "--json").rows == rows
-    assert "its stations are 1 to 10" in cli("scope", folder / "log.sqlite", "--station", 11).err
+    assert "its stations are 1 to 12" in cli("scope", folder / "log.sqlite", "--station", 13).err
 
 
 def test_a_report_has_no_token_and_only_its_own_words(report):
@@ -84,7 +88,8 @@ def test_a_report_has_no_token_and_only_its_own_words(report):
         "words/stations-3.npz",
         "words/zero_tests-1.npz",
     ]
-    assert [n for n, data in files.items() if b"s3cret" in data or b"token.txt" in data] == []
+    for private in b"s3cret", b"token.txt", b"Other-7":
+        assert [name for name, data in files.items() if private in data] == []
     assert files["log.txt"].decode().splitlines() == [
         "GET /?[removed]",
         "station 3 at 2000 m",
@@ -116,7 +121,7 @@ def test_the_open_hole_log_of_a_tie_travels_with_the_report(cli, folder, tmp_pat
     store, log = (shutil.copy(folder / name, tmp_path) for name in ("log.sqlite", "open.csv"))
     assert cli("reprocess", store, "--tie", log, "--tie-top", 1999, "--tie-bottom", 2005).code == 0
     out = tmp_path / "report.zip"
-    ran = cli("bug-report", store, "--station", 1, "--out", out, "--log", folder / "daemon.log")
+    ran = cli("bug-report", store, "--station", 3, "--out", out, "--log", folder / "daemon.log")
     assert "open.csv" in ran.err
     (tmp_path / "open.csv").unlink()
     assert cli("replay", out, "--json").rows[0]["k_method"] == "tie"
