@@ -5,6 +5,8 @@ import json
 from service.config.model import Config
 from service.store.writer import boot_id
 
+SELF_TEST_S = 30.0  # the most that it drives for
+
 
 class Duty:
     """When the current may next go on. Times are by the board's clock."""

@@ -198,7 +198,7 @@ class StoreWriter:
         self.store.add_set_down(
             recording,
             stations,
-            fits_of(detection, raw),
+            fits_of(detection, raw, entry.zero_test),
             run if terms.run == self.run else terms.run,
             [replace(request, station=first)] if request else [],
         )

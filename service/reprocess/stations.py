@@ -25,9 +25,11 @@ from service.station.processing import (
 )
 from service.station.results import StationResult
 from service.store import Fit, Reader
+from service.store.depths import Depths
 from service.store.rows import DamagedError
 
 SITE = "site"  # the key under which a run of reprocess keeps what it was told of the well
+_IN_BOTH = ("set_down", "tap", "started_unix_s", "temperature_c", "calibration")  # entry and result
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,55 @@ class _Fitted:
     raw: Detection
 
 
+@dataclass(frozen=True)
+class _Stored:
+    """What the store has of one pass, besides its words."""
+
+    results: Mapping[int, tuple[StationResult, int]]
+    fits: Mapping[int, Fit]
+    depths: Depths
+    last_zero_tests: Mapping[object, int]
+
+    def fitted(self, own: Sequence[Entry]) -> _Fitted | None:
+        """A set-down from its stored fit, if that is up to date and bears out its entries.
+
+        Entries are listed unchecked, since a row's checksum covers its words too.
+        """
+        results = [self.results[entry.id][0] for entry in own if entry.id in self.results]
+        fit = self.fits.get(own[0].set_down or 0)
+        if fit is None or fit.version != FIT_VERSION or len(results) < len(own):
+            return None
+        if not fit.raw:
+            voltages = ArrayVoltages.of(fit.voltages) if fit.voltages else None
+            settling_s = fit.upper_settling_s, fit.lower_settling_s
+            return _Fitted(own, results, Detection(voltages, (fit.flags,), settling_s))
+        raw = json.loads(fit.raw)
+        borne_out = raw.get("zero_test") == own[0].zero_test and all(
+            getattr(entry, name) == getattr(result, name)
+            for entry, result in zip(own, results, strict=True)
+            for name in _IN_BOTH
+        )
+        return _Fitted(own, results, Detection.from_dict(raw)) if borne_out else None
+
+    def station(self, entry: Entry, result: StationResult, fit: Fit) -> Station:
+        """With a result that has yet to be placed, and may have an old solution."""
+        bare = replace(
+            result,
+            depth_m=self.depths.placed(result).depth_m,
+            flags=ordered(fit.flags + (Flag.CLOCK_STEP,) * entry.clock_step),
+            return_current_a=fit.return_current_a,
+        )
+        old = self.results.get(entry.id)
+        return Station(
+            entry=entry,
+            bare=with_solution(bare, Resistivity()),
+            fit=fit,
+            moved=self.depths.before_matching(result).moved,
+            stored=self.depths.placed(old[0]) if old else None,
+            new_fit=fit != self.fits.get(entry.id),
+        )
+
+
 def with_site(settings: MeasurementSettings, site: dict[str, Any]) -> MeasurementSettings:
     """The settings with ``site`` in place of all that they knew of the well."""
     keys = SiteSettings.model_validate(site).model_dump()
@@ -130,49 +181,40 @@ class Fitter:
         Each has the crosstalk by every zero test up to the last that any of them knew.
         """
         place = (entries[0].job, entries[0].pass_number) if entries else (0, 0)
-        results, fits = self._store.results(*place), self._store.fits(*place)
-        depths, last_tests, found = self._store.depths(), self._last_zero_tests(entries), []
+        stored = _Stored(
+            self._store.results(*place),
+            self._store.fits(*place),
+            self._store.depths(),
+            self._last_zero_tests(entries),
+        )
+        found = []
         for _, group in groupby(entries, lambda entry: entry.set_down):
             own = list(group)
-            run = next((results[e.id][1] for e in own if e.id in results), own[0].run)
-            stored = [results[entry.id][0] for entry in own if entry.id in results]
-            fit = fits.get(own[0].set_down or 0)
-            raw = _raw_of(fit) if len(stored) == len(own) and not self._from_words else None
-            if cheap_only and raw is None and len(stored) == len(own):
-                continue
-            try:
-                settings = self._settings(own[0].run, run)
-                fitted = _Fitted(own, stored, raw) if raw else self._fit(own, settings)
-                if raw and fit and not fit.raw:  # a program stored the voltages as they are
-                    detection, new_fits = raw, [fit]
-                else:
-                    detection = self._corrected(fitted, settings, last_tests)
-                    new_fits = fits_of(detection, fitted.raw)
-            except DamagedError as error:
-                self.damaged |= dict.fromkeys((entry.id for entry in own), str(error))
-            else:
-                stations = []
-                for entry, result in zip(fitted.entries, fitted.results, strict=True):
-                    own_fit = new_fits[(entry.tap or 1) - 1]
-                    flags = ordered(own_fit.flags + (Flag.CLOCK_STEP,) * entry.clock_step)
-                    bare = replace(result, depth_m=depths.placed(result).depth_m, flags=flags)
-                    bare = replace(bare, return_current_a=own_fit.return_current_a)
-                    old = results.get(entry.id)
-                    stations.append(
-                        Station(
-                            entry=entry,
-                            bare=with_solution(bare, Resistivity()),
-                            fit=own_fit,
-                            moved=depths.before_matching(result).moved,
-                            stored=depths.placed(old[0]) if old else None,
-                            new_fit=own_fit != fits.get(entry.id),
-                        )
-                    )
-                on_line = own[0].simulated and self._on_line(own[0].run)
-                found.append(SetDown(tuple(stations), detection.voltages, settings, run, on_line))
+            fitted = None if self._from_words else stored.fitted(own)
+            if fitted or not (cheap_only and all(entry.id in stored.results for entry in own)):
+                try:
+                    found.append(self._set_down(own, fitted, stored))
+                except DamagedError as error:
+                    self.damaged |= dict.fromkeys((entry.id for entry in own), str(error))
             for _ in own:
                 self._advance()
         return found
+
+    def _set_down(self, own: Sequence[Entry], fitted: _Fitted | None, stored: _Stored) -> SetDown:
+        run = next((stored.results[e.id][1] for e in own if e.id in stored.results), own[0].run)
+        settings = self._settings(own[0].run, run)
+        if fitted and not (given := stored.fits[own[0].set_down or 0]).raw:
+            detection, fits = fitted.raw, [given]  # a program stored the voltages as they are
+        else:
+            fitted = fitted or self._fit(own, settings)
+            detection = self._corrected(fitted, settings, stored.last_zero_tests)
+            fits = fits_of(detection, fitted.raw, fitted.entries[0].zero_test)
+        stations = tuple(
+            stored.station(entry, result, fits[(entry.tap or 1) - 1])
+            for entry, result in zip(fitted.entries, fitted.results, strict=True)
+        )
+        on_line = own[0].simulated and self._on_line(own[0].run)
+        return SetDown(stations, detection.voltages, settings, run, on_line)
 
     def _last_zero_tests(self, entries: Iterable[Entry]) -> dict[object, int]:
         """Of each kind."""
@@ -213,7 +255,7 @@ class Fitter:
         return self._fitted[first]
 
 
-def fits_of(detection: Detection, raw: Detection) -> list[Fit]:
+def fits_of(detection: Detection, raw: Detection, zero_test: int | None) -> list[Fit]:
     """What is stored for each inner tap. The first has the ``raw`` fit of them all."""
     return [
         Fit(
@@ -223,20 +265,10 @@ def fits_of(detection: Detection, raw: Detection) -> list[Fit]:
             depth.settling_s[0],
             depth.settling_s[1],
             detection.return_current_a,
-            json.dumps(raw.to_dict()) if depth.tap == 1 else None,
+            json.dumps(raw.to_dict() | {"zero_test": zero_test}) if depth.tap == 1 else None,
         )
         for depth in detection.depths
     ]
-
-
-def _raw_of(fit: Fit | None) -> Detection | None:
-    """From a stored fit, unless that is out of date."""
-    if fit is None or fit.version != FIT_VERSION:
-        return None
-    if fit.raw:
-        return Detection.from_dict(json.loads(fit.raw))
-    voltages = ArrayVoltages.of(fit.voltages) if fit.voltages else None
-    return Detection(voltages, (fit.flags,), (fit.upper_settling_s, fit.lower_settling_s))
 
 
 def by_pass(entries: Iterable[Entry]) -> list[list[Entry]]:

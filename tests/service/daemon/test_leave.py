@@ -42,6 +42,15 @@ def test_a_zero_test_waits_for_the_rest_too(instrument):
     assert drives_s(instrument, ZeroTest) == [pytest.approx(owed_s())]
 
 
+def test_a_self_test_with_no_daemon_rests_is_charged_and_is_kept(instrument, cli):
+    instrument.start(**LOW_DUTY).measure(10)
+    instrument.end()
+    assert f"resting for {owed_s():.0f} s" in cli("selftest", "--config", instrument.config).err
+    assert instrument.start(**LOW_DUTY).commands.status().self_test.passed
+    instrument.measure(10)
+    assert drives_s(instrument)[0] > 5 * (1 / 0.04 - 1)
+
+
 @pytest.mark.parametrize(
     "damage",
     [

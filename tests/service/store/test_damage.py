@@ -9,6 +9,7 @@ import pytest
 
 from service.daemon.store_recovery import open_store
 from service.errors import InputError
+from service.reprocess import finish
 from service.store import Reader, Writer, assign_depths, read_survey, salvage, verify
 from service.store.connection import open_raw
 from tests.service.store.test_store import sql
@@ -82,6 +83,14 @@ def test_damaged_settings_are_named_in_the_log_and_give_no_spacing(store, tmp_pa
     for path in (store, new):
         assert not read_survey(path).spacing_m > 0
         assert "settings of 6 stations are damaged" in read_survey(path).remarks[-1]
+
+
+@pytest.mark.parametrize("change", ["tap = 5", "zero_test = NULL", "temperature_c = 90"])
+def test_a_garbled_station_does_not_pass_into_its_result(store, change):
+    before = read_survey(store).stations[1]
+    sql(store, f"UPDATE stations SET {change} WHERE id = 2")
+    assert finish(store).damaged.keys() == {2}
+    assert read_survey(store).stations[1] == before
 
 
 @contextmanager
