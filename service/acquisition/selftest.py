@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -23,7 +22,7 @@ from service.acquisition.drive_loop import Burst, DriveLoop, Plateau
 from service.acquisition.fault_monitor import CLEAR_POTENTIAL_V
 from service.acquisition.frontend import FrontEnd
 from service.acquisition.interlock import Interlock, StationEndedError
-from service.acquisition.rig import Rig, open_rig, taking_board
+from service.acquisition.rig import Rig
 from service.acquisition.trim import Trimmer, offsets_of
 from service.config import timing
 from service.config.model import Config
@@ -374,11 +373,3 @@ def examine(rig: Rig, config: Config, interlock: Interlock) -> list[Finding]:
         rig.board.rest()
         interlock.vitals.current_on = False
     return findings
-
-
-def run_selftest(config: Config, config_path: Path) -> list[Finding]:
-    """Take the board, with no daemon running, and examine it."""
-    with taking_board(config, config_path) as interlock:
-        rig = open_rig(config)
-        with rig.board:
-            return examine(rig, config, interlock)

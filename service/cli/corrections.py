@@ -34,7 +34,7 @@ def make_corrections(
     from service.store.corrections import check
 
     for correction in asked:
-        check(correction)
+        check(correction, feet)
     found: list[str] = []
     try:
         made = Client(store).correct_all(asked)

@@ -34,6 +34,7 @@ from service.daemon.tickets import Tickets
 from service.errors import InputError
 from service.station.recording import Recording
 from service.station.results import Survey
+from service.store.corrections import out_of_range
 from service.store.ledger import Request
 from service.store.notes import HELD_BY_COMMAND, HELD_BY_DAMAGE, HOLD
 
@@ -118,7 +119,7 @@ class CommandQueue:
         self, depth_m: float, request_id: str | None = None, temperature_c: float | None = None
     ) -> int:
         if not 0 <= depth_m <= MAX_DEPTH_M:
-            raise InputError(f"a depth must be from 0 to {MAX_DEPTH_M:g} m, not {depth_m:g} m")
+            raise InputError(out_of_range(depth_m, self._feet))
         if temperature_c is not None and not COLDEST_C <= temperature_c <= HOTTEST_C:
             raise InputError(f"a temperature must be from {COLDEST_C:g} to {HOTTEST_C:g} C")
         limit_c = self._config.temperature.limit_c
@@ -127,7 +128,7 @@ class CommandQueue:
                 f"the tool rests: {temperature_c:g} C is above temperature.limit_c ({limit_c:g} C)"
             )
         with self._lock:
-            if ticket := self._tickets.repeated(request_id, depth_m):
+            if ticket := self._tickets.repeated(request_id, depth_m, self._feet):
                 return ticket
             self._refuse_if_busy()
             request = self._tickets.command(request_id, depth_m)
@@ -389,6 +390,10 @@ class CommandQueue:
             causes = filter(None, [problems.get(Problem.STORE), health.HELD_FOR_DAMAGE])
             problems[Problem.STORE] = "; ".join(causes)
         return problems
+
+    @property
+    def _feet(self) -> bool:
+        return self._standing.shown.get("depth_unit") == "ft"
 
     def _has_work(self) -> bool:
         """Whether a plan or a schedule would go on, were it not held."""

@@ -125,7 +125,7 @@ class DaemonLogbook:
     ) -> list[Correction]:
         with self._changing(), (store := self._writer.store).together():
             for correction in asked:
-                corrections.check(correction)
+                corrections.check(correction, self._writer.config.well.depth_unit == "ft")
                 if based_on is not None:
                     _refuse_if_stale(store.corrected_since(based_on, correction))
             return [store.correct(correction) for correction in asked]

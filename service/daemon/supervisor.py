@@ -15,6 +15,7 @@ from service.daemon import health
 from service.daemon.agenda import LONGEST_WAIT_S
 from service.daemon.background import AbandonedError
 from service.daemon.command_queue import CommandQueue, Order
+from service.daemon.duty import SELF_TEST_S
 from service.daemon.heat import Heat
 from service.daemon.logbook import DaemonLogbook, outcome_of
 from service.daemon.pass_checks import PassChecker
@@ -26,8 +27,6 @@ from service.station.recording import Recording
 from service.station.results import StationResult
 
 log = logging.getLogger(__name__)
-
-SELF_TEST_S = 30.0  # the most that it drives for
 
 
 class Listener(Protocol):

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from service.control.commands import Outcome
 from service.errors import InputError
+from service.station.jobs import depth_text
 from service.store.ledger import Request
 
 K = TypeVar("K")
@@ -49,14 +50,13 @@ class Tickets:
             _remember(self._by_id, request_id, request)
         return request
 
-    def repeated(self, request_id: str | None, depth_m: float) -> int | None:
+    def repeated(self, request_id: str | None, depth_m: float, feet: bool) -> int | None:
         """The ticket that this request has already been given, if it has."""
         if request_id is None or (first := self._by_id.get(request_id)) is None:
             return None
         if abs(first.depth_m - depth_m) > SAME_DEPTH_M:  # its result must not pass for this one's
-            raise InputError(
-                f"that request_id was used for {first.depth_m:.3f} m: give a new station a new one"
-            )
+            used = depth_text(first.depth_m, feet)
+            raise InputError(f"that request_id was used for {used}: give a new station a new one")
         return first.ticket
 
     def close(self, ticket: int, request: Request | None, outcome: Outcome) -> None:

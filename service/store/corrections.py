@@ -7,6 +7,7 @@ from typing import get_args
 
 from service.config.jobs import MAX_DEPTH_M
 from service.errors import InputError
+from service.formats.units import FOOT_M
 from service.station.jobs import Correction, Kind
 from service.store import rows
 
@@ -57,7 +58,14 @@ def remarks(corrections: Iterable[Correction]) -> tuple[str, ...]:
     )
 
 
-def check(correction: Correction) -> None:
+def out_of_range(depth_m: float, feet: bool) -> str:
+    """The refusal of a depth that no well has."""
+    unit, unit_m = ("ft", FOOT_M) if feet else ("m", 1.0)
+    most, given = int(MAX_DEPTH_M / unit_m), depth_m / unit_m
+    return f"a depth must be from 0 to {most} {unit}, not {given:g} {unit}"
+
+
+def check(correction: Correction, feet: bool = False) -> None:
     """Refuse a correction that makes no sense in any store."""
     kind, depth_m, text = correction.kind, correction.depth_m, correction.text
     if kind not in get_args(Kind):
@@ -70,7 +78,7 @@ def check(correction: Correction) -> None:
     if kind != "match" and (kind == "depth") != (depth_m is not None):
         raise InputError("give the right depth" if depth_m is None else f"a {kind} takes no depth")
     if depth_m is not None and not 0 <= depth_m <= MAX_DEPTH_M:
-        raise InputError(f"a depth must be from 0 to {MAX_DEPTH_M:g} m, not {depth_m:g} m")
+        raise InputError(out_of_range(depth_m, feet))
     if kind not in UNSETTLING and not text.strip():
         raise InputError(f"the {'name' if kind == 'rename' else kind} is empty")
     if len(text) > MAX_TEXT:

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from service.control.commands import BusyError, Problem, StaleError
+from service.errors import InputError
 from service.reprocess import recompute, reprocess
 from service.store import Correction, Reader, read_survey
 from tests.service.daemon.process import until
@@ -86,7 +87,9 @@ def test_finish_needs_no_daemon(instrument, cli):
 
 @pytest.mark.parametrize(("unit", "depth"), [("ft", 1584.96), ("m", "5200ft")])
 def test_depths_stay_in_feet(instrument, cli, unit, depth):
-    instrument.start(well={"depth_unit": unit}).measure(304.8)
+    instrument.start(well={"depth_unit": unit}).measure(304.8, "first")
+    with pytest.raises(InputError, match="1000.00 ft" if unit == "ft" else "304.800 m"):
+        instrument.commands.measure(5, "first")
     instrument.end()
     ran = cli("correct", instrument.store, "--station", 1, "--depth", depth)
     assert "1000.00 ft corrected to 5200.00 ft" in ran.err
