@@ -78,6 +78,23 @@ def surveyed(rng: Generator, log: Resistivity, ohmm: Floats, at_m: Floats) -> tu
     return rng.normal(leak * rng.uniform(0.85, 1.15) * (1 + 0.05 * ripple), sigma), sigma
 
 
+def profile(depth_m: Floats, leak: Floats, sigma: Floats) -> Profile:
+    value = np.where(leak > 3 * sigma, 1 / leak, np.nan)
+    bound = np.where(np.isnan(value), 1 / (np.maximum(leak, 0) + 2 * sigma), np.nan)
+    return Profile(depth_m, value, sigma * value**2, bound, leak, sigma)
+
+
+def by_main_pass(rng: Generator) -> Trial:
+    """A repeat of 20 m, by its beds alone."""
+    log = wells()[rng.integers(len(wells()))]
+    main_m = rng.uniform(log.depth_m[0] + 2, log.depth_m[-1] - 62) + 0.5 * np.arange(120)
+    logged_m = main_m[40:80]
+    true_m, shifts_m = logged_m + rng.uniform(-2, 2), trial_shifts(ROCK_REACH_M)
+    main, again = (surveyed(rng, log, log.resistivity_ohmm, z) for z in (main_m, true_m))
+    evidence = rock_evidence(profile(logged_m, *again), profile(main_m, *main), shifts_m, False)
+    return search([evidence], shifts_m), logged_m, true_m
+
+
 def by_rock(rng: Generator, span_m: float, stretch: float = 0.0, other_well: bool = False) -> Trial:
     """Half of the time, water has risen by up to 8 m into whatever is resistive."""
     log = wells()[rng.integers(len(wells()))]
@@ -89,9 +106,7 @@ def by_rock(rng: Generator, span_m: float, stretch: float = 0.0, other_well: boo
         ohmm = np.where(ohmm > 8, np.fmin(ohmm, risen), ohmm)
     leak, sigma = surveyed(rng, log, ohmm, true_m)
     logged_m = true_m - rng.uniform(-4, 4) - stretch * (true_m - true_m.mean())
-    value = np.where(leak > 3 * sigma, 1 / leak, np.nan)
-    bound = np.where(np.isnan(value), 1 / (np.maximum(leak, 0) + 2 * sigma), np.nan)
-    now = Profile(logged_m, value, sigma * value**2, bound, leak, sigma)
+    now = profile(logged_m, leak, sigma)
     at_m = np.arange(true_m[0] - 20, true_m[-1] + 20, 0.1)
     other = wells()[rng.integers(len(wells()))] if other_well else log
     away_m = np.median(other.depth_m) - at_m.mean() + rng.uniform(-40, 40) if other_well else 0
@@ -112,6 +127,7 @@ CASES: dict[str, Callable[[Generator], Trial]] = {
     "open hole, 30 m": partial(by_rock, span_m=30),
     "open hole, 100 m": partial(by_rock, span_m=100),
     "open hole, 140 m, stretched 0.5 %": partial(by_rock, span_m=140, stretch=0.005),
+    "repeat pass, 20 m": by_main_pass,
     "another well's log, 100 m": partial(by_rock, span_m=100, other_well=True),
 }
 

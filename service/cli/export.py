@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _WHICH, _PRINT, _LAS = "Which stations", "The print", "The LAS file"
 _BESIDE = "Other logs"
+_ON_DEPTH_M = 0.15
 
 
 class Paper(StrEnum):
@@ -117,7 +118,7 @@ def _report(sheet: "Sheet", files: dict[Path, dict[str, str]], as_json: bool) ->
             print_json({"file": path, **sheet.counts(), **about, "final": sheet.final, **more})
         else:
             marks = ["simulated data"] * survey.simulated + ["provisional"] * (not sheet.final)
-            say(f"wrote {path}" + "".join(f" ({mark})" for mark in marks))
+            say(f"wrote {path}" + f" ({', '.join(marks)})" * bool(marks))
 
 
 def export(
@@ -236,6 +237,11 @@ def deliver(
                 bottom_m=float("inf") if bottom is None else bottom,
             )
         )
+        if abs(findings.shift_m or 0.0) > _ON_DEPTH_M:
+            raise InputError(
+                f"the log is {sheet.scale.length(abs(findings.shift_m or 0.0))} off {open_hole}, "
+                "so the package would disagree with itself: run `casedhole match-depth` first"
+            )
         for ending in (".pdf", ".las"):
             write_findings(findings, f"{stem}{ending}", feet=sheet.feet)
         return [*findings.notes, "the interpretation took the defaults: read it before it goes"]

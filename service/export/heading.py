@@ -73,17 +73,14 @@ def heading(sheet: Sheet) -> dict[str, list[Item]]:
 
 def notes(sheet: Sheet) -> list[str]:
     """What a file says in sentences."""
-    survey, scale = sheet.survey, sheet.scale
+    survey = sheet.survey
     return [
         SIMULATED if survey.simulated else "",
         "" if sheet.final else PROVISIONAL,
         survey.comment,
         *(f"Remark: {remark}" for remark in survey.remarks),
         *(f"Correction {n}, {when}: {what}" for n, when, what in corrections(sheet)),
-        *(
-            f"Perforated {scale.span(part.top_m, part.bottom_m)} {part.note}"
-            for part in sheet.dossier.well.perforations
-        ),
+        *(f"Perforated {span}. {note}" for span, note in perforations(sheet)),
         *sheet.cautions(),
         *sheet.omissions(),
         *(f"{code(flag)} = {flag}" for flag in sheet.raised),
@@ -104,6 +101,15 @@ def corrections(sheet: Sheet) -> list[tuple[int, str, str]]:
         what = made.described(sheet.feet) + f" ({'; '.join(filter(None, why))})" * any(why)
         rows += [(made.number, moment(made.made_unix_s), what)] * (made.kind != "remark")
     return rows
+
+
+def perforations(sheet: Sheet) -> list[tuple[str, str]]:
+    """Each one's interval and note."""
+    scale = sheet.scale
+    return [
+        (f"{part.top_m * scale.per_m:.2f} to {scale.length(part.bottom_m, 2)}", part.note)
+        for part in sheet.dossier.well.perforations
+    ]
 
 
 def moment(unix_s: float) -> str:

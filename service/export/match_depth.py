@@ -82,7 +82,7 @@ class Matching:
         scale = self.sheet.scale
         shift = f"{match.shift_m * scale.per_m:+.2f} ± {scale.length(match.sigma_m, 2)}"
         if not match.stretch:
-            return {"Shift": shift, "Stretch": "not supported"}
+            return {"Shift": shift, "Stretch": "none found"}
         stretch = f"{100 * match.stretch:+.3f} ± {100 * match.stretch_sigma:.3f} %"
         return {"Shift": shift, "At": scale.length(match.pivot_m), "Stretch": stretch}
 

@@ -1,5 +1,6 @@
 """What vouches for the tool, as the print's tables: calibrations, zero tests and self-tests."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -79,7 +80,13 @@ def _zero_tests(sheet: Sheet) -> Table:
             if test.number in served or test.run in runs
             for found in _crosstalk(store, test)
         ]
-    columns = {"No.": 6.0, "Made": 19, "Stations": 11, "Current into": 22, "On each segment": 42}
+    columns = {
+        "No.": 6.0,
+        "Made": 19,
+        "Stations": 11,
+        "Current into": 22,
+        "On each segment (nV)": 42,
+    }
     return Table("Zero test", columns, rows, "None was applied: no crosstalk has been removed.")
 
 
@@ -101,8 +108,11 @@ def _crosstalk(store: Reader, test: StoredZeroTest) -> Iterator[tuple[str, str]]
     ):
         if fit:
             levels = zip(fit.volts, fit.covariance_v2.diagonal(), strict=True)
-            shown = (f"{1e9 * v:.2f}±{1e9 * v2**0.5:.2f}" if v == v else "lost" for v, v2 in levels)
-            yield load, f"{', '.join(shown)} nV"
+            shown = (
+                f"{1e9 * v:.2f}±{1e9 * v2**0.5:.2f}" if math.isfinite(v) else "lost"
+                for v, v2 in levels
+            )
+            yield load, ", ".join(shown)
 
 
 def _self_tests(tests: Sequence[StoredSelfTest]) -> list[Table]:
@@ -118,7 +128,7 @@ def _self_tests(tests: Sequence[StoredSelfTest]) -> list[Table]:
     ]
     columns = {"No.": 6.0, "Made": 19, "Outcome": 12, "Checks that failed": 63}
     tables = [Table("Self-test", columns, rows, "None was stored during this job.")]
-    columns = {"Check": 36.0, "Measured": 16, "Least": 10, "Most": 10, "Outcome": 10, "Note": 30}
+    columns = {"Check": 28.0, "Measured": 24, "Least": 11, "Most": 11, "Outcome": 9, "Note": 17}
     for last in tests[-1:]:
         tables.append(Table(f"Self-test {last.number}", columns, [*map(_verdict, last.verdicts)]))
     return tables

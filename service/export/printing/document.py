@@ -23,6 +23,7 @@ from service.plots.style import GREY, INK, MUTED, RED, fonts_for
 TITLE = "Resistivity through casing"
 
 _RULE, _BAND = "#c9cfd4", "#e9edf0"
+_UNKNOWN = "\N{EN DASH}"
 _FOOT_MM, _BAR_MM = 9.0, 50.0
 _STAMP_EVERY_MM = 280.0
 _KEY = (
@@ -126,7 +127,7 @@ def _heading(document: Document, sheet: Sheet) -> None:
         ("Well", survey.well),
         ("Field", survey.field),
     ):
-        value = Cell(text, width - 22, 12 if len(text) < 200 else 8, bold=True)
+        value = Cell(text or _UNKNOWN, width - 22, 12 if len(text) < 200 else 8, bold=True)
         document.row(Cell(label, 22, 8, MUTED), value, rule=_RULE)
     for group, items in heading.heading(sheet).items():
         _title(document, group)
@@ -136,7 +137,7 @@ def _heading(document: Document, sheet: Sheet) -> None:
                 for item in filter(None, pair)
                 for cell in (
                     Cell(item.label, 0.235 * width, 7, MUTED),
-                    Cell(item.text or "\N{EN DASH}", 0.265 * width, 8),
+                    Cell(item.text or _UNKNOWN, 0.265 * width, 8),
                 )
             ]
             document.row(*cells, rule=_RULE)
@@ -159,13 +160,13 @@ def _remarks(document: Document, sheet: Sheet, warnings: Sequence[str]) -> None:
 def _sketches(document: Document, sheet: Sheet) -> None:
     _title(document, "The well and the tool", sketch.HEIGHT_MM)
     document.add(sketch.HEIGHT_MM, partial(sketch.draw_sketch, sheet))
-    if holes := sheet.dossier.well.perforations:
-        rows = ((sheet.scale.span(hole.top_m, hole.bottom_m), hole.note) for hole in holes)
+    if rows := heading.perforations(sheet):
         _table(document, {"Perforated": 27, "Note": 73}, rows)
 
 
 def _log(document: Document, section: Section, name: str) -> None:
     section.lay(document, lambda begun: _title(document, name + ", continued" * begun))
+    document.space(1)
 
 
 def _repeats(document: Document, sheet: Sheet, ratio: int) -> None:

@@ -15,11 +15,12 @@ _CEMENT, _STEEL = "#d9dde0", "#f1f3f4"
 
 
 def draw_sketch(sheet: Sheet, canvas: Canvas, top_mm: float) -> None:
-    """The well on the left and, if the store describes it, the tool on the right."""
+    """The well on the left and, unless damage has taken its spacing, the tool on the right."""
     canvas.text(MARGIN_MM + 1, top_mm + 3, "The well, not to scale", 7, color=MUTED)
     _draw_well(sheet, canvas, MARGIN_MM + 32, top_mm)
-    canvas.text(MARGIN_MM + 111, top_mm + 3, "The tool, from its centre", 7, color=MUTED)
-    _draw_tool(sheet, canvas, MARGIN_MM + 118, top_mm)
+    if not np.isnan(sheet.survey.spacing_m):
+        canvas.text(MARGIN_MM + 111, top_mm + 3, "The tool, from its centre", 7, color=MUTED)
+        _draw_tool(sheet, canvas, MARGIN_MM + 118, top_mm)
 
 
 def _landmarks(sheet: Sheet) -> list[tuple[float, str]]:
@@ -126,5 +127,5 @@ def _draw_tool(sheet: Sheet, canvas: Canvas, axis: float, top_mm: float) -> None
         offset = f"{offset_m * sheet.scale.per_m + 0.0:+.2f} {sheet.scale.unit}"
         canvas.text(axis + 25, row, offset.replace("+0.00", "0.00"), 7, ha="right")
         canvas.text(axis + 27, row, name, 7)
-    inner = "tap 2" if count == 3 else f"each of taps 2 to {count - 1}"
-    canvas.text(axis + 10, centre + half + 2, f"A reading's depth is that of {inner}.", 6.5)
+    inner = "Tap 2 gives" if count == 3 else f"Taps 2 to {count - 1} each give"
+    canvas.text(axis + 10, centre + half + 2, f"{inner} a reading's depth.", 6.5)

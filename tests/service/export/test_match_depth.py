@@ -142,10 +142,15 @@ def open_hole(truth):
     return Resistivity(depth_m, truth(depth_m), "RT", "")
 
 
-def test_an_open_hole_match_ignores_a_risen_contact_and_interpret_agrees(cli, tmp_path, stored):
+def test_an_open_hole_match_ignores_a_risen_contact_and_interpret_agrees(
+    cli, tmp_path, stored, monkeypatch
+):
     store, log = stored(survey_of(reservoir(2026), error_m=-1.5)), open_hole(reservoir())
     rows = (f"{z:.1f},{ohmm}" for z, ohmm in zip(log.depth_m, log.resistivity_ohmm, strict=True))
     (path := tmp_path / "hole.csv").write_text("\n".join(["depth_m,rt_ohmm", *rows]))
+    monkeypatch.setattr("service.export.package._ENDINGS", ())
+    ran = cli("deliver", store, "--out", tmp_path / "p", "--open-hole", path, "--provisional")
+    assert (ran.code, "disagree with itself" in ran.err, [*tmp_path.glob("p/*")]) == (2, True, [])
     assert cli("match-depth", store, "--open-hole", path).code == 0
     assert top_m(store) == pytest.approx(1998.5, abs=0.15)
     (answer,) = cli("interpret", store, "--open-hole", path, "--json").rows

@@ -3,8 +3,10 @@
 import io
 import os
 import re
+import sqlite3
 import subprocess
 import zipfile
+from contextlib import closing
 from dataclasses import replace
 
 import lasio
@@ -154,7 +156,7 @@ def test_the_package_is_whole_and_tells_all_that_the_store_knows(cli, tmp_path, 
         "Elevation of that zero 30.48 m",
         "Scraper run first",
         "'A-1' renamed 'B-2'",
-        "2011.0 to 2014.0 m squeezed in 2019",
+        "2011.00 to 2014.00 m squeezed in 2019",
         "gains: 1.0012, 0.9987",
         "tap noise 91.5 FAILED",
         "Every result is final",
@@ -203,3 +205,19 @@ def test_the_button_gets_the_package_from_another_process(stored):
     name, packed = package_zip(store, feet=True, provisional=True)
     assert name == "A-1_job1_pass1_ft_provisional.zip"
     assert len(zipfile.ZipFile(io.BytesIO(packed)).namelist()) == 5
+
+
+def test_a_store_whose_settings_are_damaged_still_delivers_and_says_so(
+    cli, tmp_path, stored, pages
+):
+    store = job(stored, final=True)
+    with closing(sqlite3.connect(store)) as connection, connection:
+        connection.execute("UPDATE runs SET software = 'flipped'")
+    assert cli("deliver", store, "--out", tmp_path).code == 0
+    las = lasio.read(tmp_path / "log_job1_pass1.las")
+    assert ("SPAC" in las.params, "settings of 40 stations are damaged" in las.other) == (
+        False,
+        True,
+    )
+    text = " ".join(pages(tmp_path / "log_job1_pass1.pdf"))
+    assert ("are damaged" in text, "nan" in text.split(), "0.50 m" in text) == (True, False, False)
