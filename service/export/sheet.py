@@ -187,12 +187,9 @@ class Sheet:
         notes = [verdict(stations)] if self.k_methods else []
         live = [s.station for s in stations if s.k_method == "self" and s.potential_ratio is None]
         if live:
-            notes.append(
-                f"stations {ranges(live)} have only the live K: "
-                "closing the pass, or `casedhole reprocess`, finishes the log"
-            )
+            notes.append(f"stations {ranges(live)} have only the live K, from each alone")
         if waiting := [station.station for station in self.stations if not station.final]:
-            notes.append(f"stations {ranges(waiting)} are not final until `casedhole finish`")
+            notes.append(f"stations {ranges(waiting)} are not final: `casedhole finish` ends a job")
         fixed = {s.k_factor for s in stations if s.k_method == "fixed"}
         if len(self.k_methods) > 1 or len(fixed) > 1:
             notes.append(

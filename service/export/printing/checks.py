@@ -1,6 +1,7 @@
 """What vouches for the tool, as the print's tables: calibrations, zero tests and self-tests."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from service.config.measurement import MeasurementSettings
 from service.export.heading import moment
 from service.export.selection import ranges
 from service.export.sheet import Sheet
+from service.station.calibration import Calibration
 from service.station.upkeep import StoredSelfTest, StoredZeroTest
 from service.store import Reader
 from service.store.rows import DamagedError
@@ -32,32 +34,29 @@ def checks(sheet: Sheet) -> list[Table]:
     if sheet.dossier.store is None:
         unknown = "Not known: this print was not made from a store."
         return [Table("Calibration, zero test and self-test", {}, [], unknown)]
-    return [_calibrations(sheet), _zero_tests(sheet), *_self_tests(sheet.dossier.self_tests)]
+    return [*_calibrations(sheet), _zero_tests(sheet), *_self_tests(sheet.dossier.self_tests)]
 
 
-def _calibrations(sheet: Sheet) -> Table:
-    rows: list[Sequence[str]] = []
+def _calibrations(sheet: Sheet) -> list[Table]:
+    """Each that a station had."""
+    tables = []
     for number in sorted({station.calibration or 0 for station in sheet.stations} - {0}):
         served = ranges(s.station for s in sheet.stations if s.calibration == number)
-        if (found := sheet.dossier.calibrations.get(number)) is None:
-            rows.append((str(number), "", "", served, "Its record is damaged."))
-            continue
-        values = "\n".join(f"{_words(key)}: {_shown(value)}" for key, value in found.values.items())
-        rows.append((str(number), moment(found.made_unix_s), found.serial, served, values))
-    columns = {"No.": 6.0, "Made": 19, "Tool's serial": 14, "Stations": 13, "Found": 48}
-    return Table("Calibration", columns, rows, "None was applied: the gains are the nominal ones.")
+        found = sheet.dossier.calibrations.get(number)
+        rows = [
+            (f"{_words(name)} ({part})", f"{value:.6g}", f"{nominal:.6g}", f"±{100 * share:g} %")
+            for name, part, value, nominal, share in (
+                Calibration.of(found).figures() if found else ()
+            )
+        ]
+        title = f"Calibration {number}{f' of {moment(found.made_unix_s)}' if found else ''}"
+        columns = {"Quantity": 28.0, "Found": 24, "Nominal": 22, "Limit": 26}
+        tables.append(Table(f"{title}, stations {served}", columns, rows, "Its record is damaged."))
+    return tables or [Table("Calibration", {}, [], "None was applied: the gains are nominal.")]
 
 
 def _words(key: str) -> str:
-    return key.replace("_", " ")
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "; ".join(f"{_words(key)} {_shown(each)}" for key, each in value.items())
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_shown, value))
-    return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)
+    return re.sub(r"_(m|ohm)$", r" in \1", key).replace("_", " ")
 
 
 def _zero_tests(sheet: Sheet) -> Table:

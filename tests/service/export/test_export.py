@@ -92,10 +92,13 @@ def test_only_csv_holds_stations_without_depth(tmp_path):
     assert written(tmp_path, stations(None, 7.0)).index.tolist() == [7.0]
 
 
-def test_one_station_with_no_value_is_still_drawn(tmp_path):
+def test_one_station_with_no_value_is_still_drawn_under_its_whole_name(tmp_path):
     survey = stations(7.0, resistivity_ohmm=None, sigma_ohmm=None, flags=(Flag.LOST_TAP,))
-    export_survey(survey, tmp_path / "log.svg")
-    assert "lost tap" in (tmp_path / "log.svg").read_text()
+    survey = replace(survey, well="North Flank 7, second sidetrack of 1998", field="\U0010fffd")
+    (warning,) = export_survey(survey, tmp_path / "log.svg")
+    assert "boxes in place of \U0010fffd:" in warning
+    for words in ("lost tap", survey.well, "PROVISIONAL"):
+        assert words in (tmp_path / "log.svg").read_text()
 
 
 def test_a_failed_export_leaves_the_old_file(tmp_path):

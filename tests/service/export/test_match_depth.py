@@ -1,6 +1,7 @@
 """``match-depth``. Its rates of success and of error are in ``benchmarks/depth_match.py``."""
 
 from dataclasses import replace
+from functools import cache
 
 import lascheck
 import lasio
@@ -24,12 +25,17 @@ BEDS = layers(
 )
 
 
-def survey(error_m, truth=BEDS, collars_m=COLLARS_M, seed=0, depths_m=DEPTHS_M, **fields):
-    """Of a tool that is really ``error_m`` deeper, in pipe with a worn stretch."""
+@cache
+def pipe_with(*collars_m):
     collars, worn = tuple(Collar(z, 0.25, 2.0) for z in collars_m), (Thinning(2026, 2029, 0.2),)
-    model = NumericalModel(
+    return NumericalModel(
         Well(Casing(0.0889, 0.0092, 4.5e6), collars=collars, thinned=worn), Tool()
     )
+
+
+def survey(error_m, truth=BEDS, collars_m=COLLARS_M, seed=0, depths_m=DEPTHS_M, **fields):
+    """Of a tool that is really ``error_m`` deeper, in pipe with a worn stretch."""
+    model = pipe_with(*collars_m)
     stations = []
     for station in survey_of(truth, seed, depths_m, error_m).stations:
         taps = model.response(station.depth_m + error_m).compensation

@@ -16,6 +16,7 @@ from matplotlib.image import imread
 
 from service.errors import InputError
 from service.export import export_survey, package_zip
+from service.station.calibration import Calibration
 from service.station.results import StationResult, Survey
 from service.store import Writer
 from tests.dsp.petro.wells import layers, reservoir, survey_of
@@ -102,8 +103,6 @@ def test_no_name_or_remark_is_cut_and_missing_letters_are_warned_of(tmp_path, pa
     assert whole.count("stuck") == 240
     assert {f"end{n}" for n in range(4)} <= set(whole)
     assert all("PROVISIONAL" in page and "SIMULATED" in page for page in printed)
-    assert export_survey(survey, tmp_path / "log.svg") == [warning.replace(".pdf", ".svg")]
-    assert "END" in (tmp_path / "log.svg").read_text()
 
 
 def test_a_long_log_is_paged_without_its_gaps_and_a_repeat_gets_its_section(tmp_path, pages):
@@ -131,8 +130,15 @@ def job(stored, **fields):
 
 
 def test_the_package_is_whole_and_tells_all_that_the_store_knows(cli, tmp_path, stored, pages):
+    found = Calibration(
+        gains=(1.0012, 0.9987),
+        spacings_m=(0.5, 0.501),
+        potential_scale=1.0,
+        shunt_ohm=None,
+        nominal={"gain": 1e4, "spacing_m": 0.5},
+    )
     with Writer(stored(Survey(stations=()))) as writer:
-        writer.add_calibration("CH-007", {"gains": [1.0012, 0.9987]})
+        writer.add_calibration("CH-007", found.as_values())
         writer.add_self_test([{"check": "tap_noise", "passed": False, "measured": 91.5}])
     store, folder = job(stored, final=True, calibration=1), tmp_path / "package"
     cli("rename-well", store, "--name", "B-2")
@@ -157,7 +163,7 @@ def test_the_package_is_whole_and_tells_all_that_the_store_knows(cli, tmp_path, 
         "Scraper run first",
         "'A-1' renamed 'B-2'",
         "2011.00 to 2014.00 m squeezed in 2019",
-        "gains: 1.0012, 0.9987",
+        "gain (taps 1 to 2) 9987 10000",
         "tap noise 91.5 FAILED",
         "Every result is final",
     ):
