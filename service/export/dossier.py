@@ -29,6 +29,7 @@ class Dossier:
     matches: tuple[Correction, ...] = ()
     """The depth matches among them that have not been undone."""
     self_tests: tuple[StoredSelfTest, ...] = ()
+    """The job's own or, if it has none, the last before it: as in the yard, before ``new-job``."""
     calibrations: Mapping[int, StoredCalibration] = field(default_factory=dict)
 
 
@@ -39,13 +40,14 @@ def read_dossier(path: Path, job: int | None) -> Dossier:
     with Reader(path) as store:
         stored = store.job_settings(job)
         settings = MeasurementSettings.model_validate(stored) if stored else None
+        earlier = [test for test in store.self_tests() if test.job < job]
         return Dossier(
             store=path,
             settings=settings,
             well=settings.well if settings else WellSettings(),
             corrections=tuple(store.corrections(job)),
             matches=tuple(store.matches(job)),
-            self_tests=tuple(store.self_tests(job)),
+            self_tests=tuple(store.self_tests(job) or earlier[-1:]),
             calibrations={each.number: each for each in store.calibrations()},
         )
 

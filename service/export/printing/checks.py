@@ -126,7 +126,7 @@ def _self_tests(tests: Sequence[StoredSelfTest]) -> list[Table]:
         for test in tests
     ]
     columns = {"No.": 6.0, "Made": 19, "Outcome": 12, "Checks that failed": 63}
-    tables = [Table("Self-test", columns, rows, "None was stored during this job.")]
+    tables = [Table("Self-test", columns, rows, "None was stored, in this job or before it.")]
     columns = {"Check": 28.0, "Measured": 24, "Least": 11, "Most": 11, "Outcome": 9, "Note": 17}
     for last in tests[-1:]:
         tables.append(Table(f"Self-test {last.number}", columns, [*map(_verdict, last.verdicts)]))

@@ -16,6 +16,7 @@ from matplotlib.image import imread
 
 from service.errors import InputError
 from service.export import export_survey, package_zip
+from service.export.dossier import read_dossier
 from service.station.calibration import Calibration
 from service.station.results import StationResult, Survey
 from service.store import Writer
@@ -227,3 +228,12 @@ def test_a_store_whose_settings_are_damaged_still_delivers_and_says_so(
     )
     text = " ".join(pages(tmp_path / "log_job1_pass1.pdf"))
     assert ("are damaged" in text, "nan" in text.split(), "0.50 m" in text) == (True, False, False)
+
+
+def test_a_job_with_no_self_test_of_its_own_has_the_last_before_it(stored):
+    store = job(stored)
+    with Writer(store) as writer:
+        for passed in (False, True):
+            writer.add_self_test([{"check": "offset", "passed": passed}])
+    assert [test.passed for test in read_dossier(store, 1).self_tests] == [False, True]
+    assert [test.passed for test in read_dossier(store, 2).self_tests] == [True]
