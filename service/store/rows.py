@@ -1,7 +1,6 @@
 """Rows that carry their own checksum, since SQLite does not notice a changed byte."""
 
 import hashlib
-import math
 import sqlite3
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
@@ -9,6 +8,7 @@ from typing import Any
 
 from dsp.flags import Flag
 from service.errors import InputError
+from service.formats.jsonlines import to_plain
 from service.station.results import StationResult
 
 Row = dict[str, Any]
@@ -53,10 +53,8 @@ def replace(connection: sqlite3.Connection, table: str, row: Mapping[str, Any]) 
 
 
 def _write(connection: sqlite3.Connection, verb: str, table: str, row: Mapping[str, Any]) -> None:
-    values = {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in row.items()
-    }
+    # NumPy's numbers print otherwise than those that come back, and would fail their checksum.
+    values = to_plain(row)
     values["checksum"] = _checksum(values)
     marks = ", ".join("?" * len(values))
     connection.execute(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from service import StationResult, Survey
 from service.config.model import Config
 from service.daemon.store_writer import StoreWriter
 from service.errors import InputError
@@ -186,3 +187,10 @@ def test_other_files_get_one_message(tmp_path, cli, command):
 def test_measured_stations_never_join_simulated_ones(store):
     with pytest.raises(InputError, match="holds simulated stations"):
         StoreWriter(Config(backend="board", store=store))
+
+
+def test_numpys_numbers_are_stored_as_plain_ones(stored):
+    values = {"depth_m": np.float64(1000.1), "sigma_ohmm": np.float32(0.5), "tap": np.int64(1)}
+    path = stored(Survey(stations=(StationResult(**values, k_factor=np.float64("nan")),)))
+    (found,) = read_survey(path).stations
+    assert (found.depth_m, found.sigma_ohmm, found.tap, found.k_factor) == (1000.1, 0.5, 1, None)
