@@ -45,10 +45,10 @@ class FaultMonitor:
         first, second = plateau.polarity
         watched, wrong = self._judge(plateau)
         self._last = plateau
-        self._bad_swings = {channel: self._bad_swings.get(channel, 0) + 1 for channel in wrong}
-        if max(self._bad_swings.values(), default=0) >= BAD_SWINGS:
-            gone = [channel for channel in wrong if self._bad_swings[channel] >= BAD_SWINGS]
-            self.diagnose([plateau], gone, everywhere=len(wrong) == watched)
+        for channel in watched:  # under the sum of fields, only a second bridge's edges are clear
+            self._bad_swings[channel] = (self._bad_swings.get(channel, 0) + 1) * (channel in wrong)
+        if gone := [channel for channel in wrong if self._bad_swings[channel] >= BAD_SWINGS]:
+            self.diagnose([plateau], gone, everywhere=wrong == watched)
         for channel in self._front_end.live:
             if channel not in wrong and not math.isnan(level := plateau.levels[channel]):
                 one, other = self._amplitudes[channel]
@@ -72,14 +72,14 @@ class FaultMonitor:
             raise StationEndedError(Flag.NO_REVERSAL, "the current flows but does not reverse")
         raise StationEndedError(Flag.NO_CURRENT, "no current flows")
 
-    def _judge(self, plateau: Plateau) -> tuple[int, list[int]]:
-        """How many channels should have swung clearly at this edge, and which did not."""
+    def _judge(self, plateau: Plateau) -> tuple[list[int], list[int]]:
+        """Which channels should have swung clearly at this edge, and which did not."""
         if (before := self._last) is None:
-            return 0, []
+            return [], []
         front_end = self._front_end
         first = plateau.polarity[0] - before.polarity[0]
         second = plateau.polarity[1] - before.polarity[1]
-        watched, wrong = 0, []
+        watched, wrong = [], []
         for channel in (*front_end.live, front_end.segments):
             one, other = self._amplitudes[channel]
             expected = first * one + second * other
@@ -87,7 +87,7 @@ class FaultMonitor:
             clipped = front_end.is_clipped(channel, max(abs(old), abs(new)))
             miss = abs(new - old - expected)
             if abs(expected) > 2 * self.clear_codes[channel] and not (clipped or math.isnan(miss)):
-                watched += 1
+                watched.append(channel)
                 if miss > 0.4 * abs(expected):
                     wrong.append(channel)
         return watched, wrong

@@ -43,6 +43,8 @@ def symptoms(results: Sequence[StationResult], recording: Recording) -> dict[Pro
             numbers = ", ".join(str(result.station) for result in hit)
             cause = told if flags & seen else ""
             shown[problem] = f"station{'s' * (len(hit) > 1)} {numbers}: {cause or found}"
+    if recording.faults and not recording.lost_segments:  # an array's potential took its spare way
+        shown[Problem.CONVERTER] = told
     return shown
 
 

@@ -8,7 +8,7 @@ from scipy.signal import csd
 
 from dsp.amplifiers import AD8428, INA101
 from service.station.recording import ABSENT, Recording, Stage
-from tests.service.acquisition.bench import LINEAR, SEVEN_INCH, Bench, merged
+from tests.service.acquisition.bench import LINEAR, SEVEN_INCH, TWO_BRIDGES, Bench, merged
 
 pytestmark = pytest.mark.slow
 
@@ -132,6 +132,12 @@ def test_a_fault_that_leaves_no_depth_ends_the_set_down_and_says_why(taps, fault
     recording = record(array(taps, simulator={"faults": [fault]}))
     assert recording.flags == (flag,) and named in recording.note
     assert recording.duration_s < fault.get("at_s", 5) + 1.5
+
+
+def test_a_lost_tap_is_found_while_two_bridges_sum_the_fields():
+    changes = {"board": TWO_BRIDGES, "station": {"algorithm": "sum_of_fields"}}
+    fault = {"kind": "lost_tap", "tap": 1, "at_s": 9}
+    assert record(array(simulator={"faults": [fault]}, **changes)).lost_segments == (0, 1)
 
 
 def test_a_converter_that_recovers_flags_only_its_own_depths():
