@@ -11,7 +11,9 @@ TRUE_OHMM = 2.0
 
 
 def measured(kind, **fault):
-    return Bench(simulator={"faults": [{"kind": kind, **fault}]}).measure()
+    drive_s = max(fault.get("at_s", 0), 14)  # which begins at about 6 s
+    station = {"min_drive_s": drive_s, "max_drive_s": drive_s + 2, "precision": 0.5}
+    return Bench(station=station, simulator={"faults": [{"kind": kind, **fault}]}).measure()
 
 
 def is_right(station):
@@ -34,7 +36,7 @@ def test_a_dead_converter_gives_a_flagged_null_and_no_current(kind):
 def test_a_passing_converter_fault_is_recovered_from(kind, channel):
     station = measured(kind, channel=channel, at_s=14.03, for_s=0.3)
     assert station.flags == {"converter_fault"}
-    assert station.recording.drive_s > 24
+    assert station.recording.drive_s > 14
     assert is_right(station)
 
 
