@@ -16,7 +16,7 @@ from numpy.random import Generator
 from dsp.arrays import Floats
 from dsp.earth import Casing, Collar, NumericalModel, Thinning, Tool, Well
 from dsp.petro.collars import collar_evidence, pick_collars
-from dsp.petro.matching import Search, rock_evidence, search, trial_shifts
+from dsp.petro.matching import LENIENT, Search, rock_evidence, search, trial_shifts
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import match_resolution
 from service.export.match_depth import COLLAR_REACH_M, ROCK_REACH_M
@@ -92,7 +92,7 @@ def by_main_pass(rng: Generator) -> Trial:
     true_m, shifts_m = logged_m + rng.uniform(-2, 2), trial_shifts(ROCK_REACH_M)
     main, again = (surveyed(rng, log, log.resistivity_ohmm, z) for z in (main_m, true_m))
     evidence = rock_evidence(profile(logged_m, *again), profile(main_m, *main), shifts_m, False)
-    return search([evidence], shifts_m), logged_m, true_m
+    return search([evidence], shifts_m, LENIENT), logged_m, true_m
 
 
 def by_rock(rng: Generator, span_m: float, stretch: float = 0.0, other_well: bool = False) -> Trial:

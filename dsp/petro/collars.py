@@ -13,8 +13,8 @@ from dsp.arrays import Floats
 from dsp.petro.matching import STEP_M, Evidence
 
 JOINT_M = 12.2
-TALLY_SIGMA_M = 0.05
-"""Of one collar in a tally, or in a locator's log."""
+TALLY_SIGMA_M = 0.08
+"""Of one collar in a tally or a locator's log, with what a pick's own model misses."""
 
 _COUPLINGS_M, _THREADS_M = (0.2, 0.25, 0.3), (0.05,)  # their lengths
 _USUAL_REACH_M = 3.0  # on each side, of the pipe that is taken as plain

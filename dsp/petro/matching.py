@@ -15,13 +15,16 @@ from dsp.petro.profile import Profile
 from dsp.petro.resolution import sample
 
 STEP_M = 0.025
+STRICT, LENIENT = 0.8, 0.65
+"""The share that a match needs of the evidence which pieces like these give when they do match.
+Chance has more tries in a wide search of a file that may be the wrong one."""
 
 _USUAL_ERROR_M = 5.0  # of a winch: the scale of a Cauchy prior, which allows any shift
 _USUAL_STRETCH, _MOST_STRETCH = 0.002, 0.02
 _STRETCH_ODDS = 10.0  # by which the data must prefer a stretch to none
 _PEAK_M = 0.6  # on either side: shifts further apart are rivals
 _SURE = 0.97
-_LEAST_AGREEMENT = 0.65  # of the evidence that pieces like these give when they do match
+_SHARED_ERROR_M = 0.04  # by all the pieces, so that no number of them reduces it
 _MOST_PIECES = 200
 
 
@@ -74,16 +77,21 @@ def trial_shifts(most_m: float) -> Floats:
 def match_depths(now: Profile, reference: Profile, most_m: float = 3.0) -> Match | None:
     """The shift, which is 0 unless another fits clearly better. ``None`` if nothing shows it."""
     shifts_m = trial_shifts(most_m)
-    match = search([rock_evidence(now, reference, shifts_m)], shifts_m, stretches=False).match
+    match = search(
+        [rock_evidence(now, reference, shifts_m)], shifts_m, LENIENT, stretches=False
+    ).match
     if match and abs(match.shift_m) < 2 * match.sigma_m:
         return Match(0.0, match.sigma_m)
     return match and match.rounded()
 
 
 def search(
-    evidence: Sequence[Evidence], shifts_m: Floats, floor_m: float = 0.04, stretches: bool = True
+    evidence: Sequence[Evidence],
+    shifts_m: Floats,
+    agreement: float = STRICT,
+    stretches: bool = True,
 ) -> Search:
-    """``floor_m`` is the error that all the pieces share, which no number of them reduces."""
+    """Try every shift and, with ``stretches``, every stretch."""
     depth_m, log_ratios = _pieces(evidence, len(shifts_m))
     told = np.ptp(log_ratios, axis=1)
     prior = _cauchy(shifts_m / _USUAL_ERROR_M)
@@ -102,7 +110,7 @@ def search(
     )
     weights = np.exp(totals - totals.max()) * prior
     chances = weights.sum(axis=0) / weights.sum()
-    if totals.max() <= _LEAST_AGREEMENT * _expected(log_ratios):
+    if totals.max() <= agreement * _expected(log_ratios):
         return Search(shifts_m, chances, None)
     peaks = _peaks(shifts_m, chances)
     near = peaks[0]
@@ -114,8 +122,8 @@ def search(
     shift_m, sigma_m = _moments(shifts_m[near], chances[near])
     stretch, stretch_sigma = _moments(tried, weights[:, near].sum(axis=1))
     if stretch:
-        stretch_sigma = float(np.hypot(stretch_sigma, 2 * floor_m / np.ptp(depth_m)))
-    sigma_m = float(np.hypot(sigma_m, floor_m))
+        stretch_sigma = float(np.hypot(stretch_sigma, 2 * _SHARED_ERROR_M / np.ptp(depth_m)))
+    sigma_m = float(np.hypot(sigma_m, _SHARED_ERROR_M))
     match = Match(shift_m, sigma_m, stretch, stretch_sigma, pivot_m)
     return Search(shifts_m, chances, match)
 

@@ -11,7 +11,7 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.flags import Flag, Use, barring
 from dsp.petro.collars import TALLY_SIGMA_M, Pick, collar_evidence, collars_in_locator, pick_collars
-from dsp.petro.matching import Match, Search, rock_evidence, search, trial_shifts
+from dsp.petro.matching import LENIENT, Match, Search, rock_evidence, search, trial_shifts
 from dsp.petro.profile import Profile
 from dsp.petro.resolution import match_resolution
 from service.config.jobs import MAX_DEPTH_M
@@ -154,7 +154,7 @@ def to_main(repeat: Sheet, main: Sheet, most_m: float | None) -> Matching:
     return Matching(
         sheet=repeat,
         against=name,
-        search=search(evidence, shifts_m),
+        search=search(evidence, shifts_m, LENIENT),
         reference=reference,
         tally_m=tally_m,
         picks=picks,
