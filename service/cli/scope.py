@@ -62,6 +62,8 @@ def scope(
         print_rows(view.tone_table(), as_json)
     for remark in view.remarks():
         say(remark)
+    if not view.recording.time_s.size:
+        raise typer.Exit(1)
 
 
 def _listened(path: Path, duration_s: float | None) -> "View":

@@ -76,7 +76,7 @@ def _spectrum(axes: Axes, traces: Sequence[Trace]) -> None:
                     color=MUTED,
                 )
     if spectra := [trace.spectrum for trace in traces if trace.spectrum]:
-        widest = min(spectra, key=lambda spectrum: spectrum.edges_hz[0])
+        widest = min(spectra, key=lambda spectrum: spectrum.frequency_hz[0])
         expected = scale * widest.expected_v_per_rthz
         axes.plot(widest.frequency_hz, expected, "--", color=INK, linewidth=1)
     low, high = axes.get_ylim()

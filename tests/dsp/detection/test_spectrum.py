@@ -28,7 +28,7 @@ def test_the_level_is_that_of_a_first_order_filter(white_v, pole):
         turn = np.exp(2j * np.pi * np.linspace(low_hz, high_hz) / RATE_HZ)
         true = WHITE_V_PER_RTHZ * np.sqrt(np.mean(np.abs(1 - pole * turn) ** -2))
         level, sigma, _ = found.level(low_hz, high_hz)
-        assert abs(level - true) < 4.5 * sigma < 0.2 * true
+        assert abs(level - true) < 4.5 * sigma < 0.2 * level
     assert found.tones == ()
 
 

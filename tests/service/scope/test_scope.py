@@ -70,6 +70,12 @@ def test_it_keeps_off_a_board_that_another_holds(cli, config):
     assert (ran.code, "another casedhole is already using" in ran.err) == (1, True)
 
 
+def test_a_dead_converter_fails_it_by_name(cli, config):
+    config.write_text("backend: sim\nsimulator: {model: line, faults: [{kind: data_stuck_low}]}")
+    ran = cli("scope", "--config", config)
+    assert (ran.code, "upper converter" in ran.err.splitlines()[-1]) == (1, True)
+
+
 def test_the_level_is_the_simulators_whatever_is_expected():
     noise = {"amplifier_v_per_rthz": 50e-9, "corner_hz": 0, "resistors": False}
     upper = trace(listened(30, simulator=LINE | {"noise": noise}), "upper")
