@@ -1,45 +1,140 @@
-"""How often ``interpret`` gives the right rise, and how often it is confidently wrong.
+"""How often ``interpret`` gives the right rise, how often it is confidently wrong, and its cost.
 
-Run as ``python -m benchmarks.interpretation [FOLDER] [--trials N]``. With a folder that holds the
-public Grane, Volve and Texas logs, it also floods those, and compares Archie with Volve's
-published saturation.
+Run: python -m benchmarks.interpretation generated|usual|reservoirs|cost|archie [FOLDER]
+
+FOLDER holds the public Grane, Volve and Texas logs, and five more in ``reservoirs/``. Real rock is
+logged through the modelled pipe, at 2 and at 0.3 nV, and solved as ``casedhole solve`` would.
 """
 
 import argparse
+import os
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy: one core for all
 
 import numpy as np
 
+from dsp.arrays import Floats
+from dsp.earth import Casing, NumericalModel, Tool, Well, beds_from_log
 from dsp.petro import Archie
+from dsp.resistivity import StageVoltages
 from service.formats.logs import read_log
-from service.interpret import Job, RockChoice, run_job
+from service.formats.table import write_csv
+from service.interpret import Job, RockChoice, run_job, summary
+from service.kfactor import KFactorSettings, Solver
 from tests.dsp.petro import fields, real
-from tests.dsp.petro.trials import generated, trial
+from tests.dsp.petro.fields import Field
+from tests.dsp.petro.trials import Outcome, generated, job_for, trial, write_open_hole
 
-FIRST_SEED = 31_007  # the rules were tuned on other seeds
+TOOL, PIPE, CURRENT_A = Tool(), Casing(0.0889, 0.0092, 4.5e6), 6.0
+NOISES_NV = (2.0, 0.3)
+
+Maker = Callable[[np.random.Generator, bool], Field]
 
 
-def score(folder: Path, wells: dict[str, Callable[..., Any]], trials: int) -> None:
-    """One row a kind of well, and their sum. A third as many are left unflooded."""
-    total = np.zeros(6, dtype=int)
+def log_through_pipe(
+    stem: Path, rng: np.random.Generator, field: Field, ohmm: Floats, error_m: float
+) -> None:
+    """One survey for each level of noise, with depths that are wrong by ``error_m``."""
+    beds = beds_from_log(field.depth_m, ohmm, field.top_m, field.bottom_m)
+    model = NumericalModel(Well(PIPE, beds=beds, surface=True), TOOL)
+    depths_m = np.arange(field.top_m, field.bottom_m, 0.5).round(2).tolist()
+    exact = [StageVoltages.from_response(model.response(z + error_m), CURRENT_A) for z in depths_m]
+    for noise_nv in NOISES_NV:
+        stations = []
+        for depth_m, voltages in zip(depths_m, exact, strict=True):
+            noisy = {}
+            for name in ("comp_upper", "comp_lower", "upper", "lower"):
+                noisy[f"{name}_v"] = getattr(voltages, f"{name}_v") + 1e-9 * noise_nv * rng.normal()
+                noisy[f"{name}_sigma_v"] = 1e-9 * noise_nv
+            stations.append((depth_m, replace(voltages, **noisy)))
+        solver = Solver(
+            KFactorSettings(method="survey"), TOOL, PIPE, casing_known=True, surface=True
+        )
+        rows = zip(depths_m, solver.solve_all(stations), strict=True)
+        write_csv(Path(f"{stem}_{noise_nv}.csv"), ({"depth_m": z, **vars(x)} for z, x in rows))
+
+
+def through_pipe(folder: Path, make: Maker, seed: int, flooded: bool) -> Iterator[Outcome]:
+    """A third of the wells have only an earlier survey, and a quarter have no rock curves."""
+    rng = np.random.default_rng(seed)
+    field, hole, survey = make(rng, flooded), folder / f"{seed}_hole.las", seed % 3 == 0
+    if not hole.exists():
+        log_through_pipe(folder / f"{seed}_now", rng, field, field.now_ohmm, rng.uniform(-1, 1))
+        if survey:
+            log_through_pipe(folder / f"{seed}_then", rng, field, field.then_ohmm, 0.0)
+        write_open_hole(hole, rng, field, field.raw if seed % 4 else {})
+    for noise_nv in NOISES_NV:
+        now, then = (folder / f"{seed}_{when}_{noise_nv}.csv" for when in ("now", "then"))
+        job = (
+            Job(survey=now, earlier=then, rock_log=hole)
+            if survey
+            else Job(survey=now, open_hole=hole)
+        )
+        yield Outcome(field.rise_m, summary(run_job(job)), f"{noise_nv} nV", field, seed)
+
+
+def row(name: str, outcomes: list[Outcome]) -> None:
+    risen, same = ([x for x in outcomes if bool(x.true_m) == flooded] for flooded in (True, False))
+    told = [x for x in risen if x.answer["contact_rise_m"] is not None]
+    shares = [
+        np.mean([x.miss_m <= 1.5 for x in risen]),
+        np.mean([not x.answer["confident"] for x in risen]),
+        np.mean([x.confidently_wrong for x in risen]),
+        np.mean([x.covered for x in told] or [np.nan]),
+    ]
+    changed = f"{sum(bool(x.answer['changed']) for x in same)} of {len(same)}"
+    print(
+        f"| {name} | {len(risen)} | {' | '.join(f'{100 * x:.1f}' for x in shares)} | {changed} |",
+        flush=True,
+    )
+
+
+def score(folder: Path, wells: dict[str, Maker], asked: argparse.Namespace) -> None:
+    """One row a well, and their sums. A quarter as many again are left unflooded."""
+    print("| wells | floods | % within 1.5 m | % not confident | % confident, over 3 m off", end="")
+    print(" | % inside the 90 % interval | unflooded, with a change |")
+    every: list[Outcome] = []
     for name, make in wells.items():
-        first = FIRST_SEED * (1 + sum(name.encode()))
-        risen = [trial(folder, make, first + n) for n in range(trials)]
-        same = [trial(folder, make, first - n, flooded=False) for n in range(1, trials // 3 + 1)]
-        row = [
-            len(risen),
-            sum(outcome.miss_m <= 1.5 for outcome in risen),
-            sum(not outcome.answer.get("confident", True) for outcome in risen),
-            sum(outcome.confidently_wrong for outcome in risen),
-            len(same),
-            sum(outcome.answer["changed"] for outcome in same),
-        ]
-        print(f"| {name} | {' | '.join(map(str, row))} |", flush=True)
-        total += row
-    print(f"| **all** | {' | '.join(map(str, total))} |")
+        first, outcomes = asked.seed * 1_000_000 + 1000 * sum(name.encode()), []
+        for number in range(asked.trials + asked.trials // 4):
+            flooded = number < asked.trials
+            if asked.what == "generated":
+                outcomes.append(trial(folder, make, first + number, flooded))
+            else:
+                outcomes += through_pipe(folder, make, first + number, flooded)
+        row(name, outcomes)
+        every += outcomes
+        for outcome in outcomes * asked.misses:
+            if outcome.miss_m > 1.5 or (not outcome.true_m and outcome.answer["changed"]):
+                print("   ", outcome)
+    for label in sorted({x.label for x in every} - {""}):
+        row(label, [x for x in every if x.label == label])
+    for label, lifted in (("pistons", False), ("lifted zones", True)):
+        row(label, [x for x in every if x.field.lifted == lifted])
+    row("**all**", every)
+
+
+def cost(folder: Path) -> None:
+    """Of a survey through 200 m of stacked reservoirs, and through ten times as many."""
+    rng, seconds = np.random.default_rng(0), []
+    one = fields.everything(rng).field(True)
+    for length_m in (200, 200, 2000):  # the first warms the caches
+        depth_m = 1000 + np.arange(0, length_m + 60, fields.STEP_M)
+        then, now, *raw = (
+            np.resize(x, len(depth_m)) for x in (one.then_ohmm, one.now_ohmm, *one.raw.values())
+        )
+        field = Field(
+            depth_m, then, now, 0, 1030, 1030 + length_m, raw=dict(zip(one.raw, raw, strict=True))
+        )
+        job, start = job_for(folder, np.random.default_rng(1), field, "raw"), time.process_time()
+        summary(run_job(job))
+        seconds.append(time.process_time() - start)
+    print(f"200 m: {seconds[1]:.2f} s of CPU; 2000 m: {seconds[2] / seconds[1]:.1f} times that")
 
 
 def volve_saturation(folder: Path) -> None:
@@ -68,20 +163,25 @@ def volve_saturation(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--trials", type=int, default=120, help="floods in each usual kind of well")
+    parser.add_argument("what", choices=["generated", "usual", "reservoirs", "cost", "archie"])
+    parser.add_argument("folder", nargs="?", type=Path, default=Path())
+    parser.add_argument("--trials", type=int, default=24, help="floods in each well")
+    parser.add_argument("--seed", type=int, default=2, help="the model was developed on 1")
+    parser.add_argument("--keep", type=Path, help="a folder in which to keep and reuse the surveys")
+    parser.add_argument("--misses", action="store_true", help="print each")
     asked = parser.parse_args()
-    usual = {family.__name__: generated(family) for family in fields.FAMILIES}
-    harder = {family.__name__: generated(family) for family in fields.OTHER_FAMILIES}
-    harder["stacked_anywhere"] = generated(fields.stacked_sands, anywhere=True)
-    if asked.folder:
-        usual |= {well.__name__: well(asked.folder) for well in real.WELLS}
-        harder |= {well.__name__: well(asked.folder) for well in real.OTHER_WELLS}
-        volve_saturation(asked.folder)
-    print("| wells | floods | within 1.5 m | unsure | confidently wrong | unflooded | changed |")
     with tempfile.TemporaryDirectory() as name:
-        score(Path(name), usual, asked.trials)
-        score(Path(name), harder, asked.trials * 2 // 5)
+        folder = asked.keep or Path(name)
+        if asked.what == "archie":
+            volve_saturation(asked.folder)
+        elif asked.what == "cost":
+            cost(folder)
+        elif asked.what == "generated":
+            families = (*fields.FAMILIES, *fields.OTHER_FAMILIES)
+            score(folder, {family.__name__: generated(family) for family in families}, asked)
+        else:
+            wells = real.usual_wells if asked.what == "usual" else real.reservoirs
+            score(folder, wells(asked.folder), asked)
 
 
 if __name__ == "__main__":

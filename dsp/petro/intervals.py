@@ -20,6 +20,9 @@ class Interval:
     def thickness_m(self) -> float:
         return self.bottom_m - self.top_m
 
+    def overlap_m(self, other: "Interval") -> float:
+        return max(min(self.bottom_m, other.bottom_m) - max(self.top_m, other.top_m), 0.0)
+
     def holds(self, depth_m: Floats) -> Bools:
         return (depth_m > self.top_m) & (depth_m < self.bottom_m)
 

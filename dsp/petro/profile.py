@@ -24,6 +24,10 @@ class Profile:
     conductivity_sigma_s_per_m: Floats | None = None
     bed: Floats | None = None
     """In an inverted log, the number of each depth's bed. The depths of a bed share one error."""
+    next_correlation: Floats | None = None
+    """Of each conductivity's noise with that of the next row, where an array measured both."""
+    shared_sigma_s_per_m: Floats | None = None
+    """The error beyond the noise, from K, the zero test and the model, which no mean reduces."""
 
     def __post_init__(self) -> None:
         if any(column.shape != self.depth_m.shape for column in self._columns().values()):
@@ -61,9 +65,23 @@ class Profile:
         relative = np.where(self.bounded, 0.5, np.nan_to_num(self.sigma_ohmm) / least)
         return _given_or(self.conductivity_sigma_s_per_m, relative / least)
 
+    @property
+    def shared_sigma(self) -> Floats:
+        return _given_or(self.shared_sigma_s_per_m, np.zeros(len(self.depth_m)))
+
+    @property
+    def next_covariance(self) -> Floats:
+        """Of each conductivity's noise with the next row's, in (S/m) squared; 0 in the last row."""
+        sigma, unlinked = self.conductivity_sigma, np.zeros(len(self.depth_m))
+        correlation = np.clip(_given_or(self.next_correlation, unlinked), -1, 1)
+        return np.asarray(np.nan_to_num(correlation * sigma * np.append(sigma[1:], 0)), dtype=float)
+
     def select(self, keep: Bools) -> "Profile":
         """Only the depths marked."""
-        return Profile(self.depth_m[keep], **{k: v[keep] for k, v in self._columns().items()})
+        columns = self._columns()
+        if self.next_correlation is not None:
+            columns["next_correlation"] = self.next_correlation * np.append(keep[1:], False)
+        return Profile(self.depth_m[keep], **{k: v[keep] for k, v in columns.items()})
 
     def placed(self, depth_m: Floats, rows: Bools) -> "Profile":
         """At the marked ``rows`` of more depths, with nothing known at the others."""

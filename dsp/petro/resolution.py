@@ -1,8 +1,10 @@
-"""A finely sampled log as the through-casing tool would see it."""
+"""A log at other depths, at the tool's resolution, or with sigmas that it came without."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Bools, Floats
+from dsp.arrays import Floats
 from dsp.petro.profile import Profile
 
 _POINTS = 41
@@ -10,10 +12,8 @@ _LEAST_COVER = 0.7
 _GAP_STEPS = 5.0
 _GAP_M = 2.0
 _SAME_M = 1e-3
-_FILL_M = 1.0
-_WIDEST_FILL_M = 100.0
-_POOL_SIGMAS = 5.0
-_POOL_M = 2.0
+_SCATTER_ROWS = 21
+_MEDIAN_OF_NORMAL = 0.6745
 
 
 def sample(depth_m: Floats, values: Floats, at_m: Floats) -> Floats:
@@ -78,27 +78,24 @@ def resample(profile: Profile, at_m: Floats, spacing_m: float) -> Profile:
     value = 1 / np.where(bounded, np.nan, mean)
     bound = 1 / np.where(bounded, most, np.nan)
     bed = None if known.bed is None else known.bed[left + (part > 0.5)]
-    return Profile(at_m, value, spread * value**2, bound, mean, spread, bed)
+    shared = blend(known.shared_sigma)
+    return Profile(at_m, value, spread * value**2, bound, mean, spread, bed, None, shared)
 
 
-def with_depths_between(profile: Profile, bottom_m: float) -> tuple[Profile, Bools]:
-    """With unread depths in each wide step and on to ``bottom_m``, and which are its own."""
-    ends_m = np.append(profile.depth_m, max(bottom_m, profile.depth_m[-1]))
-    steps_m = np.diff(ends_m)
-    parts = np.where(steps_m > _WIDEST_FILL_M, 1, np.ceil(steps_m / _FILL_M - 0.25)).astype(int)
-    parts[-1] = steps_m[-1] // min(max(float(np.median(steps_m)), 0.1), _FILL_M)
-    parts = np.maximum(parts, 1)
-    within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
-    depth_m = np.repeat(ends_m[:-1], parts) + within * np.repeat(steps_m / parts, parts)
-    return profile.placed(depth_m, within == 0), within == 0
+def with_scatter(profile: Profile) -> Profile:
+    """Fill in each missing sigma from how far nearby stations lie off their neighbours' line.
 
+    The median lets bed boundaries pass. Thin beds count as noise, which errs toward "no change".
+    """
+    from scipy.ndimage import median_filter
 
-def pooled(profile: Profile) -> Floats:
-    """The conductivity, or where that is weak, the mean of the weak stations around it."""
-    leak, depth_m = profile.conductivity.copy(), profile.depth_m
-    weak = leak < _POOL_SIGMAS * profile.conductivity_sigma
-    first, last = (np.searchsorted(depth_m[weak], depth_m[weak] + x * _POOL_M) for x in (-1, 1))
-    weight = profile.conductivity_sigma[weak].clip(1e-4) ** -2.0
-    total, weights = (np.concatenate([[0.0], np.cumsum(x)]) for x in (weight * leak[weak], weight))
-    leak[weak] = (total[last] - total[first]) / (weights[last] - weights[first])
-    return leak
+    read = ~np.isnan(profile.resistivity_ohmm)
+    ohmm = profile.resistivity_ohmm[read]
+    if len(ohmm) < 3:
+        return profile
+    off_line = np.abs(np.diff(np.log(ohmm), 2)) / (6**0.5 * _MEDIAN_OF_NORMAL)
+    relative = median_filter(off_line, _SCATTER_ROWS, mode="mirror")
+    sigma = np.full(len(read), np.nan)
+    sigma[read] = ohmm * np.pad(relative, 1, "edge")
+    given = profile.sigma_ohmm
+    return replace(profile, sigma_ohmm=np.where(np.isnan(given), sigma, given))

@@ -9,6 +9,7 @@ from dsp.arrays import Bools, Floats
 POOR = 0.55
 """Rock with less than this share of the good rock's porosity may never have taken oil."""
 
+_REACH_M = 0.25
 _QUARTZ_G_PER_CM3, _WATER_G_PER_CM3 = 2.65, 1.0
 _LEAST_SHALE_API = 30.0  # above clean sand
 _MOST_SHALE_API = 110.0  # more is uranium in a source rock, not clay
@@ -23,6 +24,8 @@ class Rock:
     tight: Bools
     shale_volume: Floats | None = None
     """As a fraction, where a curve gave it."""
+    depth_m: Floats | None = None
+    """Its own depths, if they are not the survey's. They may run on to a contact below it."""
 
     @classmethod
     def unknown(cls, stations: int) -> "Rock":
@@ -50,20 +53,24 @@ class Rock:
         return bool(np.median(porosity) < POOR * np.nanquantile(self.porosity, 0.8))
 
     def without_porosity(self) -> "Rock":
-        return replace(
-            Rock.unknown(len(self.shale)), shale=self.shale, shale_volume=self.shale_volume
-        )
+        unknown = Rock.unknown(len(self.shale))
+        return replace(self, porosity=unknown.porosity, tight=unknown.tight)
 
     def spread_over(self, depth_m: Floats, stations: Bools) -> "Rock":
-        """At more depths, of which ``stations`` are its own. Below the last, nothing is known."""
+        """At more depths, of which ``stations`` are its own."""
+        return replace(self, depth_m=depth_m[stations]).at(depth_m)
 
-        def spread(values: Floats | Bools) -> Floats:
-            filled = np.interp(depth_m, depth_m[stations], values.astype(float), right=np.nan)
-            filled[stations] = values
-            return np.asarray(filled, dtype=float)
+    def at(self, depth_m: Floats) -> "Rock":
+        """At other depths. Nothing is known beyond its own, which it must have."""
+        own_m = self.depth_m
+        assert own_m is not None
+        within = (depth_m > own_m[0] - _REACH_M) & (depth_m < own_m[-1] + _REACH_M)
 
-        clay = None if self.shale_volume is None else spread(self.shale_volume)
-        return Rock(spread(self.porosity), spread(self.shale) > 0.5, spread(self.tight) > 0.5, clay)
+        def moved(values: Floats | Bools) -> Floats:
+            return np.where(within, np.interp(depth_m, own_m, values.astype(float)), np.nan)
+
+        clay = None if self.shale_volume is None else moved(self.shale_volume)
+        return Rock(moved(self.porosity), moved(self.shale) > 0.5, moved(self.tight) > 0.5, clay)
 
 
 def density_porosity(density_g_per_cm3: Floats) -> Floats:

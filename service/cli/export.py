@@ -243,7 +243,7 @@ def deliver(
                 "so the package would disagree with itself: run `casedhole match-depth` first"
             )
         for ending in (".pdf", ".las"):
-            write_findings(findings, f"{stem}{ending}", feet=sheet.feet)
+            write_findings(findings, f"{stem}{ending}", feet=sheet.feet, fill=True)
         return [*findings.notes, "the interpretation took the defaults: read it before it goes"]
 
     sums, warnings = package.write_package(

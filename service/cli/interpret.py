@@ -8,7 +8,7 @@ import typer
 
 from service.cli.columns import DepthColumn
 from service.cli.options import CurveName, DepthUnit, Feet, JsonFlag, option, quantity
-from service.cli.output import print_fields, say
+from service.cli.output import print_fields, print_rows, say
 from service.formats.atomic import check_outputs
 
 _STORE, _DEPTHS, _ROCK, _SATURATION = "Jobs and passes of a store", "Depths", "Rock", "Saturation"
@@ -35,7 +35,9 @@ def interpret(
         Path, typer.Argument(help="The survey now: a store, an exported log or an inverted one.")
     ],
     open_hole: Annotated[Path | None, option("The open-hole log: LAS, DLIS, LIS or CSV.")] = None,
-    earlier: Annotated[Path | None, option("An earlier survey: a store or a log.")] = None,
+    earlier: Annotated[
+        list[Path] | None, option("An earlier survey: a store or a log. Repeat it, oldest first.")
+    ] = None,
     out: Annotated[
         list[Path] | None,
         option("The report (.pdf, .png) or curves (.las, .csv). May be repeated."),
@@ -47,7 +49,8 @@ def interpret(
     pass_number: Annotated[int | None, _number("Only this pass. Default: all.", "--pass")] = None,
     repeat_pass: Annotated[int | None, _number("Only draw this pass, over the rest.")] = None,
     earlier_job: Annotated[
-        int | None, _number("The earlier survey's job: in the same store, without --earlier.")
+        list[int] | None,
+        _number("An earlier survey's job: in the same store, without --earlier. May be repeated."),
     ] = None,
     earlier_pass: Annotated[int | None, _number("The earlier survey's pass, likewise.")] = None,
     top: Annotated[float | None, _depth("Interpret from this depth.")] = None,
@@ -81,19 +84,26 @@ def interpret(
     depth_unit: DepthUnit = None,
     depth_column: DepthColumn = None,
     as_json: JsonFlag = False,
+    injected_rw: Annotated[
+        float | None, _archie("The injected water's resistivity, ohm-m.")
+    ] = None,
+    tops: Annotated[Path | None, option("A table of formations: name and top.")] = None,
+    perforations: Annotated[Path | None, option("A table of perforations: top and bottom.")] = None,
 ) -> None:
     """Find how far the water has risen, and where oil remains."""
     from dsp.petro import Archie
     from service.export.survey import ENDINGS
     from service.formats.units import DepthScale
     from service.interpret import Job, RockChoice, run_job, summary, write_findings
-    from service.interpret.words import statements
+    from service.interpret.words import booked_rows, statements
 
-    check_outputs([survey, open_hole, earlier, rock], out or [], ENDINGS)
+    files, jobs = earlier or [], sorted(set(earlier_job or ()))
+    check_outputs([survey, open_hole, *files, rock, tops, perforations], out or [], ENDINGS)
     asked = Job(
         survey=survey,
         open_hole=open_hole,
-        earlier=earlier,
+        earlier=files[-1] if files else None,
+        older=tuple(files[:-1]),
         rock_log=rock,
         curve=curve,
         survey_curve=survey_curve,
@@ -102,7 +112,8 @@ def interpret(
         job_number=job,
         pass_number=pass_number,
         repeat_pass=repeat_pass,
-        earlier_job=earlier_job,
+        earlier_job=jobs[-1] if jobs else None,
+        older_jobs=tuple(jobs[:-1]),
         earlier_pass=earlier_pass,
         top_m=-math.inf if top is None else top,
         bottom_m=math.inf if bottom is None else bottom,
@@ -110,6 +121,9 @@ def interpret(
         shift_m=shift,
         max_shift_m=max_shift,
         tolerance=tolerance,
+        injected_ohmm=injected_rw,
+        tops=tops,
+        perforations=perforations,
         rock=RockChoice(
             porosity=porosity,
             porosity_cutoff=porosity_cutoff,
@@ -130,6 +144,8 @@ def interpret(
         {"Data": "simulated"} if findings.simulated else {}
     )
     print_fields(summary(findings) if as_json else lines, as_json)
+    if not as_json:
+        print_rows(booked_rows(findings, DepthScale(feet)), as_json=False)
 
 
 def register(app: typer.Typer) -> None:

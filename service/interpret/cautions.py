@@ -1,23 +1,26 @@
 """What the reader of an answer should know of its limits."""
 
+from dsp.arrays import Bools
 from dsp.petro import Archie, Interpretation
-from dsp.petro.story import Column
+from dsp.petro.columns import Column
+from dsp.petro.intervals import cell_edges, intervals
 
 _SHORT_WATER_LEG_M = 3.0
 _DISAGREE_M = 1.5
+_THICK_M = 2.0
 
 
-def cautions(answer: Interpretation, given: Archie, unmatched_m: float | None) -> list[str]:
-    """``unmatched_m`` is the largest shift that was sought, if none was found."""
+def cautions(answer: Interpretation, given: Archie, logged_shale: Bools) -> list[str]:
+    """``logged_shale`` is what the shale curve alone made of each station."""
     notes = []
-    if unmatched_m is not None:
-        notes.append(
-            "depths were not matched: no bed outside the oil column fixes a shift within "
-            f"{unmatched_m:g} m, so a depth error would pass for a move of the contact"
-        )
     several = answer.zones.bypassed or len(answer.zones.remaining) > 1 or len(answer.columns) > 1
     if several and not answer.rock.knows_porosity:
         notes.append("without a porosity curve, a tight bed cannot be told from one that holds oil")
+    hot = intervals(
+        cell_edges(answer.now.depth_m, answer.spacing_m), logged_shale & ~answer.rock.shale
+    )
+    if spans := [f"{x.top_m:.1f} to {x.bottom_m:.1f} m" for x in hot if x.thickness_m > _THICK_M]:
+        notes.append(f"taken as radioactive pay, being too resistive for shale: {', '.join(spans)}")
     if answer.archie and given.water_ohmm is None:
         contact = answer.main and (answer.main.movement.then or answer.main.movement.now)
         own = contact and not contact.down_to
@@ -29,9 +32,14 @@ def cautions(answer: Interpretation, given: Archie, unmatched_m: float | None) -
 
 
 def _of_column(column: Column, last_m: float) -> list[str]:
-    notes, moved = [], column.movement
+    notes, moved = [], column.overall or column.movement
+    if column.fresh:
+        notes.append(
+            "the flood has made wet rock more resistive, so its water is fresher than the "
+            "formation's; saturations in it need --injected-rw"
+        )
     if (contact := moved.then or moved.now) and contact.down_to:
-        notes.append("shale or tight rock lies under the contact: it is only oil-down-to")
+        notes.append("shale or tight rock lies under the oil, so the true contact may be deeper")
     if moved.now and moved.now.depth_m > last_m - _SHORT_WATER_LEG_M:
         notes.append("the survey ends just under the contact, which may therefore lie deeper")
     if moved.then and moved.rise_m and moved.then.depth_m > last_m:
@@ -40,7 +48,7 @@ def _of_column(column: Column, last_m: float) -> list[str]:
         )
     if moved.then and column.picked_m and abs(column.picked_m - moved.then.depth_m) > _DISAGREE_M:
         notes.append(
-            f"the original contact was given as {moved.then.depth_m:.1f} m, but the earlier log "
-            f"shows it at {column.picked_m:.1f} m"
+            f"the first log alone shows the original contact at {column.picked_m:.1f} m, but "
+            f"--original-contact or the rock that was swept puts it at {moved.then.depth_m:.1f} m"
         )
     return notes

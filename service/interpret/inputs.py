@@ -39,11 +39,14 @@ class Source:
 
 @dataclass(frozen=True)
 class Reference:
-    """The earlier log."""
+    """An earlier log."""
 
     name: str
     profile: Profile
     tolerance: Tolerance
+    date: str = ""
+    on_depth: bool = False
+    """Its depths are the open hole's, or a stored match has put them there."""
 
 
 class Inputs:
@@ -59,11 +62,13 @@ class Inputs:
             path: read_log(path, depth_unit, depth_column) for path in paths if not is_store(path)
         }
 
-    def survey(self, source: Source, apart_from: Source | None = None) -> tuple[Sheet, Screened]:
-        """A survey, without any pass of it that ``apart_from`` takes for the earlier one."""
+    def survey(self, source: Source, apart_from: Sequence[Source] = ()) -> tuple[Sheet, Screened]:
+        """A survey, without any pass of it that ``apart_from`` takes for an earlier one."""
         log, name = self.logs.get(source.path), source.path.name
         if log is None:
-            survey = _apart(read_survey(source.path, source.job), source, apart_from)
+            survey = read_survey(source.path, source.job)
+            for earlier in apart_from:
+                survey = _apart(survey, source, earlier)
         elif (source.job, source.pass_number, source.repeat_pass) != (None, None, None):
             raise InputError(f"{source.path} is a log, so no job or pass can be chosen from it")
         else:
@@ -87,10 +92,16 @@ class Inputs:
         """An earlier survey as it is, or an open-hole log at the tool's resolution."""
         path, log = source.path, self.logs.get(source.path)
         if log is None or source != Source(path, source.curve) or _is_survey(log, source.curve):
-            _, found = self.survey(source)
+            sheet, found = self.survey(source)
             name = path.name + (f", job {source.job}" if source.job else "")
             name += f", pass {source.pass_number}" if source.pass_number else ""
-            return Reference(name, found.profile, SURVEY_TOLERANCE)
+            return Reference(
+                name,
+                found.profile,
+                SURVEY_TOLERANCE,
+                sheet.date,
+                sheet.survey.on_depth,
+            )
         deep = resistivity_of(log, source.curve)
         self.notes.append(deep.description)
         self.simulated |= log.header.get("SIMU", "").upper() == "YES"
@@ -105,7 +116,7 @@ class Inputs:
         at_m = step_m * np.arange(math.floor(top_m / step_m), math.ceil(bottom_m / step_m) + 1)
         ohmm = match_resolution(deep.depth_m, deep.resistivity_ohmm, at_m, spacing_m)
         name = f"{path.name}, {deep.curve}"
-        return Reference(name, Profile.exact(at_m, ohmm), OPEN_HOLE_TOLERANCE)
+        return Reference(name, Profile.exact(at_m, ohmm), OPEN_HOLE_TOLERANCE, on_depth=True)
 
 
 def _is_survey(log: Log, curve: str | None) -> bool:
@@ -113,9 +124,9 @@ def _is_survey(log: Log, curve: str | None) -> bool:
     return is_inverted(log, curve) or bool(cased and (curve is None or log.curve(curve) is cased))
 
 
-def _apart(survey: Survey, source: Source, earlier: Source | None) -> Survey:
+def _apart(survey: Survey, source: Source, earlier: Source) -> Survey:
     """No station may be on both sides of a comparison."""
-    if earlier is None or not earlier.path.samefile(source.path):
+    if not earlier.path.samefile(source.path):
         return survey
     if (earlier.job or read_survey(earlier.path).job) != survey.job:
         return survey

@@ -1,5 +1,7 @@
 """An interpretation as fields, as sentences and as curves."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +9,8 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.petro import Interpretation
-from dsp.petro.averages import zone_depletion, zone_saturation
+from dsp.petro.columns import Change, Column, Doubt, Movement
 from dsp.petro.intervals import Interval
-from dsp.petro.movement import Change, Movement
-from dsp.petro.story import Column
 from service.errors import InputError
 from service.export.las import CURVES, well_fields
 from service.export.sheet import SIMULATED
@@ -19,7 +19,7 @@ from service.formats.las import Curve, Parameter, write_las
 from service.formats.table import write_csv
 from service.formats.units import DepthScale
 from service.interpret.job import Findings
-from service.interpret.words import statements
+from service.interpret.words import statements, surveyed
 
 ZONES = ("swept", "depleted", "bypassed", "remaining")
 _SUFFIXES = {"OHMM": "_ohmm", "S/M": "_s_per_m"}
@@ -28,7 +28,17 @@ _SUFFIXES = {"OHMM": "_ohmm", "S/M": "_s_per_m"}
 def summary(findings: Findings) -> dict[str, Any]:
     """The answer as ``--json`` prints it."""
     answer = findings.answer
-    moved, main = answer.movement, answer.main
+    moved, main, completion = answer.movement, answer.main, findings.completion
+    doubts = answer.doubts
+    changed = bool(answer.entered and answer.entered[-1]) or moved.change in (
+        Change.ROSE,
+        Change.FELL,
+    )
+    denied = answer.then and not answer.mostly_unread and Doubt.FRESHER_WATER not in doubts
+
+    def booked(parts: Sequence[Interval]) -> list[dict[str, Any]]:
+        return [_booked(answer, x) | {"formation": completion.formation_of(x)} for x in parts]
+
     return {
         "well": findings.sheet.survey.well,
         "simulated": findings.simulated,
@@ -37,16 +47,34 @@ def summary(findings: Findings) -> dict[str, Any]:
         "bottom_m": answer.now.depth_m[-1],
         "depth_shift_m": findings.shift_m,
         **_movement(moved),
-        "changed": bool(answer.zones.swept or answer.zones.depleted or moved.change == Change.FELL)
-        if answer.then
-        else None,
-        **{zone: [_zone(answer, part) for part in getattr(answer.zones, zone)] for zone in ZONES},
+        "changed": changed or (False if denied else None),
+        **{zone: booked(getattr(answer.zones, zone)) for zone in ZONES},
         "rw_ohmm": answer.archie and answer.archie.water_ohmm,
         "notes": findings.notes,
-        "confident": main.confident if main else not answer.zones.swept,
-        "doubts": main.doubts if main else (),
-        "columns": [_column(column, column is main) for column in answer.columns],
+        "confident": main.confident if main else not (answer.zones.swept or doubts),
+        "doubts": doubts,
+        "columns": [_column(answer, column) for column in answer.columns],
         "job": findings.sheet.survey.job,
+        "periods": [
+            {
+                "from": findings.logs[number],
+                "to": findings.logs[number + 1],
+                **(_movement(main.history[number]) if main else {}),
+                "entered": [asdict(part) for part in parts],
+            }
+            for number, parts in enumerate(answer.entered if findings.logs else ())
+        ],
+        "formations": completion.formations
+        and [
+            {"name": name, **_booked(answer, x)}
+            for name, bed in completion.formations
+            for x in surveyed(answer, bed)
+        ],
+        "perforations": completion.perforations
+        and booked([x for shot in completion.perforations for x in surveyed(answer, shot)]),
+        "unperforated": None
+        if completion.perforations is None
+        else booked(completion.unperforated(answer)),
     }
 
 
@@ -65,33 +93,38 @@ def _movement(moved: Movement) -> dict[str, Any]:
     }
 
 
-def _column(column: Column, is_main: bool) -> dict[str, Any]:
+def _column(answer: Interpretation, column: Column) -> dict[str, Any]:
     return {
-        "top_m": column.top_m,
-        "bottom_m": column.bottom_m,
-        "main": is_main,
+        **_booked(answer, Interval(column.top_m, column.bottom_m)),
+        "main": column is answer.main,
         **_movement(column.movement),
         "rw_ohmm": column.water_ohmm,
         "confident": column.confident,
         "doubts": column.doubts,
+        "fresher_water": column.fresh,
+        "periods": [*map(_movement, column.history)],
     }
 
 
-def _zone(answer: Interpretation, part: Interval) -> dict[str, float | None]:
-    row: dict[str, float | None] = {"top_m": part.top_m, "bottom_m": part.bottom_m}
-    row["thickness_m"] = part.thickness_m
-    inside = part.holds(answer.now.depth_m)
-    for key, typical in (
-        ("depletion", zone_depletion(answer, inside)),
-        ("sw_then", zone_saturation(answer, answer.then, inside)),
-        ("sw_now", zone_saturation(answer, answer.now, inside)),
-    ):
-        row[key], row[f"{key}_sigma"] = typical
+def _booked(answer: Interpretation, part: Interval) -> dict[str, Any]:
+    row = {**asdict(part), "thickness_m": part.thickness_m}
+    for key, figure in vars(answer.book(part)).items():
+        if isinstance(figure, tuple):
+            row[key], row[key[:-1] + "sigma_m" if key.endswith("_m") else f"{key}_sigma"] = figure
+        else:
+            row[key] = figure
+    for zone in ZONES:
+        row[f"{zone}_m"] = sum((part.overlap_m(x) for x in getattr(answer.zones, zone)), 0.0)
     return row
 
 
-def write_findings(findings: Findings, path: Path | str, *, feet: bool = False) -> None:
-    """Write the curves as LAS or CSV, or the one-page report, by the ending of ``path``."""
+def write_findings(
+    findings: Findings, path: Path | str, *, feet: bool = False, fill: bool = False
+) -> None:
+    """Write the curves as LAS or CSV, or the one-page report, by the ending of ``path``.
+
+    ``fill`` adds null rows to a LAS file where that gives it a step that conforms.
+    """
     path = Path(path)
     ending, scale = path.suffix.lower(), DepthScale(feet)
     if ending not in ENDINGS:
@@ -114,6 +147,7 @@ def write_findings(findings: Findings, path: Path | str, *, feet: bool = False) 
             parameters=_parameters(findings),
             notes=[*notes, *findings.notes],
             feet=feet,
+            fill=fill,
         )
     else:
         from service.interpret.report import draw_report
@@ -135,6 +169,9 @@ def _curves(answer: Interpretation) -> list[Curve]:
             Curve("DI_MIN", "", "Lower bound of DI", depletion.least),
             Curve("DI_MAX", "", "Upper bound of DI", depletion.most),
         ]
+    if answer.first and len(answer.entered) > 1:
+        ohmm = answer.first.resistivity_ohmm
+        curves.append(Curve("RFIRST", "OHMM", "Resistivity in the first log", ohmm))
     if answer.archie:
         curves.append(Curve("PHI", "V/V", "Porosity under the taps", answer.rock.porosity))
     for name, when, sw in (

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,38 +15,88 @@ from dsp.petro.intervals import cell_edges, intervals
 from dsp.petro.saturation import Estimate
 from service.formats.units import DepthScale
 from service.interpret.job import Findings
-from service.interpret.words import statements
+from service.interpret.words import LISTS, booked_rows, statements, surveyed
 from service.plots import tracks
 from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 
 _A4_IN = (8.27, 11.69)
 _MARGIN_IN = 0.35  # printers cannot reach the edge
-_LINE_IN = 0.175
-_LINE_LETTERS = 98
-_HEADLINE_LETTERS = 66
-_MOST_NOTE_LINES = 8
+_HEADING_IN, _LINE_IN, _LEAST_TRACKS_IN = 0.85, 0.16, 5.4
+_LINE_LETTERS, _HEADLINE_LETTERS, _NAME_LETTERS = 100, 64, 17
+_GLOSSARY = (
+    "Swept: water has replaced the oil. Depleted: some water has come in, but it is still pay. "
+    "Bypassed: unchanged pay with water above it. Remaining: unchanged pay above all the water. "
+    "Net is the permeable part of the gross thickness. Sw is the share of the pores that holds "
+    "water. HC is the hydrocarbon column: net times porosity times (1 - Sw). "
+    "“First” is the earliest log. "
+    "Depletion is 1 in unchanged rock, and less where water has come in. Each ± is one sigma."
+)
+
+Line = list[tuple[float, str, dict[str, Any]]]
+"""Each piece of text, with its place across the page and its style."""
 
 
 def draw_report(findings: Findings, path: Path, scale: DepthScale) -> None:
-    """The answer in words over the curves that it rests on."""
-    answer = findings.answer
-    said = statements(findings, scale)
-    headline = said.pop("Result")
-    notes = [line for note in findings.notes for line in textwrap.wrap(note, _LINE_LETTERS)]
-    if len(notes) > _MOST_NOTE_LINES:  # the cautions come last, and matter most
-        notes = ["…", *notes[1 - _MOST_NOTE_LINES :]]
-    rows = [
-        *said.items(),
-        *(("" if i else "Notes", x) for i, x in enumerate(notes)),
-    ]
-    words_in = _LINE_IN * (len(rows) + 2.6)
-    with tracks.page_at(path, *_A4_IN) as figure:
-        body_in = _A4_IN[1] - 2 * _MARGIN_IN - 0.85 - words_in
-        heading, words, body = tracks.panels(figure, 0.85, words_in, body_in, margin_in=_MARGIN_IN)
+    """The answer in words and figures, over its curves. The page grows rather than cut a word."""
+    lines = _lines(findings, scale)
+    words_in = _LINE_IN * (len(lines) + 1)
+    fixed_in = 2 * _MARGIN_IN + _HEADING_IN + words_in
+    body_in = max(_A4_IN[1] - fixed_in, _LEAST_TRACKS_IN)
+    with tracks.page_at(path, _A4_IN[0], fixed_in + body_in) as figure:
+        heading, words, body = tracks.panels(
+            figure, _HEADING_IN, words_in, body_in, margin_in=_MARGIN_IN
+        )
         fields = _fields(findings, scale)
-        tracks.draw_heading(heading, "Cased-hole interpretation", fields, findings.simulated)
-        _draw_words(words, headline, rows, answer.main is None or not answer.main.doubts)
+        tracks.draw_heading(
+            heading,
+            "Cased-hole interpretation",
+            fields,
+            findings.simulated,
+            not findings.sheet.final,
+        )
+        for row, line in enumerate(lines, 1):
+            for left, text, style in line:
+                words.text(left, 1 - row / (len(lines) + 1), tracks.shortened(text, 999), **style)
         _draw_tracks(body, findings, scale)
+
+
+def _lines(findings: Findings, scale: DepthScale) -> list[Line]:
+    said = statements(findings, scale)
+    loud = {"size": 13, "weight": "bold", "color": RED if findings.answer.doubts else BLUE}
+    plain, muted = {"size": 8, "color": INK}, {"size": 8, "color": tracks.MUTED}
+    lines: list[Line] = []
+    for text in textwrap.wrap(said.pop("Result"), _HEADLINE_LETTERS):
+        lines += [[(0.012, text, loud)], []]
+
+    def paragraph(topic: str, text: str, style: dict[str, Any]) -> None:
+        for row, part in enumerate(textwrap.wrap(text, _LINE_LETTERS)):
+            lines.append([(0.012, "" if row else topic, muted), (0.16, part, style)])
+
+    rows = booked_rows(findings, scale)
+    for topic, text in said.items():
+        if not (rows and topic in LISTS):  # the table has those
+            paragraph(topic, text, plain)
+    if rows:
+        widths = np.array(
+            [max(len(key), *(len(row[key]) for row in rows)) + 2.5 for key in rows[0]]
+        )
+        widths[0] = min(widths[0], _NAME_LETTERS + 2.5)
+        lefts = 0.012 + 0.98 * (np.cumsum(widths) - widths) / max(widths.sum(), 110)
+        cell = plain | {"size": min(7.5, 900 / widths.sum())}
+        lines += [
+            [],
+            [(x, key, cell | {"weight": "bold"}) for x, key in zip(lefts, rows[0], strict=True)],
+        ]
+        for row in rows:
+            name, *rest = textwrap.wrap(row["Zone"], _NAME_LETTERS)
+            texts = (row | {"Zone": name}).values()
+            lines.append([(x, text, cell) for x, text in zip(lefts, texts, strict=True)])
+            lines += [[(lefts[0], part, cell)] for part in rest]
+    lines.append([])
+    paragraph("Terms", _GLOSSARY, muted)
+    for number, note in enumerate(findings.notes):
+        paragraph("" if number else "Notes", note, muted)
+    return lines
 
 
 def _draw_tracks(body: SubFigure, findings: Findings, scale: DepthScale) -> None:
@@ -76,6 +127,17 @@ def _draw_tracks(body: SubFigure, findings: Findings, scale: DepthScale) -> None
         _draw_saturations(track["saturation"], depth, answer.saturation_then, answer.saturation_now)
     _draw_zones(track["zones"], findings, scale)
     _draw_columns(drawn, answer, scale)
+    for name, bed in findings.completion.formations or ():
+        for part in surveyed(answer, bed):
+            top, wide = part.top_m * scale.per_m, track["resistivity"]
+            for each in drawn if part.top_m == bed.top_m else ():
+                each.axhline(top, color=INK, linewidth=0.5)
+            place: dict[str, Any] = {
+                "transform": wide.get_yaxis_transform(),
+                "va": "top",
+                "clip_on": True,
+            }
+            wide.text(0.01, top, tracks.shortened(name, 40), size=7, style="italic", **place)
     tracks.draw_legend(body, *reversed(drawn))
 
 
@@ -90,19 +152,6 @@ def _fields(findings: Findings, scale: DepthScale) -> dict[str, str]:
     }
 
 
-def _draw_words(panel: SubFigure, headline: str, rows: list[tuple[str, str]], sure: bool) -> None:
-    line = 1 / (len(rows) + 2.6)
-    large = min(13.0, 13.0 * _HEADLINE_LETTERS / len(headline))
-    panel.text(
-        0.012, 1 - 1.4 * line, headline, size=large, weight="bold", color=BLUE if sure else RED
-    )
-    for row, (topic, text) in enumerate(rows):
-        height, colour = 1 - (row + 2.8) * line, INK if topic not in ("", "Notes") else tracks.MUTED
-        panel.text(0.012, height, topic, size=8.5, color=tracks.MUTED)
-        size = min(8.5, 8.5 * _LINE_LETTERS / max(len(text), 1))
-        panel.text(0.15, height, tracks.shortened(text, 160), size=size, color=colour)
-
-
 def _draw_rock(
     track: Axes, depth: Floats, values: Floats, label: str, tick: float, most: float
 ) -> None:
@@ -114,13 +163,18 @@ def _draw_rock(
 def _draw_resistivities(track: Axes, findings: Findings, scale: DepthScale) -> None:
     answer = findings.answer
     now, then = answer.now, answer.then
-    tracks.logarithmic(track, "Resistivity (Ω·m)", *(p.least_ohmm for p in (now, then) if p))
-    if then:
+    tracks.logarithmic(
+        track, "Resistivity (Ω·m)", *(p.least_ohmm for p in (now, then, answer.first) if p)
+    )
+    if then and (first := answer.first):
+        if len(answer.entered) > 1:
+            depth = first.depth_m * scale.per_m
+            track.plot(first.least_ohmm, depth, color=INK, linewidth=0.8, label="First log")
         _draw_earlier(track, then, scale)
         lost = np.zeros(len(now.depth_m), dtype=bool)
         for part in (*answer.zones.swept, *answer.zones.depleted):
             lost |= part.holds(now.depth_m)
-        between = (now.depth_m * scale.per_m, now.least_ohmm, then.least_ohmm)
+        between = (now.depth_m * scale.per_m, now.least_ohmm, first.least_ohmm)
         track.fill_betweenx(*between, where=lost.tolist(), color=SKY, alpha=0.18, linewidth=0)
     tracks.draw_profile(track, now, scale, BLUE, "Now")
     if (repeat := findings.repeat) and len(repeat.depth_m):
@@ -178,6 +232,9 @@ def _draw_zones(track: Axes, findings: Findings, scale: DepthScale) -> None:
             tops, heights = np.array([(p.top_m, p.thickness_m) for p in parts]).T * scale.per_m
             track.barh(tops, 1, heights, align="edge", color=colour, label=label)
     track.set_xlim(0, 1)
+    for shot in findings.completion.perforations or ():
+        ends = np.array([shot.top_m, shot.bottom_m]) * scale.per_m
+        track.plot([0.15, 0.15], ends, ":", color=INK, linewidth=4, label="Perforated")
 
 
 def _draw_columns(across: list[Axes], answer: Interpretation, scale: DepthScale) -> None:

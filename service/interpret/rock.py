@@ -51,8 +51,12 @@ def _is_none(name: str | None) -> bool:
 class RockReader:
     """Reads the rock at given depths from the first of some logs that has each curve."""
 
-    def __init__(self, logs: Sequence[Log], depth_m: Floats, spacing_m: float) -> None:
-        self._logs, self._depth_m, self._spacing_m = logs, depth_m, spacing_m
+    def __init__(
+        self, logs: Sequence[Log], depth_m: Floats, stations: slice, spacing_m: float
+    ) -> None:
+        """``stations`` are those of the depths that the survey has; the rest lie beyond it."""
+        self._logs, self._depth_m, self._stations = logs, depth_m, stations
+        self._spacing_m = spacing_m
         self.notes: list[str] = []
         self.gamma_ray_api: Floats | None = None
 
@@ -71,7 +75,7 @@ class RockReader:
             porosity = np.full(len(self._depth_m), np.nan)
         gamma_ray = self._tried(bool(choice.gamma_ray), lambda: self._gamma_ray(choice))
         shale, volume = self._shale(choice, gamma_ray)
-        return Rock(porosity, shale, porosity < choice.porosity_cutoff, volume)
+        return Rock(porosity, shale, porosity < choice.porosity_cutoff, volume, self._depth_m)
 
     def _tried(self, needed: bool, read: Callable[[], _T | None]) -> _T | None:
         said = len(self.notes)
@@ -98,7 +102,7 @@ class RockReader:
         factor = self._fraction(curve)
         if factor is None:
             raise InputError(f"{curve.name} is in {curve.unit}, which is not a unit of porosity")
-        if (usual := np.nanmedian(values) * factor) > _MOST_POROSITY:
+        if (usual := np.nanmedian(values[self._stations]) * factor) > _MOST_POROSITY:
             raise InputError(f"{curve.name} gives a porosity of {usual:.0%}; is its unit right?")
         return values * factor
 
@@ -118,7 +122,7 @@ class RockReader:
             else self._find(choice.gamma_ray, GAMMA_RAY, "gamma ray")
         )
         if curve is not None:
-            self.gamma_ray_api = self._at_stations(curve[1])
+            self.gamma_ray_api = self._at_stations(curve[1])[self._stations]
         return curve and curve[1]
 
     def _shale(self, choice: RockChoice, gamma_ray: LogCurve | None) -> tuple[Bools, Floats | None]:
@@ -140,7 +144,7 @@ class RockReader:
                     f"a cut-off of {cutoff:g} does not suit the values of {given.name}"
                 )
             if given is not gamma_ray:
-                self.gamma_ray_api = values
+                self.gamma_ray_api = values[self._stations]
             if curve is None:
                 self.notes.append(f"shale from {given.name}, above {cutoff:g}")
             sand = float(np.nanquantile(values[values <= cutoff], 0.05))
@@ -157,9 +161,9 @@ class RockReader:
 
     def _shale_index(self, curve: LogCurve, api: Floats) -> Floats | None:
         """Shale volume by Larionov's curve for older rock, from the lines that the log shows."""
-        top_m, bottom_m = self._depth_m[0] - _AROUND_M, self._depth_m[-1] + _AROUND_M
+        top_m, bottom_m = self._depth_m[self._stations][[0, -1]] + [-_AROUND_M, _AROUND_M]
         lines = gamma_ray_lines(
-            api, curve.values[(curve.depth_m > top_m) & (curve.depth_m < bottom_m)]
+            api[self._stations], curve.values[(curve.depth_m > top_m) & (curve.depth_m < bottom_m)]
         )
         if lines is None:
             self.notes.append(f"{curve.name} does not tell sand from shale here, and is only drawn")
@@ -195,7 +199,7 @@ class RockReader:
         if not curve.is_empty:
             depth_m, known = one_per_depth(curve.depth_m, curve.values)
             values = tool_average(depth_m, known, self._depth_m, self._spacing_m)
-        if np.isnan(values).all():
+        if np.isnan(values[self._stations]).all():
             raise InputError(f"{curve.name} has no values at the depths of the survey")
         return values
 

@@ -6,29 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Bools
-from dsp.flags import Flag, from_mask
+from dsp.flags import Flag, Use, barring, from_mask, ordered
 from dsp.petro import Profile
-from dsp.petro.resolution import tool_average
-from dsp.petro.scatter import with_scatter
+from dsp.petro.resolution import tool_average, with_scatter
 from service.errors import InputError
 from service.export.repeats import SAME_DEPTH_M
 from service.export.sheet import Sheet
 from service.formats.logs import Log, LogCurve
 from service.station.results import StationResult
-
-HARMLESS = frozenset(
-    {
-        # These only say that the sigma is large.
-        Flag.IMPRECISE,
-        Flag.BELOW_NOISE,
-        Flag.WEAK_LEAK,
-        Flag.FEW_PERIODS,
-        # And these say nothing of the rock's value.
-        Flag.THIN_WALL,
-        Flag.CLOCK_STEP,
-    }
-)
-"""Any other flag, including one added later, bars a station from every conclusion."""
 
 SCALE_IN_DOUBT = frozenset({Flag.K_UNCERTAIN, Flag.NEAR_SHOE})
 """On most of a survey, these mean one smooth error of scale, which a wider tolerance covers."""
@@ -53,10 +38,11 @@ def screened(sheet: Sheet, name: str) -> Screened:
     if not stations:
         raise InputError(f"{name} has no station with a depth; see `casedhole merge-depth`")
     unscaled = 2 * sum(bool(SCALE_IN_DOUBT.intersection(s.flags)) for s in stations) > len(stations)
-    allowed = HARMLESS | SCALE_IN_DOUBT if unscaled else HARMLESS
-    sound = [s for s in stations if allowed.issuperset(s.flags)]
-    barred = [s for s in stations if not allowed.issuperset(s.flags)]
-    notes = _left_out(name, [s.flags for s in barred], allowed, "stations", bool(sound))
+    allowed = SCALE_IN_DOUBT if unscaled else frozenset()
+    bars = [set(_bars(s)) - allowed for s in stations]
+    sound = [s for s, flags in zip(stations, bars, strict=True) if not flags]
+    barred = [s for s, flags in zip(stations, bars, strict=True) if flags]
+    notes = _left_out(name, [*map(ordered, bars)], "stations", bool(sound))
     if unplaced := len(sheet.survey.stations) - len(stations):
         notes.append(f"{name}: stations left out because they have no depth: {unplaced}")
     if unscaled:
@@ -67,8 +53,22 @@ def screened(sheet: Sheet, name: str) -> Screened:
     return Screened(_with_gaps(with_scatter(profile), flagged), flagged, unscaled, notes)
 
 
+def _bars(station: StationResult) -> tuple[Flag, ...]:
+    """A collar's value is sound only from the fit that also gives a total sigma."""
+    unfitted = Flag.COLLAR in station.flags and station.total_conductivity_sigma_s_per_m is None
+    return (*barring(station.flags, Use.INTERPRET), *[Flag.COLLAR] * unfitted)
+
+
 def _profile(sheet: Sheet, stations: list[StationResult]) -> Profile:
-    return Sheet(replace(sheet.survey, stations=tuple(stations))).profile
+    part = Sheet(replace(sheet.survey, stations=tuple(stations)))
+    profile, total = part.profile, part.column("total_conductivity_sigma_s_per_m")
+    # A correlation is with the next tap's depth, which may be barred or not the next row.
+    beside = np.abs(np.diff(profile.depth_m, append=np.inf) - sheet.survey.spacing_m) < SAME_DEPTH_M
+    return replace(
+        profile,
+        next_correlation=part.column("next_correlation") * beside,
+        shared_sigma_s_per_m=np.sqrt(np.maximum(total**2 - profile.conductivity_sigma**2, 0)),
+    )
 
 
 def _with_gaps(profile: Profile, flagged: Profile) -> Profile:
@@ -80,14 +80,12 @@ def _with_gaps(profile: Profile, flagged: Profile) -> Profile:
     return profile.placed(depth_m, np.isin(depth_m, profile.depth_m))
 
 
-def _left_out(
-    name: str, barred: list[tuple[Flag, ...]], allowed: frozenset[Flag], what: str, any_left: bool
-) -> list[str]:
-    counts = Counter(flag for flags in barred for flag in flags if flag not in allowed)
+def _left_out(name: str, bars: list[tuple[Flag, ...]], what: str, any_left: bool) -> list[str]:
+    counts = Counter(flag for flags in bars for flag in flags)
     listed = ", ".join(f"{flag} {count}" for flag, count in counts.most_common())
     if not any_left:
         raise InputError(f"{name} cannot be interpreted: all its {what} are flagged ({listed})")
-    return [f"{name}: flagged {what} left out: {listed}"] if barred else []
+    return [f"{name}: flagged {what} left out: {listed}"] if counts else []
 
 
 def is_inverted(log: Log, curve: str | None) -> bool:
@@ -102,11 +100,9 @@ def inverted(log: Log, name: str, spacing_m: float) -> Screened:
     leak, sigma, bed = (log.curve(key).values[rows] for key in ("CINV", "CINV_SD", "BED"))
     quality = _curve(log, "QC")
     masks = np.clip(np.nan_to_num(quality.values[rows]), 0, 2**53) if quality else 0 * depth_m
-    flags = [from_mask(int(mask)) for mask in masks]
-    barred = np.array([not HARMLESS.issuperset(row) for row in flags])
-    notes = _left_out(
-        name, [flags[row] for row in np.flatnonzero(barred)], HARMLESS, "rows", not barred.all()
-    )
+    bars = [barring(from_mask(int(mask)), Use.INTERPRET) for mask in masks]
+    barred = np.array([*map(bool, bars)])
+    notes = _left_out(name, bars, "rows", not barred.all())
     step_m = float(np.median(np.diff(depth_m))) if len(depth_m) > 1 else spacing_m
     kept = slice(None, None, max(int(spacing_m / 2 / step_m), 1))
 

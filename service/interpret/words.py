@@ -1,30 +1,42 @@
 """An interpretation in the operator's words."""
 
 from dsp.petro import Interpretation
-from dsp.petro.averages import zone_saturation
-from dsp.petro.contact import Contact
-from dsp.petro.floods import Doubt
+from dsp.petro.columns import Change, Column, Contact, Doubt, Movement
 from dsp.petro.intervals import Interval
-from dsp.petro.movement import Change, Movement
-from dsp.petro.story import Column
+from dsp.petro.zones import Typical
 from service.formats.units import DepthScale
 from service.interpret.job import Findings
 
+LISTS = ("Swept", "Partly depleted", "Bypassed oil", "Remaining oil")
+"""The topics that only list zones."""
+
 _MOST_LISTED = 3
 _MOST_COLUMNS = 6
-_DOUBTS = {
-    Doubt.PAY_BELOW: "pay lies under the contact, with no seal between",
-    Doubt.RESISTIVE_LEG: 'the "water leg" is far more resistive than clean rock below it',
-    Doubt.BROKEN_FLOOD: "an unchanged bed in the flood may be tight rock or bypassed oil",
-    Doubt.UNREAD: "too much of the flood has no sound station",
-    Doubt.LEVELS_DIFFER: "the two logs also differ where no oil was",
-}
-_REMEDIES = {
-    Doubt.PAY_BELOW: "check the shale cut-off, or interpret each sand with --top and --bottom",
-    Doubt.RESISTIVE_LEG: "give a shale curve and --original-contact, or narrow --bottom",
-    Doubt.BROKEN_FLOOD: "a porosity curve or a higher --porosity-cutoff may settle it",
-    Doubt.UNREAD: "log that interval again",
-    Doubt.LEVELS_DIFFER: "check the K factor, the reference electrode and any outer string",
+_DOUBTS = {  # what it means, and how to settle it
+    Doubt.PAY_BELOW: (
+        "pay lies under the contact, with no seal between",
+        "check the shale cut-off, or interpret each sand with --top and --bottom",
+    ),
+    Doubt.RESISTIVE_LEG: (
+        'the "water leg" is far more resistive than clean rock below it',
+        "give a shale curve and --original-contact, or narrow --bottom",
+    ),
+    Doubt.BROKEN_FLOOD: (
+        "an unchanged bed in the flood may be tight rock or bypassed oil",
+        "a porosity curve or a higher --porosity-cutoff may settle it",
+    ),
+    Doubt.UNREAD: (
+        "too much of the rock has no sound station",
+        "see the notes for the flags that bar them, and log that interval again",
+    ),
+    Doubt.LEVELS_DIFFER: (
+        "the two logs also differ where no oil was",
+        "check the K factor, the reference electrode and any outer string",
+    ),
+    Doubt.FRESHER_WATER: (
+        "water fresher than the formation's may have come in, and it reads like oil",
+        "give --injected-rw, or check with a log that does not depend on salinity",
+    ),
 }
 
 
@@ -32,8 +44,10 @@ def headline(findings: Findings, scale: DepthScale) -> str:
     """The answer in one sentence."""
     answer, main = findings.answer, findings.answer.main
     moved = answer.movement
-    if main and main.doubts and moved.change != Change.NONE:
-        return "No confident answer: the logs do not tell one story."
+    if answer.mostly_unread and answer.then:
+        return "Unknown: most of the survey's stations are barred by their flags."
+    if answer.doubts and moved.change != Change.NONE:
+        return f"No confident answer: {_DOUBTS[answer.doubts[0]][0]}."
     several = main and len(answer.columns) > 1
     where = f", in column {answer.columns.index(main) + 1}" if main and several else ""
     if moved.change in (Change.ROSE, Change.FELL) and main and not main.confident:
@@ -42,14 +56,13 @@ def headline(findings: Findings, scale: DepthScale) -> str:
         return f"The contact has {_move(moved, scale)}{where}."
     if moved.change == Change.WATERED_OUT:
         return f"Water has reached the top of the oil that was logged{where}."
-    if entered := [*answer.zones.swept, *answer.zones.depleted]:
+    if answer.entered and (entered := answer.entered[-1]):
         thickness = scale.length(sum(part.thickness_m for part in entered))
         still = ", but the contact has not moved" if moved.change == Change.NONE else ""
         return f"Water has entered {thickness} of rock{still}."
-    if answer.then and moved.then and not moved.now:
-        return "No change where the survey was read, but it misses the contact."
     if answer.then:
-        return "No change beyond the noise."
+        since = " since the last survey" if len(answer.entered) > 1 else ""
+        return f"No change beyond the noise{since}."
     if moved.now and moved.now.down_to:
         return f"Oil goes down to {_contact(moved.now, scale)}{where}, with no water leg."
     if moved.now:
@@ -60,14 +73,18 @@ def headline(findings: Findings, scale: DepthScale) -> str:
 def statements(findings: Findings, scale: DepthScale) -> dict[str, str]:
     """Each part of the answer under its topic."""
     answer, lines = findings.answer, {"Result": headline(findings, scale)}
-    doubts = answer.main.doubts if answer.main else ()
+    doubts = answer.doubts
     if doubts:
-        lines["Doubt"] = "; ".join(_DOUBTS[doubt] for doubt in doubts)
-        lines["To settle it"] = _REMEDIES[doubts[0]]
+        lines["Doubt"] = "; ".join(_DOUBTS[doubt][0] for doubt in doubts)
+        lines["To settle it"] = _DOUBTS[doubts[0]][1]
     if not doubts or answer.movement.then:
         if answer.then or answer.movement.then:
             lines["Contact then"] = _contact(answer.movement.then, scale)
         lines["Contact now"] = _contact(answer.movement.now, scale)
+    if answer.main and len(answer.main.history) > 1:
+        for number, moved in enumerate(answer.main.history):
+            logs = " to ".join(findings.logs[number : number + 2])
+            lines[f"Period {number + 1}"] = f"{logs}: {_story(moved, scale)}"
     if len(answer.columns) > 1 or doubts:
         lines |= _columns(answer, scale)
     if answer.then:
@@ -76,6 +93,10 @@ def statements(findings: Findings, scale: DepthScale) -> dict[str, str]:
             lines["Partly depleted"] = _intervals(answer, answer.zones.depleted, scale)
         lines["Bypassed oil"] = _intervals(answer, answer.zones.bypassed, scale)
     lines["Remaining oil"] = _remaining(answer, scale)
+    if findings.completion.perforations is not None:
+        best = findings.completion.unperforated(answer)
+        spans = [scale.span(part.top_m, part.bottom_m) for part in best]
+        lines["Not yet perforated"] = "bypassed oil, best first: " + ("; ".join(spans) or "none")
     if findings.shift_m is not None:
         lines["Depth shift"] = f"{findings.shift_m * scale.per_m:+.2f} {scale.unit}"
     if archie := answer.archie:
@@ -111,21 +132,22 @@ def _columns(answer: Interpretation, scale: DepthScale) -> dict[str, str]:
 
 
 def _column(column: Column, scale: DepthScale) -> str:
-    moved, span = column.movement, scale.span(column.top_m, column.bottom_m)
+    doubt = " (in doubt)" if column.doubts else ""
+    return f"{scale.span(column.top_m, column.bottom_m)}: {_story(column.movement, scale)}{doubt}"
+
+
+def _story(moved: Movement, scale: DepthScale) -> str:
     contact = moved.now or moved.then
     if moved.change == Change.WATERED_OUT:
-        story = "watered out"
-    elif moved.change in (Change.ROSE, Change.FELL) or moved.least_rise_m:
-        story = f"contact {_move(moved, scale)}"
-        story += f", to {scale.length(moved.now.depth_m)}" if moved.now else ""
-    elif contact is None:
-        story = "the log ends above its contact"
-    else:
-        story = "no water leg" if contact.down_to else f"contact at {_contact(contact, scale)}"
-        story += ", unmoved" if moved.change == Change.NONE else ""
-    return f"{span}: {story}" + (
-        f" (in doubt: {', '.join(column.doubts)})" if column.doubts else ""
-    )
+        return "watered out"
+    if moved.change in (Change.ROSE, Change.FELL):
+        return f"contact {_move(moved, scale)}" + (
+            f", to {scale.length(moved.now.depth_m)}" if moved.now else ""
+        )
+    if contact is None:
+        return "the logs do not show its contact"
+    story = "no water leg" if contact.down_to else f"contact at {_contact(contact, scale)}"
+    return story + (", unmoved" if moved.change == Change.NONE else "")
 
 
 def _remaining(answer: Interpretation, scale: DepthScale) -> str:
@@ -152,8 +174,56 @@ def _intervals(answer: Interpretation, parts: list[Interval], scale: DepthScale)
     texts = []
     for part in sorted(thickest, key=lambda part: part.top_m):
         texts.append(scale.span(part.top_m, part.bottom_m))
-        value, sigma = zone_saturation(answer, answer.now, part.holds(answer.now.depth_m))
+        value, sigma = answer.book(part).sw_now
         if value is not None:
             texts[-1] += f" (Sw {value:.2f} ± {sigma:.2f})" if sigma else f" (Sw < {value:.2f})"
     more = [f"{len(parts) - len(thickest)} thinner"] if len(parts) > len(thickest) else []
     return "; ".join(texts + more) or "none"
+
+
+def surveyed(answer: Interpretation, part: Interval) -> list[Interval]:
+    """The stretch of ``part`` that the survey covers, if any."""
+    top_m, bottom_m = answer.now.depth_m[[0, -1]].tolist()
+    inside = Interval(max(part.top_m, top_m), min(part.bottom_m, bottom_m))
+    return [inside] if inside.thickness_m > 0 else []
+
+
+def booked_rows(findings: Findings, scale: DepthScale) -> list[dict[str, str]]:
+    """The operator's table: every zone, then the formations, perforations and candidates."""
+    answer, completion, unit = findings.answer, findings.completion, scale.unit
+    named = [(kind.capitalize(), x) for kind, parts in vars(answer.zones).items() for x in parts]
+    named.sort(key=lambda pair: pair[1].top_m)
+    named += completion.formations or []
+    named += [("Perforated", shot) for shot in completion.perforations or ()]
+    if completion.perforations is not None:
+        named += [(f"Candidate {n}", x) for n, x in enumerate(completion.unperforated(answer), 1)]
+
+    def figure(typical: Typical, factor: float = 1.0, digits: int = 2, bound: str = "<") -> str:
+        value, sigma = typical
+        if value is None:
+            return ""
+        if sigma is None:
+            return f"{bound} {value * factor:.{digits}f}"
+        return f"{value * factor:.{digits}f} ± {max(sigma * factor, 0.1**digits):.{digits}f}"
+
+    rows = []
+    for name, whole in named:
+        for part in surveyed(answer, whole):
+            booked = answer.book(part)
+            rows.append(
+                {
+                    "Zone": name,
+                    f"Depth ({unit})": scale.span(part.top_m, part.bottom_m).removesuffix(
+                        f" {unit}"
+                    ),
+                    "Gross": f"{part.thickness_m * scale.per_m:.1f}",
+                    "Net": figure(booked.net_m, scale.per_m, 1),
+                    "Porosity": figure(booked.porosity),
+                    "Sw first": figure(booked.sw_then),
+                    "Sw now": figure(booked.sw_now),
+                    f"HC first ({unit})": figure(booked.hydrocarbon_then_m, scale.per_m, bound=">"),
+                    f"HC now ({unit})": figure(booked.hydrocarbon_now_m, scale.per_m, bound=">"),
+                }
+            )
+    filled = {key for row in rows for key, text in row.items() if text}
+    return [{key: text for key, text in row.items() if key in filled} for row in rows]

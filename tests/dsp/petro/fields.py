@@ -29,6 +29,7 @@ class Field:
     contact_m: float = np.nan
     blurred: bool = False
     """Whether a logging tool has been over the curves already."""
+    lifted: bool = False
 
 
 class Strata:
@@ -105,6 +106,7 @@ class Strata:
                 "RHOB": 2.65 - 1.65 * total,
             },
             contact_m=self.columns[chosen][1],
+            lifted=not flood.piston,
         )
 
 

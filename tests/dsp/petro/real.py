@@ -1,6 +1,8 @@
 """Floods placed at random in public logs. Contacts and sands are model-labelled."""
 
+import csv
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +16,7 @@ GRANE, VOLVE, TEXAS = "grane_25_11-15", "volve_15_9-19_SR", "texas_University_6-
 def well(folder, name):
     """Depth, deep resistivity, raw rock curves, and interpreted ones where they were published."""
     log = read_log(folder / f"{name}.las")
-    deep, density = {GRANE: ("RDEP", "RHOB"), VOLVE: ("RDEP", "DEN"), TEXAS: ("ILD", "RHOB")}[name]
+    deep, density = {VOLVE: ("RDEP", "DEN"), TEXAS: ("ILD", "RHOB")}.get(name, ("RDEP", "RHOB"))
     depth_m = log.curve(deep).depth_m
 
     def filled(curve):
@@ -33,26 +35,27 @@ def well(folder, name):
     return depth_m, filled(log.curve(deep)), raw, interpreted
 
 
-def flooded_pay(folder, name, top_m, contact_m, water_ohmm, lifts=False):
-    """Real pay flooded from its base to a level that varies with its porosity.
+def flooded_pay(folder, name, top_m, contact_m, water_ohmm):
+    """Real pay flooded from its base, to a level that varies with its porosity.
 
-    With ``lifts``, half of the floods move the real transition zone up instead.
+    Half of the floods are pistons. The others lift the well's own transition zone.
     """
     depth_m, ohmm, raw, interpreted = well(folder, name)
+    pay, near = (depth_m > top_m) & (depth_m < contact_m), np.abs(depth_m - contact_m + 2) < 8
+    porosity = np.clip((2.71 - raw["RHOB"]) / 1.71, 0.03, None)
 
     def make(rng, flooded):
         rise_m = flooded * rng.uniform(2, min(25, contact_m - top_m - 2))
-        pay = (depth_m > top_m) & (depth_m < contact_m)
-        porosity = np.clip((2.71 - raw["RHOB"]) / 1.71, 0.03, None)
-        level = water_ohmm * rng.uniform(1.1, 2.5)
-        level *= (np.median(porosity[pay]) / porosity) ** rng.uniform(0, 2)
+        wet = water_ohmm * (np.median(porosity[near]) / porosity) ** rng.uniform(0, 2)
+        level = wet / (1 - rng.uniform(0.1, 0.35)) ** 2
         after = np.where(depth_m > contact_m - rise_m, level, np.inf)
-        if lifts and rng.random() < 0.5:
-            after = np.maximum(np.interp(depth_m + rise_m, depth_m, ohmm), level)
+        if lifted := rng.random() < 0.5:
+            over_wet = np.where(depth_m < contact_m, ohmm / wet, 1)
+            after = np.maximum(wet * np.interp(depth_m + rise_m, depth_m, over_wet), level)
         now = np.where(pay & flooded, np.minimum(ohmm, after), ohmm)
-        start_m = min(top_m + rng.uniform(-25, 10), contact_m - rise_m - 4)
-        end_m = contact_m + rng.choice([rng.uniform(4, 20), rng.uniform(20, 110)])
-        return Field(depth_m, ohmm, now, rise_m, start_m, end_m, interpreted, raw, contact_m, True)
+        span_m = contact_m - rise_m - rng.uniform(10, 35), contact_m + rng.uniform(5, 25)
+        curves = interpreted, raw
+        return Field(depth_m, ohmm, now, rise_m, *span_m, *curves, contact_m, True, lifted)
 
     return make
 
@@ -81,30 +84,22 @@ def charged_sands(folder, name, top_m, bottom_m, clean_api):
     return make
 
 
-def grane(folder):
-    return flooded_pay(folder, GRANE, 1734, 1786, 0.55, lifts=True)
+def usual_wells(folder):
+    """The real rock that the model was developed on."""
+    return {
+        "grane": flooded_pay(folder, GRANE, 1734, 1786, 0.55),
+        "volve": flooded_pay(folder, VOLVE, 4316.5, 4340.3, 0.9),
+        "texas_bed": flooded_pay(folder, TEXAS, 1123, 1138, 3.5),  # it lies on conductive rock
+        "volve_upper_sands": charged_sands(folder, VOLVE, 3620, 3815, 45),
+        "volve_lower_sands": charged_sands(folder, VOLVE, 4385, 4570, 65),
+        "texas_sands": charged_sands(folder, TEXAS, 1135, 1200, 75),
+    }
 
 
-def volve(folder):
-    return flooded_pay(folder, VOLVE, 4316.5, 4340.3, 0.9)
-
-
-def volve_upper_sands(folder):
-    return charged_sands(folder, VOLVE, 3620, 3815, 45)
-
-
-def volve_lower_sands(folder):
-    return charged_sands(folder, VOLVE, 4385, 4570, 65)
-
-
-def texas_bed(folder):
-    """The well has no contact. This is a resistive bed that lies on conductive rock."""
-    return flooded_pay(folder, TEXAS, 1123, 1138, 3.5)
-
-
-def texas_sands(folder):
-    return charged_sands(folder, TEXAS, 1135, 1200, 75)
-
-
-WELLS = (grane, volve)
-OTHER_WELLS = (volve_upper_sands, volve_lower_sands, texas_bed, texas_sands)
+def reservoirs(folder):
+    """Five more, whose contacts were fixed before any of them was interpreted."""
+    lines = Path(__file__).with_name("reservoirs.csv").read_text().splitlines()
+    return {
+        name: flooded_pay(folder / "reservoirs", name, *map(float, figures))
+        for name, *figures, _ in [*csv.reader(x for x in lines if x[0] != "#")][1:]
+    }

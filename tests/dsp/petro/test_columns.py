@@ -5,7 +5,6 @@ import pytest
 
 from dsp.errors import DataError
 from dsp.petro import Archie, Method, Profile, Rock, Tolerance, find_column, interpret
-from dsp.petro.averages import zone_saturation
 from service.export.sheet import Sheet
 from tests.dsp.petro.wells import layers, survey_of
 
@@ -87,7 +86,11 @@ def test_a_flood_passes_a_tight_streak_and_a_hard_bed_below_is_not_oil():
     beds = [(2004, 40), (2037, 0.8), (2050, 6), (2064, 0.8)]
     answer = compared(beds, flood(flood(beds, 2020, 2028), 2030, 2037))
     assert answer.movement.rise_m == pytest.approx(17, abs=0.4)
-    assert all(part.bottom_m < 2037 for part in answer.zones.remaining + answer.zones.bypassed)
+    tight = rock_of(beds, tight=[(2028, 2030), (2050, 2064)])
+    zones = compared(beds, flood(flood(beds, 2020, 2028), 2030, 2037), tight).zones
+    assert [part.bottom_m for part in zones.remaining + zones.bypassed] == pytest.approx(
+        [2020], abs=0.6
+    )
 
 
 def test_a_flooded_streak_above_the_front_does_not_draw_it_up():
@@ -116,8 +119,8 @@ def test_pay_under_the_contact_in_one_sand_gives_no_figure():
 
 def test_oil_that_displaced_gas_is_not_taken_for_a_rise_of_water():
     answer = compared(GAS_CAP, flood(GAS_CAP, 2024, 2030, ohmm=12), rock_of(GAS_CAP))
-    assert "resistive_water_leg" in answer.main.doubts
-    assert answer.movement.rise_m is None
+    assert (answer.movement.change, answer.zones.swept) == ("none", [])
+    assert answer.movement.now.depth_m == pytest.approx(2042, abs=0.3)
     assert answer.archie.water_ohmm == pytest.approx(0.05, rel=0.05)
 
 
@@ -157,7 +160,7 @@ def test_pay_below_the_noise_gets_an_unbiased_saturation():
     (pay,) = answer.zones.remaining
     true = (0.8 / 30) ** 0.5
     assert np.nanmedian(answer.saturation_now.value[:380]) > 1.3 * true  # the lucky stations
-    assert zone_saturation(answer, now, pay.holds(depth_m))[0] == pytest.approx(true, rel=0.08)
+    assert answer.book(pay).sw_now[0] == pytest.approx(true, rel=0.08)
 
 
 def test_a_thin_sand_under_the_flood_holds_the_old_contact():
@@ -173,8 +176,9 @@ def test_wet_rock_with_no_seal_under_it_does_not_part_a_flood():
     assert answer.movement.rise_m == pytest.approx(19, abs=0.4)
 
 
-def test_a_step_into_poorer_pay_is_not_the_contact():
+def test_a_step_onto_a_shelf_of_little_oil_leaves_the_contact_unsure():
     ramp = [(2034 + n / 2, 1.5 - 0.1 * n) for n in range(8)]
     beds = [(2004, 40), *ramp]
     answer = compared(beds, flood(beds, 2026, 2034), rock_of(beds))
-    assert answer.movement.then.depth_m > 2035
+    assert 2034.25 < answer.movement.then.depth_m < 2038
+    assert answer.movement.then.sigma_m > 0.5

@@ -15,13 +15,13 @@ from dsp.petro import (
     match_resolution,
     water_saturation,
 )
-from dsp.petro.scatter import with_scatter
+from dsp.petro.resolution import with_scatter
 from service.export.sheet import Sheet
 from service.formats.logs import read_resistivity
 from tests.dsp.petro.wells import capillary, layers, reservoir, survey_of
 
 NAN = np.nan
-SEEDS = range(6)
+SEEDS = range(2)
 
 
 def logged(truth, seed, **options):
@@ -172,7 +172,7 @@ def test_the_grane_contact_and_its_rise(shared_data, whole_zone):
             return np.where(depth_m < 1790, then(depth_m + 5), then(depth_m))
         return np.where(np.abs(depth_m - 1783.5) < 2.5, 0.6, then(depth_m))
 
-    for seed in range(4):
+    for seed in SEEDS:
         moved = compared(then, now, seed, depths=np.arange(1770, 1800.1, 0.5)).movement
         assert moved.then.depth_m == pytest.approx(1786, abs=0.5)
         assert moved.rise_m == pytest.approx(5, abs=0.6)

@@ -19,11 +19,28 @@ JOINT_M = 12.2
 class Outcome:
     true_m: float
     answer: dict
+    label: str
+    field: object
+    seed: int
+
+    def __str__(self):
+        keys = ("then_m", "then_sigma_m", "now_m", "rise_m", "rise_sigma_m")
+        figures = [self.answer[f"contact_{key}"] for key in keys] + [self.answer["depth_shift_m"]]
+        return (
+            f"{self.seed} {self.label} {'lifted' if self.field.lifted else 'piston'} "
+            f"{self.true_m:.1f} from {self.field.contact_m:.1f}: {self.answer['contact_change']} "
+            f"{[x and round(float(x), 1) for x in figures]} {' '.join(self.answer['doubts'])}"
+        )
 
     @property
     def miss_m(self):
         rise_m = self.answer["contact_rise_m"]
         return np.inf if rise_m is None else abs(rise_m - self.true_m)
+
+    @property
+    def covered(self):
+        """Whether the 90 % interval of the rise holds the truth."""
+        return self.miss_m <= 1.645 * (self.answer["contact_rise_sigma_m"] or 0)
 
     @property
     def confidently_wrong(self):
@@ -92,7 +109,7 @@ def trial(folder, make_field, seed, flooded=True):
     rng = np.random.default_rng(seed)
     field = make_field(rng, flooded)
     job = job_for(folder, rng, field, ROCK_LOGS[seed % len(ROCK_LOGS)])
-    return Outcome(field.rise_m, summary(run_job(job)))
+    return Outcome(field.rise_m, summary(run_job(job)), "", field, seed)
 
 
 def generated(family, anywhere=False):

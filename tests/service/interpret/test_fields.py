@@ -1,4 +1,4 @@
-"""A quick part of benchmarks/interpretation.py, and the real wells that once misled the product."""
+"""Single floods that must come out right. The shares are benchmarks/interpretation.py's."""
 
 import numpy as np
 import pytest
@@ -11,13 +11,36 @@ from tests.dsp.petro.trials import ROCK_LOGS, generated, job_for, trial
 pytestmark = pytest.mark.slow
 
 
-def test_floods_in_generated_fields(tmp_path):
-    wells = [(generated(f), 6 * n + k) for n, f in enumerate(fields.FAMILIES) for k in range(6)]
-    risen = [trial(tmp_path, *well) for well in wells]
-    same = [trial(tmp_path, *well, flooded=False) for well in wells[::2]]
-    assert sum(outcome.miss_m <= 1.5 for outcome in risen) >= 29
-    assert sum(outcome.confidently_wrong for outcome in risen) <= 2
-    assert sum(outcome.answer["changed"] for outcome in same) <= 1
+@pytest.mark.parametrize(("seed", "family"), [*enumerate(fields.FAMILIES)])
+def test_a_flood_in_each_kind_of_field_is_found_and_none_is_made_up(tmp_path, seed, family):
+    risen, same = (trial(tmp_path, generated(family), seed, flooded) for flooded in (True, False))
+    assert risen.miss_m <= 1.5
+    assert (same.answer["changed"], same.answer["swept"]) == (False, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "then_m", "rise_m", "swept_m"),
+    [
+        ("fresh", 2022, 6, 2018),
+        ("tight_streak", 2022, 7, 2017),
+        ("stepped", 2027, 0, None),
+        ("hot_sand", 2023, 3, 2008.5),
+    ],
+)
+def test_wells_that_misled_the_rules(cli, tmp_path, shared_data, name, then_m, rise_m, swept_m):
+    stem, now = shared_data / "faults" / "9420c1d" / "rock" / name, tmp_path / "now.csv"
+    pipe = ("--casing-size", "7in", "--casing-weight", "26lb/ft", "--surface")
+    assert cli("solve", f"{stem}_stages.csv", *pipe, "--out", now).code == 0
+    (answer,) = cli("interpret", now, "--open-hole", f"{stem}_then.csv", "--json").rows
+    found = answer["contact_then_m"], answer["contact_rise_m"]
+    assert found == pytest.approx((then_m, rise_m), abs=1)
+    assert any(x["top_m"] < (swept_m or 0) < x["bottom_m"] for x in answer["swept"]) == bool(
+        swept_m
+    )
+    assert answer["columns"][0]["fresher_water"] == (name == "fresh")
+    assert any(x["top_m"] < 2012 < 2016 < x["bottom_m"] for x in answer["bypassed"]) == (
+        name == "hot_sand"
+    )
 
 
 @pytest.mark.parametrize("rock_logs", ROCK_LOGS)
@@ -36,7 +59,7 @@ def test_north_sea_floods(
     now = np.where(flooded, np.minimum(ohmm, flooded_ohmm), ohmm)
     field = Field(depth_m, ohmm, now, rise_m, *span_m, interpreted, raw, blurred=True)
     answer = summary(run_job(job_for(tmp_path, np.random.default_rng(0), field, rock_logs)))
-    assert answer["confident"]
+    assert answer["confident"], str(answer)[:900]
     assert answer["contact_rise_m"] == pytest.approx(rise_m, abs=1.5)
     assert all(zone["bottom_m"] < contact_m for zone in answer["remaining"] + answer["bypassed"])
 

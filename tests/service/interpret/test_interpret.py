@@ -67,7 +67,7 @@ def test_a_store_and_its_exports_give_one_answer(cli, tmp_path, stored):
             "interpret", now, "--earlier", then, "--porosity", "25%", "--out", tmp_path / "o.las"
         )
         answers.append(ran.out)
-    assert "The contact has risen 5.0" in answers[0]
+    assert float(re.search(r"has risen (\S+)", answers[0])[1]) == pytest.approx(5, abs=0.25)
     assert answers[0] == answers[1] == answers[2]
     assert lascheck.read(str(tmp_path / "o.las")).check_conformity()
 

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from dsp.flags import Flag
-from dsp.petro import Profile
-from dsp.petro.change import more_conductive
 from service.config import load_config
 from service.daemon.store_writer import StoreWriter
 from service.export import export_survey
@@ -53,6 +51,16 @@ def test_a_flood_that_only_flagged_stations_show_is_not_reported(against_then, f
 def test_a_survey_with_a_mild_flag_on_every_station_is_used(against_then, flag):
     (answer,) = against_then(flagged(NOW, flag, 0, 9999), "--json").rows
     assert answer["contact_rise_m"] == pytest.approx(5, abs=0.4)
+
+
+def test_a_survey_that_is_mostly_barred_gives_unknown_and_the_reason(against_then):
+    survey = flagged(survey_of(reservoir(), seed=3), Flag.POTENTIAL_MISMATCH, 2000, 2024)
+    (answer,) = against_then(survey, "--json").rows
+    assert (answer["contact_change"], answer["changed"]) == ("unknown", None)
+    assert (answer["confident"], answer["doubts"]) == (False, ["unread_rock"])
+    ran = against_then(survey)
+    assert "Unknown: most of the survey's stations are barred" in ran.out
+    assert "potential_mismatch 49" in ran.err
 
 
 def test_a_survey_with_no_sound_station_is_refused(against_then):
@@ -131,11 +139,3 @@ def test_inverted_beds_show_the_rise(cli, tmp_path):
     ran = cli("interpret", tmp_path / "beds.las", "--earlier", tmp_path / "then.las", "--json")
     assert ran.rows[0]["contact_rise_m"] == pytest.approx(5, abs=0.3)
     assert "inverted beds" in ran.err
-
-
-def test_a_bed_that_is_three_sigmas_out_is_one_sample_not_forty():
-    depth_m, ones = np.arange(40.0), np.ones(40)
-    now = replace(Profile.exact(depth_m, 16 * ones), conductivity_sigma_s_per_m=0.01 * ones)
-    then = Profile.exact(depth_m, 30 * ones)
-    assert more_conductive(now, then).all()
-    assert not more_conductive(replace(now, bed=ones), then).any()
