@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PPoly
 
 from dsp.arrays import Floats
 from dsp.earth import Bed, NumericalModel, Well
@@ -43,19 +42,29 @@ class Profile:
     values: Floats
 
     @cached_property
-    def _integral(self) -> PPoly:
-        return PPoly(self.values[None], self.edges_m).antiderivative()
+    def _at_edges(self) -> tuple[Floats, Floats]:
+        """Its integral from the first edge to each, and the integral of that."""
+        widths_m = np.diff(self.edges_m)
+        once = np.r_[0.0, np.cumsum(self.values * widths_m)]
+        return once, np.r_[0.0, np.cumsum((once[:-1] + once[1:]) / 2 * widths_m)]
+
+    def _integrals(self, depth_m: Floats) -> tuple[Floats, Floats]:
+        """The same at any depths. SciPy's piecewise polynomials would cost the daemon 15 MB."""
+        cell = np.searchsorted(self.edges_m[1:-1], depth_m, side="right")
+        into_m, (once, twice) = depth_m - self.edges_m[cell], self._at_edges
+        grown = self.values[cell] * into_m
+        return once[cell] + grown, twice[cell] + (once[cell] + grown / 2) * into_m
 
     def at(self, depth_m: Floats) -> Floats:
         return self.values[np.searchsorted(self.edges_m[1:-1], depth_m, side="right")]
 
     def means(self, ends_m: Floats) -> Floats:
         """Between each pair of neighbours along the last axis."""
-        return np.asarray(np.diff(self._integral(ends_m)) / np.diff(ends_m))
+        return np.asarray(np.diff(self._integrals(ends_m)[0]) / np.diff(ends_m))
 
     def summed(self, taps_m: Floats) -> Floats:
         """The integral from the top, averaged over each segment."""
-        return np.asarray(np.diff(self._integral.antiderivative()(taps_m)) / np.diff(taps_m))
+        return np.asarray(np.diff(self._integrals(taps_m)[1]) / np.diff(taps_m))
 
 
 class Annulus(NamedTuple):

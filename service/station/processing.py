@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -16,14 +16,15 @@ from dsp.resistivity.crosstalk import Crosstalk
 from dsp.resistivity.stage_fit import StageFit, array_voltages, fit_stages, named
 from service.config.kfactor import KFactorSettings
 from service.config.measurement import DriveSettings, MeasurementSettings
-from service.kfactor import Solver
-from service.kfactor.fixture import FixtureSolver
 from service.station.entry import Entry
 from service.station.precision import Precision
 from service.station.recording import Recording, Stage
 from service.station.results import StationResult
 from service.station.screening import CYCLES, Screening, scraped
 from service.station.settling import measuring_pattern
+
+if TYPE_CHECKING:
+    from service.kfactor import Solver
 
 FIT_VERSION = 3
 """Raised whenever the same words would give other voltages, so that stored fits are redone."""
@@ -96,8 +97,12 @@ class Detection:
         )
 
 
-def solver_for(settings: MeasurementSettings, k_factor: KFactorSettings | None = None) -> Solver:
+def solver_for(settings: MeasurementSettings, k_factor: KFactorSettings | None = None) -> "Solver":
     """The solver for a run, with its own K factor or another."""
+    # Here, so that the acquisition process need not lock the whole-log fit in its memory.
+    from service.kfactor import Solver
+    from service.kfactor.fixture import FixtureSolver
+
     if fixture := settings.to_fixture():
         return FixtureSolver(fixture, settings.casing.to_casing())
     return Solver(
