@@ -17,7 +17,7 @@ from service.formats.units import DepthScale
 from service.interpret.job import Findings
 from service.interpret.words import LISTS, booked_rows, statements, surveyed
 from service.plots import tracks
-from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, figure_at
 
 _A4_IN = (8.27, 11.69)
 _MARGIN_IN = 0.35  # printers cannot reach the edge
@@ -42,7 +42,7 @@ def draw_report(findings: Findings, path: Path, scale: DepthScale) -> None:
     words_in = _LINE_IN * (len(lines) + 1)
     fixed_in = 2 * _MARGIN_IN + _HEADING_IN + words_in
     body_in = max(_A4_IN[1] - fixed_in, _LEAST_TRACKS_IN)
-    with tracks.page_at(path, _A4_IN[0], fixed_in + body_in) as figure:
+    with figure_at(path, _A4_IN[0], fixed_in + body_in) as figure:
         heading, words, body = tracks.panels(
             figure, _HEADING_IN, words_in, body_in, margin_in=_MARGIN_IN
         )

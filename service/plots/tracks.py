@@ -14,10 +14,8 @@ from dsp.arrays import Bools, Floats
 from dsp.petro.profile import Profile
 from dsp.resistivity.transverse import FIRM_SIGMAS
 from service.formats.units import DepthScale
-from service.plots.style import GREY, INK, RED, figure_at, plain
+from service.plots.style import GREY, INK, RED, plain
 from service.plots.style import MUTED as MUTED
-
-page_at = figure_at
 
 _MOST_MARKERS = 300
 

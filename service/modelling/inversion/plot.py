@@ -11,7 +11,7 @@ from dsp.inversion import Inversion
 from service.export.sheet import Sheet
 from service.formats.units import DepthScale
 from service.plots import tracks
-from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
+from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, figure_at
 
 _TRUTH_POINTS = 3000
 _MANY_STATIONS = 300
@@ -32,7 +32,7 @@ def draw_inversion(inversion: Inversion, sheet: Sheet, path: Path) -> None:
         "Misfit": "" if misfit is None else f"{misfit:.2f} sigma",
         "Fit": "POOR" if Flag.POOR_FIT in raised else "",
     }
-    with tracks.page_at(path, 9.5, 8.0) as figure:
+    with figure_at(path, 9.5, 8.0) as figure:
         heading, body = tracks.panels(figure, 1, 8.6)
         tracks.draw_heading(heading, "Beds fitted to the whole survey", fields, survey.simulated)
         widths = [4.2, 2.0, 1.6, 1.1, max(0.7, 0.2 * len(raised))]
