@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import yaml
 
 from service.cli import main
 from service.control import Client, NoDaemonError
+from service.control.links import Link
 from tests.service.control import wire
 
 
@@ -21,6 +23,12 @@ class Bench:
     client: Client
     links: dict
     daemon: subprocess.Popen | None = None
+
+
+def addresses():
+    """Where this process's network links listen. Asking for the status would build the API."""
+    links = [t for t in threading.enumerate() if isinstance(t, Link) and not t.closing.is_set()]
+    return {link.name: link.address for link in links if link.name != "socket"}
 
 
 @contextmanager

@@ -5,7 +5,8 @@ import httpx
 import pytest
 
 from service.config.control import ControlSettings
-from service.control import Client, serving
+from service.control import serving
+from tests.service.control.bench import addresses
 from tests.service.control.fake import FakeCommands
 from tests.service.control.wire import PATIENCE_S
 
@@ -38,7 +39,7 @@ def serve(commands, store, stack):
     def start(**blocks):
         blocks["http"] = {"port": 0} | blocks.get("http", {})
         stack.enter_context(serving(ControlSettings.model_validate(blocks), commands, store))
-        return Client(store).status()["links"]
+        return addresses()
 
     return start
 
@@ -63,7 +64,7 @@ def browser(system_tool):
 
     expect.set_options(timeout=1000 * PATIENCE_S)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=system_tool("chromium"))
+        yield playwright.chromium.launch(executable_path=system_tool("chromium")).new_context()
 
 
 @pytest.fixture
@@ -75,5 +76,6 @@ def page(browser):
     tab.on("pageerror", errors.append)
     tab.on("console", lambda line: line.type == "error" and errors.append(line.text))
     yield tab
+    tab.evaluate("location.host && localStorage.clear()")
     tab.close()
     assert [error for error in errors if "Failed to load resource" not in str(error)] == []

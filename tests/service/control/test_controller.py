@@ -11,11 +11,12 @@ import pytest
 from dsp.flags import Flag
 from service.acquisition import selftest
 from service.config.control import ControlSettings
-from service.control import Client, serving
+from service.control import serving
 from service.control.commands import SelfTestReport, State, Verdict
 from service.control.modbus import device, registers
 from service.station.jobs import Correction
 from tests.service.control import wire
+from tests.service.control.bench import addresses
 from tests.service.control.wire import STOP, ask, read, start, words, write, write_one
 
 ARM, DISARM, NEW_PASS, SET_TIME, SELF_TEST, NEW_JOB = range(1, 7)
@@ -41,7 +42,7 @@ def boot(commands, store):
     def life():
         with (
             serving(ControlSettings.model_validate(TCP), commands, store),
-            wire.dial(Client(store).status()["links"]["modbus_tcp"]) as line,
+            wire.dial(addresses()["modbus_tcp"]) as line,
         ):
             yield line
 

@@ -13,7 +13,7 @@ from tests.service.daemon.process import Daemon
 pytestmark = pytest.mark.slow
 
 STATIONS = 6
-ARM, SET_TIME, SELF_TEST = 1, 4, 5
+ARM, SET_TIME, SELF_TEST, SHUT_DOWN, NAME_WELL, CORRECT_DEPTH, DISCARD = 1, 4, 5, 8, 9, 10, 11
 IDLE, STORED, PASSED = 1, 2, 2
 
 
@@ -67,10 +67,12 @@ def test_mbpoll_arms_a_memory_job_and_reads_its_whole_log_after_a_kill(
     assert mbpoll("-t 3 -r 54 -c 5") == [1, 1, 0, 0, 0]  # job, pass, armed, held, finished
     cycle(1, ARM, 3)
     stored += [daemon.next_result(), daemon.next_result()]
+    [revision] = mbpoll("-t 3:int -r 218")
     daemon.kill()
     assert len(read_survey(daemon.store).stations) < 1 + STATIONS, "the kill came too late"
 
     boot()
+    assert mbpoll("-t 3:int -r 218")[0] >= revision
     wire.eventually(lambda: cycle(1, ARM, 3) or mbpoll("-t 3 -r 58") == [1])
     cycle(1, ARM, 3)
     assert mbpoll("-t 3 -r 1") + mbpoll("-t 3 -r 6 -c 2") == [IDLE, 1, STORED]
@@ -91,3 +93,15 @@ def test_mbpoll_arms_a_memory_job_and_reads_its_whole_log_after_a_kill(
         [surface_s] = mbpoll("-t 3:int -r 132")
         assert surface_s == int(result.started_unix_s + result.clock_offset_s)
         assert result.clock_offset_s == pytest.approx(86_400, abs=120)
+
+    write("-t 4 -r 17", 0, 1, *divmod(1_500_500, 65536), 0, int.from_bytes(b"B7"))
+    write("-t 4 -r 9", NAME_WELL, 4)
+    write("-t 4 -r 9", CORRECT_DEPTH, 5)
+    write("-t 4:int -r 17", 2)
+    write("-t 4 -r 9", DISCARD, 6)
+    write("-t 4 -r 9", SHUT_DOWN, 7)
+    wire.eventually(lambda: mbpoll("-t 3 -r 1") == [9])
+    daemon.kill()  # as the controller now may
+    survey = read_survey(daemon.store)
+    assert (survey.well, survey.stations[0].depth_m, survey.discarded) == ("B7", 1500.5, (2,))
+    assert survey.final

@@ -36,7 +36,7 @@ export function drawSegments(svg, live) {
     if (known.length < 2) return frame(svg, boxes, index, x, null, name, "no signal");
     const [low, high] = extent(known, 0, 1e-9);
     const [scale, unit] = volts(Math.max(-low, high));
-    const y = linear(extent([low / scale, high / scale], 0.12, 0), box.bottom, box.top, 26);
+    const y = linear(extent([low / scale, high / scale], 0.12, 0), box.bottom, box.top, 20);
     const lane = frame(svg, boxes, index, x, y, `${name}, ${unit}`, `swing ${((high - low) / scale).toPrecision(3)}`);
     path(lane, "forward", times.slice(1).map((time, at) => live.polarity[at] > 0
       ? `M${point(x(times[at]), box.top)}H${x(time).toFixed(1)}V${box.bottom}H${x(times[at]).toFixed(1)}Z` : ""));
@@ -71,7 +71,7 @@ export function drawEstimates(svg, depths, unit) {
     if (!latest) return frame(svg, boxes, index, x, null, title, "no estimate");
     // The first estimates can be far off, and would flatten the rest.
     const limits = points.slice(Math.floor(points.length / 8)).flatMap(({ value, sigma }) => [value - 2 * sigma, value + 2 * sigma]);
-    const y = linear(extent(limits, 0.1, 1e-4 * Math.abs(latest.value) || 1), box.bottom, box.top, 34);
+    const y = linear(extent(limits, 0.1, 1e-4 * Math.abs(latest.value) || 1), box.bottom, box.top, 22);
     const inside = clipped(frame(svg, boxes, index, x, y, title, withSigma(latest.value, latest.sigma)), box);
     const edge = (sigmas) => points.map(({ time, value, sigma }) => [x(time), y(value + sigmas * sigma)]);
     for (const sigmas of [2, 1]) path(inside, "band", through([...edge(sigmas), ...edge(-sigmas).reverse()]));

@@ -106,6 +106,7 @@ function casingAxis(svg, box, stations) {
   label(svg, box.right + 12, 16, "end", "Casing, µΩ/m", "name casing");
   if (!known.length) return null;
   const x = linear(extent(known, 0.25, 0.2 * Math.abs(known[0]) || 1), box.left, box.right, 60);
+  if (x(x.ticks[1]) - x(x.ticks[0]) < 30) x.ticks = x.ticks.filter((_, index) => index % 2 === 0);
   xAxis(svg, box, x, box.top - 8);
   return x;
 }

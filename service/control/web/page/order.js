@@ -48,7 +48,7 @@ export function doubtAbout(depthM, knownM, lastName, stepM = 0) {
 
 function doubtAboutOrder(depthM) {
   if (isPlanned() && Math.abs(depthM - view.status.next_depth_m) < SAME_M) {
-    return "The plan has this depth next. Resume measures it, and goes on with the rest.";
+    return "The plan has this depth next, and would measure it again. To go on with the plan, press Resume instead.";
   }
   const { lastM, stepM } = track();
   // A new pass may begin anywhere that the job has been.
@@ -65,7 +65,7 @@ function foreignUnit() {
 function hint() {
   $("depth").classList.toggle("offered", Boolean(offer));
   if (offer?.stepM === 0) write("hint", "the same again");
-  else if (offer) write("hint", `next: ${depth(Math.abs(offer.stepM), view.unit)} ${offer.stepM < 0 ? "up" : "down"}`);
+  else if (offer) write("hint", `${depth(Math.abs(offer.stepM), view.unit)} ${offer.stepM < 0 ? "up" : "down"}`);
   else write("hint", foreignUnit() ? `= ${depth(parseDepth($("depth").value, view.unit), view.unit)}` : "");
 }
 

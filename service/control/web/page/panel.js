@@ -2,7 +2,7 @@
 
 import * as api from "./api.js";
 import { $, dialogIsSteady, follow, hurry, light, onSubmit, write } from "./dom.js";
-import { span, words } from "./format.js";
+import { clock, span, words } from "./format.js";
 import { showJob } from "./job.js";
 import { drawEstimates, drawSegments } from "./live.js";
 import { drawPlot, showLog } from "./log.js";
@@ -117,8 +117,8 @@ async function refresh() {
   view.status = status;
   heardMs = performance.now();
   document.body.style.setProperty("--segments", status.taps - 1);
-  write("ended", `${status.finished ? "The last station is stored, and the" : "The"} daemon has shut down `
-    + "with the current off and the store closed. The power may be cut.");
+  write("ended", `${status.finished ? "The last station is stored, and the" : "The"} daemon shut down `
+    + `at ${clock(Date.now() / 1000)}, with the current off and the store closed. The power may be cut.`);
   showLink("live");
   for (const show of [showOrder, showStatus, showJob]) show(status);
   showReading(view);
