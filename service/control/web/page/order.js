@@ -79,7 +79,10 @@ export function offerDepth() {
   const again = lastM !== undefined && view.book.stations.at(-1).flags.includes("stopped");
   const nextM = Number((again ? lastM : lastM + stepM).toFixed(6));
   const offered = offer;
-  offer = (again || stepM) && nextM >= 0 && !isPlanned() ? { depthM: nextM, stepM: again ? 0 : stepM } : null;
+  // A depth match has moved the log's depths away from those that the winch shows.
+  const made = (kind) => view.book.corrections.filter((correction) => correction.kind === kind).length;
+  const mayOffer = !isPlanned() && made("match") <= made("unmatch");
+  offer = (again || stepM) && nextM >= 0 && mayOffer ? { depthM: nextM, stepM: again ? 0 : stepM } : null;
   if (offer) $("depth").value = inUnit(nextM, view.unit);
   else if (offered || lastM === undefined) $("depth").value = "";
   hint();
