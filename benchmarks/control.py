@@ -4,6 +4,7 @@ The daemon runs the simulator in real time. A stop is timed from opening the con
 the bridge's pins are low for good. Run as ``python -m benchmarks.control``; it takes five minutes.
 """
 
+import argparse
 import random
 import statistics
 import tempfile
@@ -18,7 +19,6 @@ from tests.service.control import wire
 from tests.service.control.bench import Bench, running_bench
 from tests.service.control.crowd import ENDLESS, LINKS, crowd, stop_over
 
-REPEATS = 5
 DRIVE_S = 3.0
 LOW_FOR_GOOD_S = 0.2  # longer than a reversal's dead time or a move of the selector
 
@@ -47,6 +47,9 @@ def trial(bench: Bench, line: wire.SerialLine, link: str, crowded: bool) -> dict
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=5, help="stops over each link, each way")
+    repeats = parser.parse_args().repeats
     random.seed(0)
     with tempfile.TemporaryDirectory() as name:
         folder, simulator = Path(name), {"clock": "real", "pins_file": "pins"}
@@ -55,7 +58,7 @@ def main() -> None:
             running_bench(folder, simulator, **ENDLESS) as bench,
         ):
             for link in LINKS:
-                trials = [trial(bench, line, link, bool(n % 2)) for n in range(2 * REPEATS)]
+                trials = [trial(bench, line, link, bool(n % 2)) for n in range(2 * repeats)]
                 medians_ms = []
                 for label, some in (("quiet", trials[0::2]), ("crowd", trials[1::2])):
                     times_ms = [1000 * each["stop_s"] for each in some]

@@ -24,7 +24,7 @@ function schedule(status) {
 }
 
 function offset(seconds) {
-  if (seconds === null) return "not set from surface";
+  if (seconds === null) return "not set from the surface";
   if (Math.abs(seconds) < 1) return "agrees with the surface";
   return `${span(Math.abs(seconds))} ${seconds > 0 ? "behind" : "ahead of"} the surface`;
 }
@@ -37,7 +37,7 @@ export function showJob(status) {
   if (status.restart_drives) write("restart", "A restart would switch the current on. Stop prevents that.", "hot");
   else write("restart", status.lasting_hold ? "Nothing starts unasked until Resume, even after a restart." : "", "");
   write("clock", status.clock_unix_s === null ? "" : clock(status.clock_unix_s));
-  write("offset", status.clock_unix_s === null ? "" : `clock ${offset(status.clock_offset_s)}`);
+  write("offset", status.clock_unix_s === null ? "" : offset(status.clock_offset_s));
   const running = status.armed && !status.finished;
   $("arm").hidden = status.armed === null || running;
   $("disarm").hidden = !running;

@@ -65,7 +65,7 @@ function foreignUnit() {
 function hint() {
   $("depth").classList.toggle("offered", Boolean(offer));
   if (offer?.stepM === 0) write("hint", "the same again");
-  else if (offer) write("hint", `${depth(Math.abs(offer.stepM), view.unit)} ${offer.stepM < 0 ? "up" : "down"}`);
+  else if (offer) write("hint", `next: ${depth(Math.abs(offer.stepM), view.unit)} ${offer.stepM < 0 ? "up" : "down"}`);
   else write("hint", foreignUnit() ? `= ${depth(parseDepth($("depth").value, view.unit), view.unit)}` : "");
 }
 
