@@ -232,9 +232,10 @@ def test_the_page_and_the_scope_show_the_noise_through_the_daemon(page, bench, c
     assert [after[key] for key in ("revision", "ticket")] == [before["revision"], before["ticket"]]
 
 
-def test_a_finished_schedule_is_no_crash_and_shows_its_last_station(page, tmp_path):
+def test_a_finished_schedule_is_no_crash_and_shows_its_last_set_down(page, tmp_path):
     schedule = {"stations": 2, "interval_s": 600, "wait_for_arm": True}  # it waits for the page
-    with running_bench(tmp_path, memory=schedule) as bench:
+    array = {"tool": {"taps": 5}, "amplifier": {"part": "ad8428"}}
+    with running_bench(tmp_path, memory=schedule, **array) as bench:
         page.goto(bench.links["http"])
         press(page, "Arm")
         press(page, "Arm now")
@@ -242,6 +243,9 @@ def test_a_finished_schedule_is_no_crash_and_shows_its_last_station(page, tmp_pa
         expect(page.locator("#ended")).to_contain_text("The power may be cut")
         expect(page.locator("#lost")).to_be_hidden()
         expect(page.locator("#current")).to_have_text("Current off")
-        expect(page.locator("#rows tr")).to_have_count(2)
+        expect(page.locator("#rows tr")).to_have_count(6)
+        expect(page.locator("#depths span")).to_have_text(["Tap 1", "Tap 2", "Tap 3"])
+        expect(page.locator("#segments .trace")).to_have_count(4)
+        expect(page.locator("#estimate .trace")).to_have_count(3)
         expect(page.locator("#finality")).to_have_text("pass 1 final")
         bench.daemon.wait(wire.PATIENCE_S)
