@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import overload
 
 import numpy as np
@@ -68,13 +69,20 @@ def expected_sigma_v(
     kept = words - round(settle_words / coarser)
     if kept < 1:
         return math.inf
+    information = _information(words, kept, frequency_hz, corner_hz)
+    return level_v_per_rthz / math.sqrt(information * 2 * frequency_hz * duration_s)
+
+
+@lru_cache(maxsize=256)
+def _information(words: int, kept: int, frequency_hz: float, corner_hz: float) -> float:
+    """In one half-period, in noise of unit level."""
     # Only the odd harmonics reach the estimate, so one half-period holds the whole problem.
     odd = np.arange(1, 2 * words, 2)
     harmonics_hz = np.minimum(odd, 2 * words - odd) * frequency_hz
     power = word_spectrum(harmonics_hz, 2 * words * frequency_hz, corner_hz) * frequency_hz
     covariance = np.cos(np.pi / words * np.outer(np.arange(kept), odd)) @ power
     information = solve(toeplitz(covariance), np.ones(kept), assume_a="pos").sum()
-    return level_v_per_rthz / math.sqrt(information * 2 * frequency_hz * duration_s)
+    return float(information)
 
 
 def compensation_share(weight: float) -> float:

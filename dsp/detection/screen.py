@@ -32,6 +32,7 @@ _MOST_TONES = 10
 _SPIKE = 5.5  # all in standard deviations
 _BESIDE_SPIKE = 2.5
 _STEP = 6.0
+_LEAST_STEP = 4.0
 _WILD = 3.5
 _LONE_STEP = 1.8  # times the next largest rise
 _STEP_WORDS = 4
@@ -100,7 +101,7 @@ class Faults:
 
     jump: Bools
     spikes: Bools
-    smeared: Bools  # words that a step lies within
+    smeared: Bools  # words over which the converter's filter spreads a step
     tones_hz: list[float]
 
 
@@ -117,6 +118,7 @@ class Screen:
         self._known_spikes = np.any([~block.present, *(part.spikes for part in parts)], axis=0)
         self._known_spikes &= block.present
         self._smeared = np.any([~block.present, *(part.smeared for part in parts)], axis=0)
+        self._smears: dict[int, slice] = {}  # by the slot of each step found here
         self.good = self._open
         self.spikes = self._known_spikes
         self.voltage_v = block.voltage_v - block.voltage_v[self.good.argmax()]
@@ -137,7 +139,10 @@ class Screen:
     @property
     def _open(self) -> Bools:
         """The words that may be used, unless they prove wild or a spike."""
-        return np.asarray(self.design.block.allowed & ~self._smeared & ~self._known_spikes)
+        words = self.design.block.allowed & ~self._smeared & ~self._known_spikes
+        for smear in self._smears.values():
+            words[smear] = False
+        return np.asarray(words)
 
     def run(self) -> bool:
         """Screen the block. False if too few words are left to fit."""
@@ -188,7 +193,10 @@ class Screen:
 
     def faults(self) -> Faults:
         """What was found."""
-        return Faults(self.jump, self.spikes, self._smeared, self.tones_hz)
+        smeared = self._smeared.copy()
+        for slot, smear in self._smears.items():
+            smeared[smear] |= self.jump[slot]
+        return Faults(self.jump, self.spikes, smeared, self.tones_hz)
 
     def tones_v(self) -> Floats:
         """What the tones add to every word, those left out too."""
@@ -256,7 +264,7 @@ class Screen:
         found = _steps(residual, self.floor_v)[: _MOST_STEPS - self.steps]
         for index in found:
             self.jump[slots[index]] = True
-            self._smeared[slots[index - 2] : slots[index + 1] + 1] = True  # by the filter
+            self._smears[slots[index]] = slice(slots[index - 2], slots[index + 1] + 1)
         self.good = self.good & self._open
         return bool(found.size)
 
@@ -301,6 +309,6 @@ class Screen:
         if self.steps:
             slots = 1 + np.flatnonzero(self.jump[1:])
             rises_v = np.diff(self._offsets_v[: slots.size + 1])
-            small = np.abs(rises_v) < 2 * self.noise_v()
+            small = np.abs(rises_v) < _LEAST_STEP * self.noise_v()
             self.steps_v[slots] = rises_v * ~(small | self.design.block.jump[slots])
             self.jump[slots[small]] = self.design.block.jump[slots[small]]

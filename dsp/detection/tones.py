@@ -20,6 +20,7 @@ _LISTENING_THRESHOLD = 36.0  # a short quiet record shows its noise power only r
 _WORTH_TRYING = 4.0
 _BAND_BINS = 16
 _MAINS_WITHIN_HZ = 1.0
+_PAUSES = 0.02  # of a station's time, between its bursts, which spreads an image by as much
 _FAINT = 1e-4  # of the amplitude: a weaker tone is left as noise
 _OWN_HARMONIC = 3e-3  # of the amplitude: below this, a line on a harmonic is the signal's own
 
@@ -156,6 +157,8 @@ class ToneSearch:
             np.argsort(-power[peaks])[: 4 if bursts or 3 * residual.size < 2 * len(block) else 1]
         ]
         candidates = [_summit(power, peak) * float(frequency_hz[1]) for peak in peaks]
+        if candidates and not self._listening:
+            candidates += self._source_of(candidates[0], frequency_hz, power > 0.5 * top, power)
         starts_s = block.time_s[block.fresh]
         if candidates and starts_s.size > 2:  # each burst's own offset hides a slower tone
             beat_hz = 1 / float(np.median(np.diff(starts_s)))
@@ -173,6 +176,20 @@ class ToneSearch:
                 if line.max() > max(np.interp(seen_hz, frequency_hz, least), 0.7 * top):
                     candidates.append(mains_hz + float((line.argmax() - reach) * frequency_hz[1]))
         return candidates
+
+    def _source_of(
+        self, line_hz: float, frequency_hz: Floats, strong: Bools, power: Floats
+    ) -> list[float]:
+        """The slow tone, if any, of which the words left out at each edge make this an image.
+
+        The image stands out from the quiet noise around it, where the tone itself may not.
+        """
+        edges_hz, span_s = 2 * self.block.edges.frequency_hz, float(np.ptp(self.block.time_s))
+        reach_hz = 2 / span_s + _PAUSES * line_hz
+        near = np.abs(frequency_hz - alias_hz(line_hz, edges_hz)) < reach_hz
+        if line_hz < edges_hz / 2 or not np.any(near & strong):
+            return []
+        return [max(float(frequency_hz[np.argmax(power * near)]), 1 / span_s)]
 
     def _refine(self, tone_hz: float, residual: Floats) -> tuple[float, Floats]:
         """Gauss-Newton on the frequency; also the residual without the tone."""

@@ -1,13 +1,14 @@
 """Which of a recording's words may be used, and what the others say about the station."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from dsp.amplifiers import Spectrum
 from dsp.arrays import Bools, Floats, Ints
-from dsp.detection import find_tones
+from dsp.detection import Tone, find_tones
 from dsp.detection.channels import Channels, Screened
 from dsp.detection.edges import MAD_TO_SIGMA
 from dsp.flags import Flag
@@ -25,6 +26,7 @@ AUDIBLE_CODES, MOST_SILENT_CODES = 330, 270
 QUIET_FRACTION = 0.1  # of the scatter heard with the current off
 LEAST_SILENT_WORDS = 4  # fewer can be quiet by chance
 SHUNT_WORDS = 3
+SAME_TONE_HZ = 0.15
 LEAST_LEAP_V = 0.5e-6
 LEAP_WORDS = 2  # how far apart one leap may be placed in two channels
 ALIKE = 0.05
@@ -33,6 +35,22 @@ SCRAPED_SHARE = 0.75  # of the segments: in the others, the leap may be small by
 
 def _last_before(events_s: Floats, time_s: Floats) -> Ints:
     return np.searchsorted(events_s, time_s, side="right") - 1
+
+
+def tones_heard(time_s: Floats, volts: Floats, segments: Sequence[int]) -> list[Tone]:
+    """With the current off, strongest first.
+
+    A faint one shows best in a difference, but a strong one may happen to cancel there.
+    """
+    if len(segments) < 2:
+        return []
+    one_v, other_v = volts[:, segments[0]], volts[:, segments[1]]
+    found = (*find_tones(time_s, one_v - other_v), *find_tones(time_s, one_v))
+    tones: list[Tone] = []
+    for tone in sorted(found, key=lambda tone: -tone.amplitude_v):
+        if all(abs(tone.frequency_hz - known.frequency_hz) > SAME_TONE_HZ for known in tones):
+            tones.append(tone)
+    return tones
 
 
 class Screening:
@@ -136,10 +154,8 @@ class Screening:
     @cached_property
     def _heard_hz(self) -> list[float]:
         rows = self._recording.rows_of(Stage.LISTEN)
-        if len(self.segments) < 2:
-            return []
-        upper_v, lower_v = self._volts[rows][:, self.segments[:2]].T
-        return [t.frequency_hz for t in find_tones(self._recording.time_s[rows], upper_v - lower_v)]
+        heard = tones_heard(self._recording.time_s[rows], self._volts[rows], self.segments)
+        return [tone.frequency_hz for tone in heard]
 
     def _saturated(self, judged: Bools) -> Bools:
         """A saturated amplifier passes no noise, even at a level well inside the range."""
