@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from dsp.amplifiers import Spectrum
-from dsp.detection.diffusion import unsettled_words
+from dsp.detection.edge import unsettled_words
 from dsp.detection.planning import (
     BENCH_CORNER_HZ,
     BENCH_LEVEL_V_PER_RTHZ,

@@ -2,17 +2,27 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Ints
-from dsp.detection.design import FILTER_WORDS
-from dsp.detection.kalman import accumulate, close_cell
-from dsp.detection.kalman_state import AMPLITUDE, LEVEL, UNKNOWN, Filter, Words, new_filter
+from dsp.arrays import Floats, Ints
+from dsp.detection.design import LeastSquares
+from dsp.detection.edge import FILTER_WORDS
+from dsp.detection.kalman import (
+    ALIAS_ABOVE_HZ,
+    AMPLITUDE,
+    LEVEL,
+    UNKNOWN,
+    Filter,
+    Words,
+    accumulate,
+    close_cell,
+    new_filter,
+)
 from dsp.detection.planning import BENCH_CORNER_HZ
-from dsp.detection.primer import prime
 from dsp.detection.result import LEAST_PERIODS, Amplitude
 from dsp.errors import DataError
 from dsp.flags import Flag
@@ -23,6 +33,8 @@ _PRIMING_PULSES = 4  # on one edge a step looks like the drive; two more edges o
 _PRIMING_REACH = 16  # words from either end of a pulse: the search for faults grows as the square
 _MOST_WAITING = 4096
 _LEAST_CELLS = 6
+_MOST_FAULTS = 8
+_FAULT = 12.0**2  # in variances of a word: flicker noise alone makes steps of half this size
 # How far the logarithm of the noise power at the drive may be from what its whole band implies.
 _COLOURS, _COLOUR_CHANCES = np.array([0.05, 0.7]), np.array([0.9, 0.1])
 
@@ -147,7 +159,7 @@ class Accumulator:
         breaks = np.isnan(words.time_s)
         time_s, polarity, voltage_v, other, _ = Words._make(row[priming] for row in words)
         drives, bursts = np.column_stack([polarity, other]), np.cumsum(breaks)[priming]
-        primer = prime(time_s, drives, voltage_v, bursts, self._tones_hz)
+        primer = _prime(time_s, drives, voltage_v, bursts, self._tones_hz)
         kalman.belief.mean[AMPLITUDE] = primer.amplitude_v
         kalman.belief.mean[LEVEL] = voltage_v[0] - primer.amplitude_v * polarity[0]
         kalman.belief.noise["recent"] = 4 * primer.word_variance_v2 * kalman.word_s
@@ -181,3 +193,45 @@ def _noise_level(kalman: Filter, elapsed_s: float) -> float:
     evidence = -(apart**2) / (2 * spread)
     chance = _COLOUR_CHANCES * np.exp(evidence - evidence.max()) / np.sqrt(spread)
     return level * math.exp(apart * chance @ (_COLOURS**2 / spread) / chance.sum())
+
+
+@dataclass(frozen=True)
+class _Primer:
+    """What a small robust fit finds in the first words, so that the filter starts on no fault."""
+
+    amplitude_v: float
+    word_variance_v2: float
+    spikes: list[int]
+    steps: list[int]  # the first word after each
+
+
+def _prime(
+    time_s: Floats, drives: Floats, voltage_v: Floats, bursts: Ints, tones_hz: Floats
+) -> _Primer:
+    """Fit good words. ``drives`` opens with the polarity, and ``bursts`` numbers each word's."""
+    size, along = time_s.size, (time_s - time_s.mean()) / np.ptp(time_s)
+    angle = 2 * np.pi * np.outer(time_s - time_s[0], tones_hz)
+    waves = np.hstack([np.ones((size, 1)), np.cos(angle), np.sin(angle)])
+    restarting = waves[:, [True, *np.tile(tones_hz > ALIAS_ABOVE_HZ, 2)]]
+    later = [restarting * (bursts == burst)[:, None] for burst in np.unique(bursts)[1:3]]
+    columns = np.hstack([drives, along[:, None] ** np.arange(1, 4), waves, *later])
+    freedom = max(size - columns.shape[1], 2 * _MOST_FAULTS)
+    faults = np.hstack([np.eye(size), np.tri(size)])
+    left = LeastSquares(columns).remove(np.column_stack([faults, voltage_v - voltage_v[0]]))
+    chosen, found, variance = [], 0, float(left[:, -1] @ left[:, -1]) / freedom
+    for count in range(1, _MOST_FAULTS + 1):  # one fault may hide another, so try them all
+        sizes = (left[:, :-1] ** 2).sum(axis=0) + 1e-9
+        gains = (left[:, -1] @ left[:, :-1]) ** 2 / sizes
+        chosen.append(worst := int(gains.argmax()))
+        left -= np.outer(left[:, worst], left[:, worst] @ left / sizes[worst])
+        rest = float(left[:, -1] @ left[:, -1]) / (freedom - count)
+        if gains[worst] > _FAULT * rest:
+            found, variance = count, rest
+    chosen = chosen[:found]
+    fit = LeastSquares(np.hstack([columns, faults[:, chosen]]))
+    return _Primer(
+        amplitude_v=float(fit.solve(voltage_v - voltage_v[0])[0]),
+        word_variance_v2=variance,
+        spikes=[index for index in chosen if index < size],
+        steps=[index - size for index in chosen if index >= size],
+    )

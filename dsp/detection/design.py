@@ -2,50 +2,29 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
-from dsp.arrays import Bools, Floats, Ints
+from dsp.arrays import Bools, Floats
+from dsp.detection.edge import FILTER_WORDS, edge_basis, edge_knots
 from dsp.detection.planning import BENCH_CORNER_HZ
 from dsp.detection.record import Drive, Record
 from dsp.jit import lean_kernel
 
-TAILS_WORDS = (0.7, 1.5, 3.0, 6.0, 12.0, 24.0)  # time constants of slow settling
-FILTER_WORDS = 4  # the converter's filter forgets a step within these
 EARLY_BINS = 2  # words before an edge, which move if the polarity is logged late
 _MOST_DEGREE = 16
 _RIDGE = 1e-12  # keeps empty and repeated columns harmless
-
-
-def latest_settling(half_words: float) -> int:
-    """The place after an edge from which words are always kept."""
-    return min(math.ceil(0.7 * half_words), int(half_words) - 1)
-
-
-def edge_knots(half_words: float) -> Ints:
-    """The places after an edge between which its shape is taken as straight, to the last word."""
-    half = max(int(half_words), 1)
-    stride = max(2, round(half / 9))
-    knots = np.concatenate([np.arange(min(half, 7)), np.arange(8, half - stride // 2, stride)])
-    knots[-1] = half - 1
-    return knots
-
-
-@lru_cache(maxsize=16)
-def edge_basis(half: int) -> Floats:
-    """For each word of a plateau, its share in the departure at each knot but the last."""
-    knots = edge_knots(half)
-    hats = [np.interp(np.arange(half), knots, unit) for unit in np.eye(knots.size)]
-    return np.column_stack(hats)[:, :-1]
 
 
 def tone_columns(time_s: Floats, frequency_hz: float) -> Floats:
     """Cosine and sine, then both times a ramp, which take up an error in the frequency."""
     columns = np.empty((time_s.size, 4))
     _turn(np.ascontiguousarray(time_s), 2 * math.pi * frequency_hz, columns)
+    if np.abs(columns[:2, :2]).max(axis=0).min() < 1e-9:  # at half the word rate, one is null
+        columns[np.abs(columns) < 1e-9] = 0.0
     return columns
 
 
@@ -68,8 +47,10 @@ def _turn(time_s: Floats, rate: float, out: Floats) -> None:
         out[i, 2], out[i, 3] = ramp * phasor.real, ramp * phasor.imag
 
 
-def frequency_error(coefficients: Floats) -> float:
+def frequency_error(coefficients: Floats, cycles_per_word: float) -> float:
     """The radians that a tone gains on its ``tone_columns`` over the block."""
+    if math.isclose(cycles_per_word, 0.5):  # there, its cosine and sine are one column
+        return 0.0
     a, b, c, d = coefficients.tolist()
     power = a * a + b * b
     return min(max((b * c - a * d) / power, -2.0), 2.0) if power else 0.0
@@ -100,6 +81,11 @@ class LeastSquares:
     def solve(self, values: Floats) -> Floats:
         """The coefficients."""
         return np.asarray(dpotrs(self.lower, self.columns.T @ values, lower=True)[0])
+
+    def covariance(self, sums: Floats) -> Floats:
+        """Of these sums of the coefficients, one in each row, in white noise of unit variance."""
+        half = divide(self.lower, sums.T)
+        return half.T @ half
 
     def remove(self, values: Floats) -> Floats:
         """What the columns cannot explain."""

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from dsp.arrays import Floats, Ints
 from dsp.detection.accumulator import Accumulator
-from dsp.detection.design import FILTER_WORDS, Design, tone_columns
+from dsp.detection.design import Design, tone_columns
+from dsp.detection.edge import FILTER_WORDS
 from dsp.detection.pool import Pool
 from dsp.detection.record import Drive, Record, build_record, on_rails, plateau_is_clipped
 from dsp.detection.references import check_reference

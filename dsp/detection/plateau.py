@@ -12,15 +12,16 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import Floats, Ints
-from dsp.detection.design import (
-    EARLY_BINS,
+from dsp.detection.design import EARLY_BINS
+from dsp.detection.edge import (
     FILTER_WORDS,
     TAILS_WORDS,
     edge_basis,
     edge_knots,
+    lagging,
     latest_settling,
+    tail_terms,
 )
-from dsp.detection.diffusion import lagging
 
 # Prior chances. The pipe's lag is under half a word at the usual rates, and most converters
 # have a sinc-cubed filter, but a record that shows otherwise soon outweighs them.
@@ -108,11 +109,7 @@ def _departures(half: int, first: int) -> tuple[Floats, Floats, Ints]:
         sets += [(free, chance, _WORDS), (np.vstack([free, early]), chance / 6, _WORDS)]
     kept_knots = knots.size - np.searchsorted(knots, first, side="right") + 1
     for tail in (tail for tail in TAILS_WORDS if tail < half and kept_knots > 1):
-        # The second and third terms let the time constant stray from its listed value.
-        terms = (
-            np.exp(-age / tail) * (0.2 * age / tail) ** np.arange(3)[:, None] * [[1], [1], [0.5]]
-        )
-        rows = _in_columns(terms, np.zeros((3, EARLY_BINS)), half, first)
+        rows = _in_columns(tail_terms(age, tail), np.zeros((3, EARLY_BINS)), half, first)
         chance = _ODD / (2 + tail**2) * (15 if first else 1)  # the words kept may begin on a tail
         sets += [(rows, chance, _TAIL), (rows, chance / 100, _LARGE_TAIL)]
     columns, chances, kinds = zip(*sets, strict=True)

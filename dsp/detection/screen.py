@@ -17,9 +17,9 @@ from dsp.detection.design import (
     Design,
     LeastSquares,
     frequency_error,
-    latest_settling,
     tone_columns,
 )
+from dsp.detection.edge import latest_settling
 from dsp.detection.planning import alias_hz
 from dsp.detection.record import LEAST_WORDS
 from dsp.detection.result import Tone
@@ -146,6 +146,18 @@ class Screen:
 
     def run(self) -> bool:
         """Screen the block. False if too few words are left to fit."""
+        fit = self._search(steps=True)
+        if fit and self._prune_steps(fit):
+            fit = self._search(steps=False)
+            if fit:
+                self._prune_steps(fit)
+        if fit:
+            self._prune_tones()
+        self.usable = bool(fit and self._enough(fit.columns))
+        return self.usable
+
+    def _search(self, steps: bool) -> LeastSquares | None:
+        """Fit and look for faults until none is left, and return the last fit."""
         design, drives = self.design, self.amplitudes_v.size
         steady = np.hstack(
             [design.polarities, design.sharp_edges, design.arches, design.gain_drift, design.drift]
@@ -154,7 +166,7 @@ class Screen:
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             fitted = self.good
             if not self._enough(columns):
-                return False
+                return None
             fit, voltage_v = LeastSquares(columns.compress(fitted, 0)), self.voltage_v[fitted]
             coefficients = fit.solve(voltage_v)
             self.residual = self.voltage_v - columns @ coefficients
@@ -170,20 +182,17 @@ class Screen:
             search = ToneSearch(
                 design.block, fitted, fit, self._mains_hz, signal_v, self.floor_v, design.corner_hz
             )
-            stepped = self._add_steps(self.residual[self.good], self.good)
+            stepped = steps and self._add_steps(self.residual[self.good], self.good)
             if not (self._retune() or stepped):
                 # A tail that may be a tone waits until the tones are out.
                 tail_words, sure = self._find_tail(0.05 * signal_v)
-                if sure or not self._add_tones(search):
+                if sure or not self._add_tones(search, steps):
                     if not tail_words:
                         break
                     self._tail_words = tail_words
                     self.good = self.good & (design.block.edges.since >= tail_words)
             columns = np.hstack([steady, design.disturbances(self.jump, self.tones_hz)])
-        self._prune_tones()
-        self._prune_steps()
-        self.usable = self._enough(columns)
-        return self.usable
+        return fit
 
     def tones(self) -> tuple[Tone, ...]:
         """The tones found, strongest first."""
@@ -194,8 +203,8 @@ class Screen:
     def faults(self) -> Faults:
         """What was found."""
         smeared = self._smeared.copy()
-        for slot, smear in self._smears.items():
-            smeared[smear] |= self.jump[slot]
+        for smear in self._smears.values():
+            smeared[smear] = True
         return Faults(self.jump, self.spikes, smeared, self.tones_hz)
 
     def tones_v(self) -> Floats:
@@ -270,7 +279,8 @@ class Screen:
 
     def _retune(self) -> bool:
         """Correct the frequencies. True if the old errors left more than the noise hides."""
-        errors = np.array([frequency_error(tone) for tone in self._tones])
+        word_s, tones = self.design.block.word_s, zip(self._tones, self.tones_hz, strict=True)
+        errors = np.array([frequency_error(tone, hz * word_s) for tone, hz in tones])
         if not errors.size or np.max(self._sizes_v() * errors**2 / 24) < 0.1 * self.noise_v():
             return False
         shift_hz = errors / (2 * np.pi * np.ptp(self.design.block.time_s))
@@ -281,7 +291,7 @@ class Screen:
         span_s = np.ptp(self.design.block.time_s)
         return all(abs(tone_hz - known_hz) * span_s >= 0.5 for known_hz in self.tones_hz)
 
-    def _add_tones(self, search: ToneSearch) -> bool:
+    def _add_tones(self, search: ToneSearch, steps: bool) -> bool:
         residual, known = np.where(self.good, self.residual, 0.0)[search.good], len(self.tones_hz)
         while len(self.tones_hz) < min(_MOST_TONES, residual.size // 16):
             found = search.strongest(residual)
@@ -293,7 +303,8 @@ class Screen:
             self.tones_hz.append(tone_hz)
             # A step that the tone hid would pass for more tones, and so would a strong tone's own
             # remains: both need a new fit first.
-            if self._add_steps(rest, search.good) or rest @ rest < 0.05 * (residual @ residual):
+            stepped = steps and self._add_steps(rest, search.good)
+            if stepped or rest @ rest < 0.05 * (residual @ residual):
                 break
             residual = rest
         return len(self.tones_hz) > known
@@ -304,11 +315,32 @@ class Screen:
             real = self._sizes_v() > 3 * self.noise_v() * math.sqrt(2 / np.count_nonzero(self.good))
             self.tones_hz, self._tones = np.array(self.tones_hz)[real].tolist(), self._tones[real]
 
-    def _prune_steps(self) -> None:
-        """Likewise for steps: a lost word makes a strong tone look like one."""
-        if self.steps:
-            slots = 1 + np.flatnonzero(self.jump[1:])
-            rises_v = np.diff(self._offsets_v[: slots.size + 1])
-            small = np.abs(rises_v) < _LEAST_STEP * self.noise_v()
-            self.steps_v[slots] = rises_v * ~(small | self.design.block.jump[slots])
-            self.jump[slots[small]] = self.design.block.jump[slots[small]]
+    def _prune_steps(self, fit: LeastSquares) -> bool:
+        """Likewise for steps, since a lost word makes a strong tone look like one.
+
+        Steps on each edge of a short burst can stand in for its drive and so all seem large. They
+        are therefore judged by their errors, and dropped one at a time. True if any was.
+        """
+        if not (before := self.steps):
+            return False
+        slots = 1 + np.flatnonzero(self.jump[1:])
+        offsets = np.eye(fit.columns.shape[1])[-self._offsets_v.size :][: slots.size + 1]
+        sums = np.diff(offsets, axis=0)
+        empty = sums[:, ~fit.columns.any(axis=0)]  # a piece with no words has any offset
+        covariance = fit.covariance(sums) + 1e9 * empty @ empty.T
+        rises_v = np.diff(self._offsets_v[: slots.size + 1])
+        doubted = ~self.design.block.jump[slots]
+        least_v = _LEAST_STEP * self.noise_v()
+        while doubted.any():
+            clear_v = np.abs(rises_v) / np.sqrt(np.maximum(covariance.diagonal(), 1.0))
+            worst = int(np.where(doubted, clear_v, np.inf).argmin())
+            if clear_v[worst] >= least_v:
+                break
+            gain = covariance[:, worst] / max(covariance[worst, worst], 1e-300)
+            rises_v = rises_v - gain * rises_v[worst]
+            covariance = covariance - np.outer(gain, covariance[worst])
+            doubted[worst] = self.jump[slots[worst]] = False
+            self._smears.pop(slots[worst], None)
+        self.steps_v[:] = 0.0
+        self.steps_v[slots] = rises_v * doubted
+        return self.steps < before

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.fft import fft, next_fast_len, rfft
 
 from dsp.arrays import Bools, Floats, Ints
-from dsp.detection.design import TAILS_WORDS, LeastSquares, frequency_error, tone_columns
+from dsp.detection.design import LeastSquares, frequency_error, tone_columns
+from dsp.detection.edge import TAILS_WORDS, tail_terms
 from dsp.detection.planning import alias_hz
 from dsp.detection.record import Record
 
@@ -21,6 +22,7 @@ _WORTH_TRYING = 4.0
 _BAND_BINS = 16
 _MAINS_WITHIN_HZ = 1.0
 _PAUSES = 0.02  # of a station's time, between its bursts, which spreads an image by as much
+_DOMINANT = 0.15  # of the residual's power
 _FAINT = 1e-4  # of the amplitude: a weaker tone is left as noise
 _OWN_HARMONIC = 3e-3  # of the amplitude: below this, a line on a harmonic is the signal's own
 
@@ -57,14 +59,14 @@ class ToneSearch:
     def strongest(self, residual: Floats) -> tuple[float, Floats] | None:
         """The frequency of the strongest tone in the good words' residual, and what it leaves."""
         for _ in range(2):
-            candidates = self._candidates(residual)
+            candidates, sure = self._candidates(residual)
             if any(map(self.locked, candidates)):  # the fit hides most of a tone at the drive
                 candidates += sorted({drive.frequency_hz for drive in self.block.drives})
             trials = [self._refine(tone_hz, residual) for tone_hz in candidates]
             if not trials:
                 break
             tone_hz, rest = min(trials, key=lambda trial: float(trial[1] @ trial[1]))
-            if self._listening and not self._stands_out(tone_hz, residual, rest):
+            if not sure and not self._stands_out(tone_hz, residual, rest):
                 break
             if not self.locked(tone_hz) or self._is_mains(tone_hz):
                 return tone_hz, rest
@@ -103,14 +105,13 @@ class ToneSearch:
 
     def _without_tail(self, residual: Floats) -> Floats:
         """What the best exponential after each edge leaves."""
-        columns = []
-        for drive in self.block.drives:
-            since, swing = drive.since[self.good, None], drive.swing[self.good, None]
-            age = (since - since.min()) / np.array(TAILS_WORDS)
-            columns += [swing * np.exp(-age), swing * age * np.exp(-age)]
-        tails = self.fit.remove(np.hstack(columns))
-        count = len(TAILS_WORDS)
-        rests = [LeastSquares(tails[:, i::count]).remove(residual) for i in range(count)]
+        rests = []
+        for tau in TAILS_WORDS:
+            rows = []
+            for drive in self.block.drives:
+                since = drive.since[self.good]
+                rows += list(drive.swing[self.good] * tail_terms(since - since.min(), tau)[:2])
+            rests.append(LeastSquares(self.fit.remove(np.transpose(rows))).remove(residual))
         return min(rests, key=lambda rest: float(rest @ rest))
 
     def locked(self, tone_hz: float) -> bool:
@@ -137,8 +138,8 @@ class ToneSearch:
             for mains_hz in self.mains_hz
         )
 
-    def _candidates(self, residual: Floats) -> list[float]:
-        """The frequencies that may lie behind the highest significant peak."""
+    def _candidates(self, residual: Floats) -> tuple[list[float], bool]:
+        """The frequencies that may lie behind the highest peak, and whether it is significant."""
         block, bursts = self.block, bool(self.block.fresh[1:].any())
         frequency_hz, power, noise = self._spectrum(residual)
         size = 2 * (power.size - 1)
@@ -151,6 +152,11 @@ class ToneSearch:
             sidelobe = 0.4 * share[own].max(initial=0)
             peaks = peaks[~own & (share > max(sidelobe, _FAINT))]
         top = power[peaks].max(initial=0)
+        if power[-1] > max(top, least[-1]):  # as mains is at 100 words a second
+            return [float(frequency_hz[-1])], not self._listening
+        if not top and 2 * power.max() > _DOMINANT * residual.size * (residual @ residual):
+            # So strong a tone can be most of the background that it is judged against.
+            return [max(float(frequency_hz[power.argmax()]), float(frequency_hz[1]))], False
         # Gaps give a line neighbours nearly as high, and only the exact fit can tell which is true.
         peaks = peaks[power[peaks] > (0.4 if bursts else 0.6) * top]
         peaks = peaks[
@@ -175,7 +181,7 @@ class ToneSearch:
                 line = np.abs(fft(turned)[np.arange(-reach, reach + 1)]) ** 2
                 if line.max() > max(np.interp(seen_hz, frequency_hz, least), 0.7 * top):
                     candidates.append(mains_hz + float((line.argmax() - reach) * frequency_hz[1]))
-        return candidates
+        return candidates, not self._listening
 
     def _source_of(
         self, line_hz: float, frequency_hz: Floats, strong: Bools, power: Floats
@@ -199,7 +205,7 @@ class ToneSearch:
                 self.fit.remove(tone_columns(time_s, tone_hz).compress(self.good, 0))
             )
             coefficients = tone.solve(residual)
-            error = frequency_error(coefficients)
+            error = frequency_error(coefficients, tone_hz * self.block.word_s)
             tone_hz = abs(tone_hz + error / (2 * np.pi * float(time_s[-1] - time_s[0])))
             if abs(error) < 0.3:
                 break

@@ -2,20 +2,37 @@
 
 The steep words of an edge give each segment's time constant, and the next words the tail that
 is left. Theory only says what to expect: a tail's size and pace are fitted in each stage, since
-a real wall is curved and its permeability depends on the field.
+a real wall is curved and its permeability depends on the field. Times are in word periods.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
-from dsp.arrays import Bools, Floats
-from dsp.detection.diffusion import WINDOW_WORDS, decay, departures, step, unsettled_words
-from dsp.detection.edges import Levels, Stack, Timeline
-from dsp.detection.tails import SlowTail, Tail, fit_slow_tail, fit_tail
+from dsp.arrays import Bools, Floats, Ints
+from dsp.detection.edge import WINDOW_WORDS, decay, departures, late_decay, step, unsettled_words
 
+# Stacking the edges
+MAD_TO_SIGMA = 1.4826
+_ON_TIME_WORDS = 0.03  # an edge further than this from the usual place has other words
+_TRIMMED = 0.2  # of the edges at each extreme, which hold the spikes and the steps
+_TRIMMED_SIGMA = 1.1  # what trimming costs in noise
+
+# Their tails
+_ONE_MODE = 2.0  # time constants after an edge, from which the wall's faster modes are gone
+_SIZE_DOUBT = 0.1  # how far a real pipe's tail may be from a flat wall's
+_SHAPE_DOUBT = 0.005  # of each word's tail: steel is not uniform along a segment
+_LEAST_DOUBT = 1e-7  # of the step, which keeps a noise-free record's sums in range
+_REACH = 0.7  # how far the logarithm of a time constant may move from that of the steep words
+_ROUNDS = 6
+_LEAST_SLOW = 5e-4  # of the amplitude, over the words kept
+_SLOW_SIGMAS = 6.0
+
+# Their steep words
 LEAST_KEPT_WORDS = 3
 _TAUS = np.geomspace(0.01, 30, 48)  # in words: all that the edges are compared with
 _LEAST_SIGNAL_V = 3e-6  # below this, the leak and the pick-up shape the edge too
@@ -24,6 +41,254 @@ _EDGE_TIME_WORDS = 0.01  # how well an edge's time is known
 _OVERLOADED = 0.35  # how far off a time constant may be, if it comes from an overshoot
 _LEAST_ROOM = 0.05  # of the range: the clamps lie a little beyond it
 _MOST_DOUBT = 0.25  # of a time constant that is worth reporting
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Where each word lies after an edge. Times are in word periods.
+
+    A pattern is one way in which current can run, and its level is 1, 0 or -1.
+    """
+
+    edge: Ints
+    age: Floats
+    edge_time: Floats
+    levels: Floats
+    """After each edge, a column for each pattern. An edge with no words switched them all off."""
+
+    @classmethod
+    def of(cls, time_s: Floats, patterns: Floats, edges_s: Floats, period_s: float) -> Self:
+        """From each word's patterns, and the middle of each edge. No word may precede them all."""
+        edge = np.maximum(np.searchsorted(edges_s, time_s, side="right") - 1, 0)
+        levels = np.zeros((edges_s.size, patterns.shape[1]))
+        levels[edge] = patterns
+        return cls(edge, (time_s - edges_s[edge]) / period_s, edges_s / period_s, levels)
+
+    @property
+    def swings(self) -> Floats:
+        """By how much each edge changed each pattern."""
+        return np.diff(self.levels, axis=0, prepend=0.0)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A unit step's words, less the level of the last few. NaN where they mostly clip."""
+
+    age: Floats
+    volts: Floats
+    sigma_v: float
+
+    def from_end(self, shape: Floats) -> Floats:
+        """A model of the words, less the level of its own last few."""
+        return np.asarray(shape - shape[..., -_late_words(self.age.size) :].mean(-1, keepdims=True))
+
+
+def _late_words(count: int) -> int:
+    return max(2, count // 4)
+
+
+class Levels:
+    """One channel's level at the end of each plateau. NaN marks a word that cannot be used."""
+
+    def __init__(self, timeline: Timeline, volts: Floats, trimmed: Bools) -> None:
+        """``trimmed`` marks each edge after which the offset was moved."""
+        self._timeline, self._volts = timeline, volts
+        edge, edges = timeline.edge, len(timeline.levels)
+        self._place = place = np.maximum(timeline.age, 0).astype(np.int64)
+        self._count = np.zeros(edges, np.int64)
+        np.maximum.at(self._count, edge, place + 1)
+        count = self._count[edge]
+        late = (place >= count - np.maximum(2, count // 4)) & np.isfinite(volts)
+        seen = np.bincount(edge[late], minlength=edges).astype(float)
+        seen[seen == 0] = np.nan
+        self._late_v = np.bincount(edge[late], volts[late], edges) / seen
+        self._late_time = (
+            timeline.edge_time + np.bincount(edge[late], timeline.age[late], edges) / seen
+        )
+        rise_v = np.diff(self._late_v, prepend=np.nan)
+        self._clean = np.isfinite(rise_v) & ~trimmed
+        self.amplitudes_v = _amplitudes(timeline.swings[self._clean], rise_v[self._clean])
+        """Of each pattern, roughly; zero for one that never reverses."""
+
+    @property
+    def peak_v(self) -> float:
+        """How far from zero the plateaus usually reach."""
+        return float(np.quantile(np.abs(self._late_v[self._clean]), 0.9))
+
+    def stack(self, pattern: int, among: Bools) -> Stack | None:
+        """The mean reversal of one pattern, from these edges; ``None`` with fewer than two."""
+        timeline, swing = self._timeline, self._timeline.swings[:, pattern]
+        chosen = among & self._clean & (np.abs(swing) == 2)
+        if not chosen.any():
+            return None
+        count = int(_middle(self._count[chosen]))
+        phase = np.zeros(swing.size)
+        phase[timeline.edge] = timeline.age - self._place
+        chosen &= self._count == count
+        chosen &= np.abs(phase - _middle(phase[chosen])) < _ON_TIME_WORDS
+        if np.count_nonzero(chosen) < 2 or count < WINDOW_WORDS + 3:
+            return None
+        words = np.full((swing.size, count), np.nan)
+        rows = chosen[timeline.edge]
+        words[timeline.edge[rows], self._place[rows]] = self._departures_v(rows)
+        words, swing = words[chosen] / swing[chosen, None], swing[chosen]
+        # Each sign counts alike, so that whatever does not reverse with this pattern cancels.
+        means = [_trimmed_mean(words[swing == sign]) for sign in np.unique(swing)]
+        apart = np.abs(np.diff(words[:, WINDOW_WORDS:], axis=0))
+        if not np.isfinite(apart).any():
+            return None
+        scatter_v = MAD_TO_SIGMA * float(np.nanmedian(apart)) / 2**0.5
+        return Stack(
+            age=np.arange(count) + phase[chosen].mean(),
+            volts=np.mean(means, axis=0),
+            sigma_v=_TRIMMED_SIGMA * scatter_v / swing.size**0.5,
+        )
+
+    def _departures_v(self, rows: Bools) -> Floats:
+        """Each word less its plateau's end, and less the drift since the last plateau's end."""
+        timeline = self._timeline
+        offsets_v = self._late_v - timeline.levels @ self.amplitudes_v
+        edge = timeline.edge[rows]
+        slope = (offsets_v[edge] - offsets_v[edge - 1]) / (
+            self._late_time[edge] - self._late_time[edge - 1]
+        )
+        to_go = self._late_time[edge] - timeline.edge_time[edge] - timeline.age[rows]
+        return np.asarray(self._volts[rows] - self._late_v[edge] + slope * to_go)
+
+
+def _middle(values: Floats | Ints) -> float:
+    """A median that is one of the values."""
+    return float(np.sort(values)[values.size // 2])
+
+
+def _amplitudes(swings: Floats, rises_v: Floats) -> Floats:
+    """Each kind of edge has a usual rise, which is its swings' worth and a steady drift."""
+    kinds, kind = np.unique(swings, axis=0, return_inverse=True)
+    if len(kinds) < 2:
+        return np.zeros(swings.shape[1])
+    usual_v = np.array([np.median(rises_v[kind == index]) for index in range(len(kinds))])
+    weights = np.sqrt(np.bincount(kind))
+    columns = np.column_stack([kinds, np.ones(len(kinds))])
+    return np.asarray(np.linalg.lstsq(columns * weights[:, None], usual_v * weights)[0][:-1])
+
+
+def _trimmed_mean(words: Floats) -> Floats:
+    """Of each column; NaN where most of it is missing, since the rest is then no fair sample."""
+    count = np.isfinite(words).sum(axis=0)
+    rank, cut = np.arange(len(words))[:, None], (_TRIMMED * count).astype(np.int64)
+    kept = (rank >= cut) & (rank < count - cut)
+    mean = np.where(kept, np.sort(words, axis=0), 0.0).sum(axis=0) / np.maximum(kept.sum(axis=0), 1)
+    return np.where(2 * count > len(words), mean, np.nan)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The slowest mode of one segment's wall, after a unit step."""
+
+    size_v: float
+    tau: float
+    covariance: Floats
+    """Of the size in volts and the logarithm of tau."""
+    age: Floats
+    """Of the words of a whole plateau."""
+
+    @property
+    def doubt(self) -> float:
+        """The standard deviation of the logarithm of tau."""
+        return math.sqrt(self.covariance[1, 1])
+
+    def volts(self, age: Floats) -> Floats:
+        """The tail in whole words of these ages."""
+        return self.size_v * late_decay(age, self.tau)
+
+    def variance_v2(self, first: int) -> float:
+        """What the tail's uncertainty adds to an amplitude from the words from ``first`` on."""
+        slopes = 2 * _slopes(self.age[min(first, self.age.size - 1) :], self.size_v, self.tau)
+        mean = slopes.mean(axis=1)
+        return float(mean @ self.covariance @ mean)
+
+
+def _slopes(age: Floats, size_v: float, tau: float) -> Floats:
+    """How the words change with the size, and with the logarithm of tau."""
+    shape = decay(age, tau)
+    return np.array([shape, size_v * (decay(age, tau * 1.0001) - shape) / 1e-4])
+
+
+def fit_tail(stack: Stack, size_v: float, steep: tuple[float, float], overloads: float) -> Tail:
+    """Fit a tail that theory expects to have this size, and the steep words this tau and doubt.
+
+    The amplifier may be overloaded for ``overloads`` time constants after the edge.
+    """
+    tau, doubt = steep
+    clear = stack.age - WINDOW_WORDS >= max(_ONE_MODE, overloads) * tau
+    used = clear & np.isfinite(stack.volts)
+    seen_v = stack.volts[used]
+    noise_v = max(stack.sigma_v, _LEAST_DOUBT * abs(size_v))
+    weights = 1 / (noise_v**2 + (_SHAPE_DOUBT * seen_v) ** 2)
+    expected = np.array([size_v, math.log(tau)])
+    scale = np.array([_SIZE_DOUBT * abs(size_v), doubt])
+    moved = np.zeros(2)  # from what is expected, in standard deviations
+    for _ in range(_ROUNDS):
+        size_v, log_tau = expected + scale * moved
+        slopes = stack.from_end(_slopes(stack.age, size_v, math.exp(log_tau)))[:, used]
+        scaled = slopes * scale[:, None]
+        covariance = np.linalg.inv(np.eye(2) + (scaled * weights) @ scaled.T)
+        change = covariance @ ((scaled * weights) @ (seen_v - size_v * slopes[0]) - moved)
+        moved += change / max(1.0, abs(change[1]) * doubt / 0.2)  # the tail is steep in tau
+        moved[1] = np.clip(moved[1], -_REACH / doubt, _REACH / doubt)
+        if np.abs(change).max() < 1e-3:
+            break
+    size_v, log_tau = expected + scale * moved
+    return Tail(float(size_v), math.exp(log_tau), covariance * np.outer(scale, scale), stack.age)
+
+
+@dataclass(frozen=True)
+class SlowTail:
+    """A part of the current that arrives late, as behind the inductance of the return loop."""
+
+    size: float
+    """In a run of reversals, over the amplitude at a plateau's end. Negative if the part lags."""
+    tau: float
+    age: Floats
+
+    def volts(self, timeline: Timeline, steps_v: Floats) -> Floats:
+        """What it adds to each word, given each edge's step. One edge's outlasts the next."""
+        fading = np.exp(-np.diff(timeline.edge_time, prepend=-np.inf) / self.tau)
+        left_v = steps_v * (1 + math.exp(-self.age.size / self.tau))
+        for edge in range(1, left_v.size):
+            left_v[edge] += left_v[edge - 1] * fading[edge]
+        return np.asarray(self.size * left_v[timeline.edge] * decay(timeline.age, self.tau))
+
+    def deficit(self, first: int) -> float:
+        """The share by which the words from ``first`` on fall short, on average."""
+        return float(
+            -2 * self.size * decay(self.age[min(first, self.age.size - 1) :], self.tau).mean()
+        )
+
+
+def fit_slow_tail(segments: Sequence[tuple[Stack, float, float]]) -> SlowTail | None:
+    """From each segment's stack, amplitude and tau: a tail that outlasts the wall's, if any."""
+    stack, wall_tau = segments[0][0], max(tau for *_, tau in segments)
+    count = stack.age.size
+    if any(other.age.size != count for other, *_ in segments):
+        return None
+    left = np.mean(
+        [s.volts / volts + 2 * s.from_end(decay(s.age, tau)) for s, volts, tau in segments], axis=0
+    )
+    sigma = max(s.sigma_v / abs(volts) for s, volts, _ in segments)
+    used = (np.arange(count) >= unsettled_words(wall_tau)) & np.isfinite(left)
+    fastest = max(3 * wall_tau, 1.0)
+    if np.count_nonzero(used) < 4 or fastest >= count:
+        return None
+    if abs(left[used].mean()) < max(_LEAST_SLOW, _SLOW_SIGMAS * sigma):
+        return None
+    taus = np.geomspace(fastest, count, 400)
+    shapes = stack.from_end(decay(stack.age, taus[:, None]))[:, used]
+    sizes = shapes @ left[used] / (shapes**2).sum(axis=1)
+    best = int(((sizes[:, None] * shapes - left[used]) ** 2).sum(axis=1).argmin())
+    return (
+        SlowTail(float(sizes[best]), float(taus[best]), stack.age) if abs(sizes[best]) < 1 else None
+    )
 
 
 class Pattern(IntEnum):

@@ -34,6 +34,7 @@ class FaultMonitor:
         self._amplitudes = list(zip(first_bridge, second_bridge, strict=True))
         self._last: Plateau | None = None
         self._bad_swings: dict[int, int] = {}
+        self._rest: float | None = None  # the potential's own offset
 
     def stepped(self, channel: int, step_codes: float) -> None:
         """Take note of a trim."""
@@ -53,6 +54,8 @@ class FaultMonitor:
             if channel not in wrong and not math.isnan(level := plateau.levels[channel]):
                 one, other = self._amplitudes[channel]
                 self.offsets[channel] = level - first * one - second * other
+        if not wrong:
+            self._rest = plateau.levels[-1] - first * self._amplitudes[-1][0]
 
     def diagnose(
         self, plateaus: Sequence[Plateau], missing: Collection[int], everywhere: bool
@@ -68,7 +71,9 @@ class FaultMonitor:
             return
         levels = plateaus[-1].levels
         shifts = [abs(levels[k] - self.offsets[k]) / self.clear_codes[k] for k in front_end.live]
-        if not any(shift <= 2 for shift in shifts):
+        # The sum of fields leaves the segments no signal, so only the potential shows its current.
+        raised = self._rest is not None and abs(levels[-1] - self._rest) > 2 * self.clear_codes[-1]
+        if raised or not any(shift <= 2 for shift in shifts):
             raise StationEndedError(Flag.NO_REVERSAL, "the current flows but does not reverse")
         raise StationEndedError(Flag.NO_CURRENT, "no current flows")
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from dsp.detection import Accumulator, warm_up
-from dsp.detection.edges import Timeline
-from dsp.detection.wall import Pattern, fit_wall
+from dsp.detection.wall import Pattern, Timeline, fit_wall
 from dsp.jit import newly_cached
 from hal.linux.memory import release_library
 

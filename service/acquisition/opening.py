@@ -9,9 +9,8 @@ from statistics import median
 import numpy as np
 
 from dsp.arrays import Floats
-from dsp.detection.edges import Timeline
 from dsp.detection.planning import summing_is_quieter
-from dsp.detection.wall import Pattern, Wall, fit_wall
+from dsp.detection.wall import Pattern, Timeline, Wall, fit_wall
 from dsp.flags import Flag
 from hal.board import Board
 from service.acquisition.cycles import Cycles

@@ -1,6 +1,7 @@
 """The sequence of a station: calibrate, trim, listen, check, then drive until precise enough."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -10,7 +11,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from dsp.detection import Tone, choose_frequency, find_tones
+from dsp.detection import Tone, choose_frequency
 from dsp.detection.wall import LEAST_KEPT_WORDS, Wall
 from dsp.flags import Flag, ordered
 from dsp.resistivity import Algorithm
@@ -33,6 +34,7 @@ from service.config.model import Config
 from service.config.physics import gain_remedy
 from service.station.processing import Detection, detect
 from service.station.recording import Recording, Stage
+from service.station.screening import tones_heard
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -155,8 +157,7 @@ class Station:
         start = len(recorder)
         self._drive_loop.listen(round(config.station.listen_s / front_end.period_s), self._observe)
         quiet = recorder.block(start)
-        above = next(segment for segment in front_end.live if segment + 1 in front_end.live)
-        self._tones = find_tones(quiet.time_s, quiet.volts[:, above] - quiet.volts[:, above + 1])
+        self._tones = tones_heard(quiet.time_s, quiet.volts, front_end.live)
         self._monitor.offsets = self._trimmer.centre()
         return self._choose(timing.candidate_frequencies_hz(config))
 
@@ -248,10 +249,12 @@ class Station:
             room = (station.max_drive_s - drive_s, drive_s == opening_s)
             if not cycles.cycle(weight, 0.0, *room):
                 return
-            if (needed_s := rule.needed_s(drive_s, live.voltages())) <= 0:
+            voltages = live.voltages()
+            if (needed_s := rule.needed_s(drive_s, voltages)) <= 0:
                 return
+            expected_s = min(drive_s + needed_s if voltages else math.inf, station.max_drive_s)
             for burst in cycles.cycle(weight, needed_s, *room):
-                self._run(burst, min(drive_s + needed_s, station.max_drive_s))
+                self._run(burst, expected_s)
             self._read_potential(cycles)
             live.catch_up()
             self._observe()
@@ -268,7 +271,7 @@ class Station:
     def _read_potential(self, cycles: Cycles) -> None:
         """Give it a burst of its own, once, if it has no converter or has just lost it."""
         if not (self._front_end.has_potential_converter or Stage.POTENTIAL in self.recorder.stages):
-            self._run(cycles.potential())
+            self._run(cycles.potential(), math.inf)
 
     def _run(self, burst: Burst, expected_drive_s: float | None = None) -> None:
         stage, opening, headroom = burst.stage, self._opening, self._headroom

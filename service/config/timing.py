@@ -1,6 +1,6 @@
 """What the config implies for the converters and the drive."""
 
-from dsp.detection.diffusion import unsettled_words
+from dsp.detection.edge import unsettled_words
 from dsp.earth import skin_limit_hz
 from dsp.planning import drive_frequencies_hz, settle_words, whole_word_drives_hz
 from hal.ad7714 import Setup, filter_code_for

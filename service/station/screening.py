@@ -10,7 +10,7 @@ from dsp.amplifiers import Spectrum
 from dsp.arrays import Bools, Floats, Ints
 from dsp.detection import Tone, find_tones
 from dsp.detection.channels import Channels, Screened
-from dsp.detection.edges import MAD_TO_SIGMA
+from dsp.detection.wall import MAD_TO_SIGMA
 from dsp.flags import Flag
 from dsp.resistivity import Algorithm
 from dsp.resistivity.stage_fit import Words

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from dsp.amplifiers import Spectrum
 from dsp.arrays import Floats
 from dsp.detection import expected_sigma_v
-from dsp.detection.edges import Levels, Timeline
-from dsp.detection.wall import LEAST_KEPT_WORDS, Pattern, Wall, fit_wall
+from dsp.detection.wall import LEAST_KEPT_WORDS, Levels, Pattern, Timeline, Wall, fit_wall
 from dsp.resistivity import Algorithm
 from dsp.resistivity.stage_fit import StageFit
 from service.station.recording import POTENTIAL, Recording, Stage

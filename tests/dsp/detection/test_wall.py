@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import fftconvolve
 
-from dsp.detection.edges import Timeline
-from dsp.detection.wall import Pattern, fit_wall
+from dsp.detection.wall import Pattern, Timeline, fit_wall
 
 FINE, HALF, PLATEAUS = 200, 20, 40
 AMPLITUDES_V = {Pattern.MEASUREMENT: 70e-6, Pattern.COMPENSATION: 140e-6}
