@@ -13,12 +13,13 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.earth import (
+    ArrayResponse,
+    ArrayTaps,
     Bed,
     Casing,
     Collar,
     NumericalModel,
     Response,
-    Taps,
     Thinning,
     Tool,
     Well,
@@ -76,6 +77,13 @@ def _conductivity(well: Well, r: Floats, z: Floats) -> Floats:
 def simpeg_responses(
     well: Well, tool: Tool, depths_m: Sequence[float], grid: Mesh
 ) -> list[Response]:
+    """Of the middle three taps."""
+    return [array.at(tool.middle_tap) for array in simpeg_arrays(well, tool, depths_m, grid)]
+
+
+def simpeg_arrays(
+    well: Well, tool: Tool, depths_m: Sequence[float], grid: Mesh
+) -> list[ArrayResponse]:
     """SimPEG's answer from one factorisation, and one solve per distinct electrode position."""
     from discretize import CylindricalMesh
     from pymatsolver import SolverLU
@@ -116,12 +124,11 @@ def simpeg_responses(
         )
         volts = simulation.fields()[:, "phiSolution"]
 
-    def taps(source_m: float, depth_m: float) -> Taps:
-        cells = [in_steel(depth_m + side * tool.spacing_m) for side in (-1, 0, 1)]
-        upper, middle, lower = volts[cells, fed.index(in_steel(source_m))].tolist()
-        return Taps(upper - middle, middle - lower, middle)
+    def taps(source_m: float, depth_m: float) -> ArrayTaps:
+        cells = [in_steel(tap_m) for tap_m in (depth_m + tool.taps_m).tolist()]
+        return ArrayTaps.from_potentials(volts[cells, fed.index(in_steel(source_m))])
 
-    return [Response(taps(d - offset_m, d), taps(d + offset_m, d)) for d in depths_m]
+    return [ArrayResponse(taps(d - offset_m, d), taps(d + offset_m, d)) for d in depths_m]
 
 
 def own_responses(well: Well, depths_m: Sequence[float], refinement: float = 1.0) -> list[Response]:

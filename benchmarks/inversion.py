@@ -1,6 +1,7 @@
-"""The inversion's precision in pay, the honesty of its sigma, a thin bed, and its cost.
+"""The inversion's precision in pay, the honesty of its sigma in real rock, and its cost.
 
-Run: python -m benchmarks.inversion [pay|thin|cost] [TRIALS]
+Run: python -m benchmarks.inversion [pay|thin|array|cost] [TRIALS]
+     python -m benchmarks.inversion real TRIALS LOG...
 """
 
 import subprocess
@@ -15,15 +16,21 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Floats
-from dsp.earth import Bed, Casing, Collar, NumericalModel, Tool, Well
+from dsp.earth import Bed, Casing, Collar, NumericalModel, Tool, Well, beds_from_log
+from dsp.flags import Use, barring
 from dsp.inversion import Boundary, FittedBed, Hints, Inversion, invert
-from dsp.resistivity import Algorithm, Setup, StageVoltages, read_station
+from dsp.resistivity import Algorithm, ArrayVoltages, Setup, StageVoltages, read_station
+from dsp.survey.earth import Profile
+from service.config.kfactor import KFactorSettings
+from service.formats.logs import read_resistivity
 from service.formats.table import write_csv
+from service.kfactor import Solver
 
 TOOL, PIPE = Tool(), Casing(0.0889, 0.0092, 4.5e6)
 KNOWN = Well(PIPE, shoe_depth_m=3500.0)
 TOP_M = 2017.0  # a log of 30 m from here lies within one of the model's windows
 PAY_M, PAY_OHMM = (TOP_M + 5.05, TOP_M + 13.05), 30.0
+ARRAY = Tool(0.5, 2.75, 6)
 THIN_M = (TOP_M + 6.8, TOP_M + 7.3)
 
 Stations = list[tuple[float | None, StageVoltages]]
@@ -60,6 +67,32 @@ class Logging:
                 changes[f"{name}_sigma_v"] = self.noise_v
             stations.append((depth_m, replace(exact, **changes)))
         return stations
+
+    def log_array(
+        self, model: NumericalModel, centres_m: Floats, seed: int, zero_v: float = 0.0
+    ) -> list[tuple[float | None, ArrayVoltages]]:
+        """``zero_v`` is one sigma of the zero test's error on each segment, drawn once."""
+        rng, count = np.random.default_rng(seed), model.tool.taps - 1
+        left_v, covariance_v2 = zero_v * rng.normal(size=count), self.noise_v**2 * np.eye(count)
+        set_downs: list[tuple[float | None, ArrayVoltages]] = []
+        for centre_m in centres_m.tolist():
+            response = model.array_response(centre_m + self.depth_m * rng.normal())
+            exact = ArrayVoltages.from_response(response, self.current_a, self.algorithm)
+            drawn, noise_v = (
+                1 + self.mismatch * rng.normal(),
+                rng.normal(0, self.noise_v, (2, count)),
+            )
+            noisy = replace(
+                exact,
+                comp_segments_v=exact.comp_segments_v + noise_v[0] + left_v,
+                segments_v=exact.segments_v * drawn + noise_v[1] + left_v,
+                potential_v=exact.potential_v * drawn,
+                comp_covariance_v2=covariance_v2,
+                covariance_v2=covariance_v2,
+                zero_error_v=zero_v * np.diag(1 - exact.segments_v / exact.comp_segments_v),
+            )
+            set_downs.append((centre_m, noisy))
+        return set_downs
 
 
 def bed_at(inversion: Inversion, depth_m: float) -> FittedBed:
@@ -120,6 +153,84 @@ def thin(trials: int) -> Iterator[str]:
         )
 
 
+def array(trials: int) -> Iterator[str]:
+    """8 m of 300 ohm-m between 2 ohm-m shales, in 24 m of log with six taps."""
+    model, centres_m = NumericalModel(layered(PAY_M, (2, 300, 2)), ARRAY, 1.5), np.arange(12)
+    for noise_v, zero_v in ((0.24e-9, 0.12e-9), (0.4e-9, 0.12e-9), (0.4e-9, 0.4e-9)):
+        logging, rows = Logging(noise_v=noise_v, algorithm="sum_of_fields"), []
+        for seed in range(trials):
+            set_downs = logging.log_array(model, TOP_M - 1 + 2.0 * centres_m, seed, zero_v)
+            bed = bed_at(invert(set_downs, ARRAY, KNOWN), float(np.mean(PAY_M)))
+            rows.append((bed.conductivity_s_per_m, bed.conductivity_sigma_s_per_m))
+        errors, sigmas = (300 * np.array(rows, dtype=float) - [1, 0]).T
+        yield (
+            f"{noise_v * 1e9:.2f} nV a segment, zero test {zero_v * 1e9:.2f} nV: error "
+            f"{np.sqrt(np.mean(errors**2)):.1%} (bias {errors.mean():+.1%}), median sigma "
+            f"{np.median(sigmas):.1%}, inside the 95 % interval "
+            f"{np.mean(abs(errors) < 1.96 * sigmas):.0%}"
+        )
+
+
+def real_wells(paths: Sequence[str], count: int, seed: int = 1) -> Iterator[tuple[Well, float]]:
+    """Wells whose rock is a real log's, with collars, and the top of 30 m that has no nulls."""
+    logs = [read_resistivity(Path(path)) for path in paths]
+    for trial in range(count):
+        rng, log = np.random.default_rng([seed, trial]), logs[trial % len(logs)]
+        known_m = log.depth_m[np.isfinite(log.resistivity_ohmm)]
+        while True:
+            top_m = round(rng.uniform(max(known_m[0] + 3, 300), known_m[-1] - 33), 2)
+            near_m = known_m[(known_m > top_m - 3) & (known_m < top_m + 33)]
+            if np.diff(near_m, prepend=top_m - 3, append=top_m + 33).max() < 1:
+                break
+        beds = beds_from_log(log.depth_m, log.resistivity_ohmm, top_m, top_m + 30)
+        collars = tuple(map(Collar, (top_m - rng.uniform(0, 12.2) + 12.2 * np.arange(5)).tolist()))
+        yield Well(PIPE, beds, collars, shoe_depth_m=top_m + rng.uniform(100, 1000)), top_m
+
+
+def true_conductivity(well: Well) -> Profile:
+    edges_m = well.slices.edges_m
+    return Profile(np.r_[edges_m[0] - 1, edges_m, edges_m[-1] + 1], 1 / well.slices.horizontal_ohmm)
+
+
+def real(trials: int) -> Iterator[str]:
+    """The truth is a bed's mean conductivity, or a station's under its taps."""
+    scores: dict[str, list[float]] = {}
+    for trial, (well, top_m) in enumerate(real_wells(sys.argv[3:], trials)):
+        model, true = NumericalModel(well, TOOL, 1.3), true_conductivity(well)
+        depths_m, known = top_m + 0.5 * np.arange(61), Well(PIPE, shoe_depth_m=well.shoe_depth_m)
+        seen = np.diff(true.summed(depths_m[:, None] + TOOL.taps_m))[:, 0] / TOOL.spacing_m
+        solver = Solver(KFactorSettings(method="survey"), TOOL, PIPE, well.shoe_depth_m)
+        for noise_v in (2e-9, 0.3e-9):
+            stations = Logging(noise_v=noise_v, depth_m=0).log(model, depths_m, trial)
+            beds, results = invert(stations, TOOL, known).beds, solver.solve_all(stations)
+            means = true.means(np.array([(bed.top_m, bed.bottom_m) for bed in beds]))[:, 0]
+            found = [
+                *(
+                    ("beds", b, b.conductivity_sigma_s_per_m, x)
+                    for b, x in zip(beds, means, strict=True)
+                ),
+                *(
+                    (
+                        "collars" if "collar" in r.flags else "stations",
+                        r,
+                        r.total_conductivity_sigma_s_per_m,
+                        x,
+                    )
+                    for r, x in zip(results, seen, strict=True)
+                ),
+            ]
+            for kind, one, sigma, truth in found:
+                barred = barring(one.flags, Use.INTERPRET)
+                score = np.nan if barred else (one.conductivity_s_per_m - truth) / sigma
+                scores.setdefault(f"{noise_v * 1e9:.1f} nV, {kind}", []).append(score)
+    for name, each in scores.items():
+        sizes = np.abs(each)[np.isfinite(each)]
+        yield (
+            f"{name}: {len(each)}, barred {1 - len(sizes) / len(each):.1%}, inside the 95 % "
+            f"interval {np.mean(sizes < 1.96):.1%}, worst {sizes.max():.1f} sigmas"
+        )
+
+
 def long_log(count: int) -> tuple[Well, Stations]:
     """Beds 1 to 9 m thick of 1 to 40 ohm-m, and a collar every 12.2 m."""
     rng, depths_m = np.random.default_rng(count), 800 + 0.5 * np.arange(count)
@@ -157,7 +268,7 @@ def cost(_: int) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {"pay": pays, "thin": thin, "cost": cost}
-    for name in sys.argv[1:2] or parts:
+    parts = {"pay": pays, "thin": thin, "array": array, "cost": cost, "real": real}
+    for name in sys.argv[1:2] or list(parts)[:-1]:
         for line in parts[name](int(sys.argv[2]) if sys.argv[2:] else 200):
             print(line, flush=True)

@@ -79,6 +79,14 @@ class Solution:
         self._mix = np.r_[-self.shared, 1.0]
         self.local: Floats = answers @ self._mix
         self.chi_squared = float(self._mix @ corner @ self._mix)
+        self._terms = terms
+
+    @property
+    def surprise(self) -> float:
+        """Twice the negative log of the likelihood, with every unknown integrated out."""
+        errors = sum(np.linalg.slogdet(term.covariance)[1].sum() for term in self._terms)
+        unknowns = 2 * np.log(self._root[0]).sum() - np.linalg.slogdet(self.shared_covariance)[1]
+        return float(self.chi_squared + errors + unknowns)
 
     def residuals(self, term: Term) -> tuple[Floats, Floats]:
         """Each group's residuals (group, row), and the covariance of its fitted values."""

@@ -1,13 +1,15 @@
 """Where the beds of a fitted run begin and end, and the mean conductivity of each.
 
-The search starts with too many boundaries, and by turns moves them and drops the weakest. A bed is
-not taken to be uniform: its rock may vary as much as the stations allow, and its sigma says so.
+The search starts with too many boundaries, and by turns moves them and drops the weakest. Most
+rock is gradual, though, and sharp boundaries would make its peaks too high and its troughs too
+deep. So the beds' means come from sharp or from gradual rock, whichever is the more likely.
 """
 
 import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import astuple, dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
@@ -21,10 +23,11 @@ from dsp.survey.readings import Run, between
 
 EDGE_PRICE = 15.0  # in chi-squared: noise alone buys about one boundary in a thousand stations
 
-_ROUNDS, _TURNS = 30, 10
+_ROUNDS, _TURNS, _GRADUAL_TURNS = 30, 6, 4
 _TOLERATED = 0.02  # a roughness that is worth no boundary
 _SMOOTHEST, _ROUGHNESS_DOUBT = 0.002, 1.5
-_HIDDEN_ROCK = 0.012  # what unseen beds and the amplifiers' gain do to the drift
+_UNEVEN = 0.15  # between two parts of a gradual bed
+_HIDDEN_ROCK = 0.025  # what unseen beds and the amplifiers' gain do to the drift
 _UNSEEN_M = (1.0, 3.0)  # the least and the most rock between two stations that makes a gap
 
 
@@ -75,6 +78,9 @@ class Beds:
     """The beds of one fit, which is left as it is. Conductivities are apparent ones."""
 
     solved: Solved
+    top_sigma_m: Floats
+    """Of each boundary; NaN unless the search placed it."""
+    is_gradual: bool
 
     def __init__(self, fit: Fit, potential_sigma: float, advance: Callable[[], None]) -> None:
         self.fit, self._advance = copy(fit), advance
@@ -108,7 +114,7 @@ class Beds:
             self._search(self._seeded(self._gaps | Edges.given(given_m[inside], sigma_m[inside])))
         # Behind a sheath, the halo of a boundary hangs on just how sharp that is.
         for _ in range(2 * bool(self.fit.earth.well.slices.sheath_ohmm.any())):
-            positive = self.fit.positive(self._rock.values, self.solved.sigma_s_per_m())
+            positive = self.fit.positive(self._rock.values, self.solved.sigma_s_per_m)
             self.fit.remodel(Profile(self._rock.edges_m, positive), False, self._advance)
             self._search(self.edges, EDGE_PRICE / 2)
         return self
@@ -181,8 +187,7 @@ class Beds:
         prior = Prior(cells_m, change, shift)
         self.solved = Solved(self.fit.equations, self.fit.noise, prior, rock, self._ratio_sigma)
         self._rock = rock = self.solved.rock
-        level = np.hypot(rock.values, self.solved.sigma_s_per_m())
-        self._level = Profile(cells_m, level.clip(max=3 * self.fit.rock.values.max()))
+        self._level = Profile(cells_m, self.fit.level(self.solved))
         return self.solved
 
     def _worth(self, solved: Solved) -> Floats:
@@ -214,7 +219,52 @@ class Beds:
         return self.solved.solution.chi_squared + EDGE_PRICE * np.count_nonzero(~self.edges.held)
 
     def refine(self) -> "Beds":
-        """Find how much the rock varies within its beds, and weigh the errors anew."""
+        """Settle on the likelier kind of rock."""
+        noise, edges_m = copy(self.fit.noise), self.edges.depth_m
+        sigma_m = np.where(self.edges.held, np.nan, self.shifts_m()[1])
+        gradual, sharp = self._gradual(), self._sharp()
+        self.is_gradual = gradual.solution.surprise < sharp.solution.surprise
+        if self.is_gradual:
+            self.solved, self._rock, self.fit.noise = gradual, gradual.rock, noise
+            self.edges = self.edges.with_found(self._cuts_m(), self._thinnest_m / 2)
+        self.top_sigma_m = np.full(len(self.edges.depth_m), np.nan)
+        self.top_sigma_m[np.searchsorted(self.edges.depth_m, edges_m)] = sigma_m
+        return self
+
+    def _cuts_m(self) -> Floats:
+        """Where to part beds whose gradual rock varies too much for one value, as round a peak."""
+        rock, cuts_m = self._rock, []
+        sigma = Profile(rock.edges_m, self.solved.sigma_s_per_m)
+        beds = list(pairwise([rock.edges_m[0], *self.edges.depth_m, rock.edges_m[-1]]))
+        while beds:
+            top_m, bottom_m = beds.pop()
+            inner_m = np.r_[top_m, bottom_m] + np.r_[1.5, -1.5] * self._thinnest_m
+            at_m = rock.edges_m[slice(*np.searchsorted(rock.edges_m, inner_m))]
+            parts_m = np.c_[top_m + 0 * at_m, at_m, bottom_m + 0 * at_m]
+            means, noise = rock.means(parts_m), sigma.means(parts_m)
+            step = np.abs(np.diff(means))[:, 0]
+            wanted = step > np.maximum(_UNEVEN * means.max(axis=1), noise.mean(axis=1))
+            if wanted.any():
+                cut_m = at_m[(wanted * step**2 * np.diff(parts_m).prod(axis=1)).argmax()]
+                cuts_m.append(cut_m)
+                beds += [(top_m, cut_m), (cut_m, bottom_m)]
+        return np.sort(cuts_m)
+
+    def _gradual(self) -> Solved:
+        """The same cells, with no more freedom at a boundary than the rock near it shows."""
+        fit, cells_m = self.fit, self._rock.edges_m
+        level = np.interp(between(cells_m), between(fit.rock.edges_m), fit.rock.values)
+        change = ROUGHNESS * usual_change(cells_m, level)
+        for _ in range(_GRADUAL_TURNS):
+            self._advance()
+            prior = Prior(cells_m, change, 0 * change)
+            solved = Solved(fit.equations, fit.noise, prior, fit.rock, self._ratio_sigma)
+            usual, (found, _, fixed) = usual_change(cells_m, fit.level(solved)), solved.changes()
+            change = usual * local_roughness((found / usual) ** 2, fixed, ROUGHNESS)
+        return solved
+
+    def _sharp(self) -> Solved:
+        """Find how much the rock varies between sharp boundaries, and weigh the errors anew."""
         usual, noise = ROUGHNESS / 3, self.fit.noise
         self._roughness = Profile(self._grid_m[[0, -1]], np.r_[usual])
         for _ in range(_TURNS):
@@ -229,9 +279,7 @@ class Beds:
             changed = noise.screen(solved, leaks=False)
             if noise.learn(solved) < 0.03 and abs(usual / before - 1) < 0.1 and not changed:
                 break
-        self.usual = usual
-        self._solve(movable=True)
-        return self
+        return self._solve(movable=True)
 
     def means(self) -> tuple[Profile, Floats]:
         """Each bed's mean, and its sigma."""

@@ -10,8 +10,8 @@ from dsp.survey.earth import Modelled
 from dsp.survey.equations import Solved
 from dsp.survey.readings import between
 
-# Ordinary beds beyond a log's ends move the ratio this much. A high one costs more resistivity.
-ABOVE, BELOW = 0.055, 0.07
+# Real beds beyond a log's ends move the ratio this much. A high one goes into K.
+ABOVE, BELOW = 0.10, 0.09
 SIGMAS = 3.0
 
 _UNEVEN, _UNEVEN_TOP = 0.06, 0.04  # between a part's ratio and its stretch's

@@ -10,7 +10,7 @@ shared by all the rows, that ratio and the zero tests' errors.
 """
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,9 @@ _STIFFEST = 1e-3  # of a segment's sigma: a tighter constraint would drown in ro
 _SMOOTHED = 9  # set-downs
 _STRETCH_M, _MOST_STRETCHES = 100.0, 16  # each stretch of the log gets a ratio of its own
 # In chi-squared. Noise alone sets aside about one segment in 100,000.
-_ASIDE_PRICE, _COMMON_PRICE, _SLIP_PRICE = 19.0, 15.0, 30.0
+_ASIDE_PRICE, _COMMON_PRICE = 19.0, 15.0
+# A slip of the drift, as at an unseen collar, is likelier than a bad station unless it is long.
+_SLIP_PRICES, _LONG_SLIP_M = (12.0, 30.0), 0.25
 _MEDIAN_SQUARE, _MOST_SQUARE = 0.4549, 9.0  # of a standard normal variable, and what one may count
 
 
@@ -52,8 +54,7 @@ class Errors:
 _USUAL = np.array(astuple(Errors()))
 _SPREAD = np.log([1e3, 5.0, 10.0, 5.0])  # how far each may be from the usual, before any data
 _BOUNDS = np.array([[1e-12, 1e-4, 1e-6, 0.002], [1e-5, 0.3, 0.1, 0.008]])
-_LEAST_NOISE = 0.15  # of the stated
-_NOISE_DOUBT = -2.0  # beside stated sigmas, more noise is believed only on clear evidence
+_SLIGHT_NOISE = 0.6  # of the stated
 _DEPTH_DOUBT = 1.0  # boundaries absorb depth errors, so the likeliest size is often too small
 
 
@@ -146,22 +147,25 @@ class Prior:
 
 
 class Noise:
-    """The sizes of the errors, and the readings that nothing explains, as learnt so far."""
+    """The sizes of the errors, and the readings that nothing explains, as learnt so far.
 
-    def __init__(self, run: Run, depth_sigma_m: float | None) -> None:
-        self._known_depth = depth_sigma_m is not None
-        self.stated = bool(run.covariance.any(axis=(1, 2)).all())
-        self.errors = Errors(depth_m=Errors.depth_m if depth_sigma_m is None else depth_sigma_m)
-        read = run.per_volt > 0
-        stated_v = math.sqrt(np.median(run.covariance.diagonal(0, 1, 2)[read] / run.per_volt[read]))
-        # At first all the leaks' scatter is taken for noise, or other errors would grow to fill in.
+    Rough rock and more noise can explain the same scatter, and whichever comes first holds on. So
+    the stations' own sigmas are either ``trusted``, or all the scatter is at first taken for noise.
+    """
+
+    def __init__(self, run: Run, depth_sigma_m: float | None, trusted: bool = True) -> None:
+        self.depth_sigma_m, self.stated = depth_sigma_m, bool(run.covariance.any(axis=(1, 2)).all())
+        read, self.trusted = run.per_volt > 0, trusted and self.stated
+        stated_v2 = np.median(run.covariance.diagonal(0, 1, 2)[read] / run.per_volt[read])
         leaks = np.diff(run.shares)[run.usable] / math.sqrt(2 * np.median(run.per_volt[read]))
         rough_v2 = np.median(np.diff(leaks, prepend=leaks[0]) ** 2) / _MEDIAN_SQUARE / 2
-        noise_v = math.sqrt(max(rough_v2 - stated_v**2, (_LEAST_NOISE * stated_v) ** 2))
-        self.errors = replace(self.errors, noise_v=max(noise_v, Errors.noise_v))
-        self._bounds = _BOUNDS.copy()
-        # An error too small to show has no slope either, and could never grow again.
-        self._bounds[0, 0] = np.clip(_LEAST_NOISE * stated_v * self.stated, *_BOUNDS[:, 0])
+        self.errors = Errors(
+            noise_v=0.0
+            if self.trusted
+            else math.sqrt(max(rough_v2 - stated_v2, Errors.noise_v**2)),
+            depth_m=Errors.depth_m if depth_sigma_m is None else depth_sigma_m,
+        )
+        self._slight_v2 = _SLIGHT_NOISE**2 * stated_v2
         segments = np.eye(run.shares.shape[1])
         self.ways = np.r_[[segments.sum(axis=0)], segments, -np.diff(segments, axis=0)]
         """How a set-down can be wrong: in all its segments alike, in one, or at one tap."""
@@ -176,10 +180,14 @@ class Noise:
         return np.asarray((self.wild > 0) @ (np.diff(self.ways) != 0))
 
     @property
-    def found(self) -> Errors:
-        """The errors, without more noise where chance alone could suggest that much."""
-        slight = self.stated and self.errors.noise_v < 4 * self._bounds[0, 0]
-        return replace(self.errors, noise_v=0.0) if slight else self.errors
+    def slight(self) -> bool:
+        """Whether the noise beyond the stated is no more than chance could suggest."""
+        return bool(self.errors.noise_v**2 < self._slight_v2)
+
+    @property
+    def price(self) -> float:
+        """In chi-squared, of singling out the readings that were freed, beyond their own sizes."""
+        return _COMMON_PRICE / 2 * (np.count_nonzero(self.wild) + np.count_nonzero(self.slips))
 
     def learn(self, solved: "Solved") -> float:
         """Fit the sizes better, and return how much that changed the variance of the rows."""
@@ -190,15 +198,15 @@ class Noise:
             (np.einsum("ni,nij,nj->n", pulls, kind, pulls), (spread * kind).sum(axis=(1, 2)))
             for kind in solved.kinds
         ] + [(slip_pulls**2 * solved.moving, slip_spread * solved.moving)]
-        doubts = (_NOISE_DOUBT * self.stated, _DEPTH_DOUBT, 0.0, 0.0)
+        doubts = (0.0, _DEPTH_DOUBT, 0.0, 0.0)
         for index, (seen, expected) in enumerate(kinds):
-            if index == 1 and self._known_depth:
+            if (index == 0 and self.trusted) or (index == 1 and self.depth_sigma_m is not None):
                 continue
             seen, expected = np.minimum(seen, _MOST_SQUARE * expected).sum(), expected.sum()
             pull = doubts[index] - math.log(sizes[index] / _USUAL[index]) / _SPREAD[index] ** 2
             factor = rescaled(seen * sizes[index] ** 2, expected * sizes[index] ** 2, pull)
             changes.append(abs(factor**2 - 1) * expected * sizes[index] ** 2 / len(pulls))
-            sizes[index] = np.clip(sizes[index] * factor, *self._bounds[:, index])
+            sizes[index] = np.clip(sizes[index] * factor, *_BOUNDS[:, index])
         self.errors = Errors(*sizes.tolist())
         return float(max(changes))
 
@@ -215,7 +223,8 @@ class Noise:
         usual = max(float(np.median(squares[:, 1:])) / _MEDIAN_SQUARE / 1.5, 1.0)
         gains = squares / usual - np.r_[_COMMON_PRICE, [_ASIDE_PRICE] * (len(self.ways) - 1)]
         gains[:, 1:] = gains[:, 1:] if leaks else np.where(self.wild[:, 1:] > 0, 1.0, -1.0)
-        slip_gains = slip_squares / usual - _SLIP_PRICE
+        length = (slips / np.median(solved.equations.pipe.line_drift) / _LONG_SLIP_M) ** 2
+        slip_gains = slip_squares / usual - np.interp(length, (0, 1), _SLIP_PRICES)
         offers, slip_offers = gains * (self.wild == 0), slip_gains * (self.slips == 0)
         stands, best = solved.equations.run.stands, np.r_[slip_offers, 0.0]
         np.maximum.at(best, stands, offers.max(axis=1))
@@ -355,6 +364,7 @@ class Solved:
         variance = self.solution.shared_covariance.diagonal()[: self._ratios]
         return 1 + self.solution.shared[: self._ratios], np.sqrt(variance)
 
+    @cached_property
     def sigma_s_per_m(self) -> Floats:
         """Of each cell."""
         cells = Term.small(self.cells[:, None], np.ones(1), np.ones(len(self.cells)))

@@ -33,6 +33,7 @@ ROUGHNESS = 0.3  # of usual rock: the change in log conductivity over one metre
 _ROUNDS, _TURNS = 12, 8
 _STALLED = 0.8  # of what the round before left to do
 _SHARP = 0.7  # a change that is this rough is a step, and says nothing of the rock beside it
+_NOISE_PRICE = 12.0  # in chi-squared
 _LONG_M = 100.0  # a longer log is worth a first look on a coarse mesh
 _NEAR = np.array([0.5, 1.0, 1.0, 1.0, 0.5])  # the cells that say how rough the rock is at one
 _BELOW_OUTER_M = 2.0  # this close to an outer shoe, K hangs on that string's unknown details
@@ -46,7 +47,7 @@ _OTHER_K = 0.08
 _MISFIT = 0.2  # in log potential: beds between widely spaced stations can leave this much
 _STRAY = 0.025  # in potential, between a station and the log round it
 _USUAL_ERROR = 0.04  # of the potential, in a log that passes
-_K_SIGMA, _K_PER_RATIO = 0.01, 0.7
+_K_SIGMA, _K_PER_RATIO = 0.027, 0.35  # what real rock beyond a log does to K
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Fit:
         edges_m, spacing_m = grid_m(run), run.tool.spacing_m
         level = np.interp(between(edges_m), run.centre_m, maximum_filter1d(leaks, 3)) / spacing_m
         self._usual_s_per_m = max(float(level.mean()), 1 / MAX_OHMM)
-        self._gaps = np.diff(edges_m) > 1.5 * spacing_m
+        self._most_s_per_m = 5 * max(float(level.max()), self._usual_s_per_m)
         self.rock = Profile(edges_m, level.clip(self._usual_s_per_m / 10))
         """Apparent conductivity, kept above zero so that a model can hold it."""
         change = usual_change(edges_m, self.rock.values)
@@ -127,10 +128,23 @@ class Fit:
             if (left < SETTLED and not coarse) or stalled:
                 break
         if self.run.checkable:
+            if first and self.noise.trusted:
+                self._doubt_the_sigmas(advance)
             loose = Solved(self.equations, self.noise, self._prior, self.rock, 1e-6, loose=True)
             low_sigma = self._open_ended()
             self.check = check_potential(self.solved, loose, self.modelled, self.gain, low_sigma)
         return self
+
+    def _doubt_the_sigmas(self, advance: Callable[[], None]) -> None:
+        """Take more noise than the stations state, if that makes them far more likely."""
+        noisy = copy(self)
+        noisy.noise = Noise(self.run, self.noise.depth_sigma_m, trusted=False)
+        if noisy.noise.slight:
+            return
+        noisy._solve(advance, _TURNS)
+        gain = self.solved.solution.surprise - noisy.solved.solution.surprise
+        if gain + self.noise.price - noisy.noise.price > _NOISE_PRICE and not noisy.noise.slight:
+            vars(self).update(vars(noisy))
 
     def remodel(self, rock: Profile, coarse: bool, advance: Callable[[], None]) -> None:
         """Take the equations about another rock."""
@@ -163,9 +177,8 @@ class Fit:
 
     def _adapt(self, solved: Solved) -> None:
         """Let the rock be as rough as it is nearby, and move the cells' edges onto sharp steps."""
-        edges_m, values, sigma = solved.rock.edges_m, solved.rock.values, solved.sigma_s_per_m()
-        level = np.hypot(values, sigma).clip(self._gaps * self._usual_s_per_m, 1 / MIN_OHMM)
-        usual, (change, _, fixed) = usual_change(edges_m, level), solved.changes()
+        edges_m, values, sigma = solved.rock.edges_m, solved.rock.values, solved.sigma_s_per_m
+        usual, (change, _, fixed) = usual_change(edges_m, self.level(solved)), solved.changes()
         sharp, spacing_m = np.abs(change) > _SHARP * usual, self.run.tool.spacing_m
         roughness = local_roughness((change / usual) ** 2 * ~sharp, fixed * ~sharp, ROUGHNESS)
         roughness = np.where(sharp, 1.5 * np.abs(change) / usual, roughness)
@@ -173,6 +186,12 @@ class Fit:
         edges_m = moved(edges_m, moves_m, spacing_m / 10)
         self._prior = Prior(edges_m, usual * roughness, 0.1 * spacing_m * np.abs(change) * sharp)
         self.rock = Profile(edges_m, self.positive(values, sigma))
+
+    def level(self, solved: Solved) -> Floats:
+        """How conductive each cell may be. One that no tap has touched may be like any other."""
+        unseen = np.diff(solved.rock.edges_m) > 1.5 * self.run.tool.spacing_m
+        level = np.hypot(solved.rock.values, solved.sigma_s_per_m)
+        return np.asarray(level.clip(unseen * self._usual_s_per_m, self._most_s_per_m))
 
     def positive(self, values: Floats, sigma: Floats) -> Floats:
         """Rock that is lost in the noise is no insulator."""
@@ -354,7 +373,7 @@ def _depths(
     leaks, aside = -np.diff(modelled.shares), fit.noise.set_aside
     # Measured over modelled is a ratio of the same formula, whose own faults so drop out.
     per_unit = fit.gain * modelled.potential_ohm / run.potential_ohm
-    unstated = fit.noise.found.noise_v**2 * run.per_volt + fit.solved.model_variance
+    unstated = fit.noise.errors.noise_v**2 * run.per_volt + fit.solved.model_variance
     unstated = np.sqrt(2 * between(unstated))
     # A shoe that nobody mentioned looks like resistive rock below, but has another K.
     unseen_shoe = setup.shoe_depth_m is None and run.split[-1] < EVEN_SPLIT[0]

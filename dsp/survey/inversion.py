@@ -27,6 +27,7 @@ from dsp.survey.readings import GAP_M, LEAST_DEPTHS, SetDown, between
 
 MAX_STATIONS = 20_000
 
+_OF_ONE_LEAK = (Flag.NEGATIVE_LEAK, Flag.SET_ASIDE)
 _THINNEST_M = 0.005
 _DOUBTFUL_SHEATH = 0.8
 _OF_SHEATH = 0.02  # one sigma of its resistance
@@ -252,8 +253,8 @@ def beds_of(
         found = Beds(fit, hints.potential_sigma, advance).find(
             hints.boundaries, hints.boundary_shift_m
         )
-        sheathed = _sheath_fits_better(found, hints, advance)
-        intervals.append(_summary(found.refine(), hints, sheathed))
+        sheathed = not found.refine().is_gradual and _sheath_fits_better(found, hints, advance)
+        intervals.append(_summary(found, hints, sheathed))
         flags = [flags for place in fit.run.places for flags in table[place].flags]
         beds += _fitted_beds(found, intervals[-1], flags, hints)
     if hidden_m:
@@ -295,9 +296,9 @@ def _summary(beds: Beds, hints: Hints, sheathed: bool) -> IntervalFit:
         potential_ratio_sigma=whole.sigma * fit.gain,
         potential_mismatch=bool(fit.check.mismatch.any()) and not hints.potential_explained,
         sheathed=sheathed,
-        errors=fit.noise.found,
+        errors=fit.noise.errors,
         boundary_shift_m=beds.shift_m,
-        boundaries_changed=int(np.count_nonzero(~beds.edges.held)) * bool(hints.boundaries),
+        boundaries_changed=int(np.isfinite(beds.top_sigma_m).sum()) * bool(hints.boundaries),
     )
 
 
@@ -307,7 +308,7 @@ def _fitted_beds(
     """The beds, cut to the depths that the stations cover."""
     fit, run, (apparent, sigma) = beds.fit, beds.fit.run, beds.means()
     assert fit.check
-    order, top_sigma_m = _order(fit), beds.shifts_m()[1]
+    order, top_sigma_m = _order(fit), beds.top_sigma_m
     sheath = fit.earth.sheath_share(apparent)
     in_rock = 1 - sheath.clip(0.0, MOST_SHEATH)
     sigma = np.hypot(sigma, _OF_SHEATH * sheath * apparent.values) / in_rock**2
@@ -325,7 +326,7 @@ def _fitted_beds(
             flags += [Flag.POTENTIAL_MISMATCH] * bool(mismatch[near].any())
             flags += [Flag.POOR_FIT] * _poor(summary, near)
             unsure = fit.doubtful or summary.sheathed or sheath[index] > _DOUBTFUL_SHEATH
-            placed = index > first and not beds.edges.held[index - 1]
+            placed = index > first and math.isfinite(top_sigma_m[index - 1])
             bed = FittedBed(
                 top_m=round(top_m, 4),
                 bottom_m=round(bottom_m, 4),
@@ -348,7 +349,7 @@ def _stations_of(depth_m: Floats, top_m: float, bottom_m: float, margin_m: float
 def _inherited(station_flags: Sequence[Sequence[Flag]]) -> list[Flag]:
     """The doubts that half of a bed's stations carry. The bed judges its own leak."""
     counts = Counter(flag for flags in station_flags for flag in barring(flags, Use.INTERPRET))
-    return [f for f, n in counts.items() if 2 * n >= len(station_flags) and f != Flag.NEGATIVE_LEAK]
+    return [f for f, n in counts.items() if 2 * n >= len(station_flags) and f not in _OF_ONE_LEAK]
 
 
 def _poor(fit: IntervalFit, own: slice) -> bool:

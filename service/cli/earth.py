@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from service.cli import koptions as k
-from service.cli.columns import ColumnNames, DepthColumn
+from service.cli.columns import ColumnNames
 from service.cli.options import JsonFlag, quantity
 from service.cli.output import print_rows, say
 from service.cli.plan import AlgorithmOption
@@ -27,61 +27,36 @@ class SolverName(StrEnum):
     LINE = "line"
 
 
+@k.with_groups
 def solve(
     file: Annotated[Path, typer.Argument(help="A table of stage voltages, one row per station.")],
-    spacing: k.Spacing = 0.5,
-    source_offset: k.SourceOffset = 2.0,
-    casing_radius: k.CasingRadius = None,
-    casing_size: k.CasingSize = None,
-    casing_weight: k.CasingWeight = None,
+    *,
+    of_tool: k.ToolOptions,
+    of_casing: k.CasingOptions,
     surface: k.Surface = False,
-    shoe_depth: k.ShoeDepth = None,
-    return_distance: k.ReturnDistance = None,
-    reference_distance: k.ReferenceDistance = None,
-    cement_resistivity: k.CementResistivity = None,
-    hole_diameter: k.HoleDiameter = None,
-    cement_top: k.CementTop = None,
-    outer_shoe_depth: k.OuterShoeDepth = None,
-    outer_size: k.OuterSize = None,
+    of_well: k.WellOptions,
     algorithm: AlgorithmOption = None,
-    k_method: k.KMethod = None,
-    k_factor: k.KValue = None,
-    well: k.KWell = None,
-    tie: k.TieLog = None,
-    tie_curve: k.TieCurve = None,
-    tie_top: k.TieTop = None,
-    tie_bottom: k.TieBottom = None,
-    bypass: k.Bypass = None,
+    of_k: k.KOptions,
     column: ColumnNames = None,
-    depth_column: DepthColumn = None,
     out: CsvOut = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Resistivity from a table of stage voltages, with the log checked against itself."""
-    from dsp.earth import Tool
-    from service.formats.stage_table import read_stages
+    from service.formats.stage_table import read_stage_table
     from service.formats.table import write_csv
-    from service.kfactor import KFactorSettings, Solver, agreed, feels_the_surface, verdict
+    from service.kfactor import agreed, feels_the_surface, verdict
 
-    of_k = k.KOptions(
-        k_method, k_factor, well, tie, tie_curve, tie_top, tie_bottom, bypass, depth_column
-    )
-    outside = (cement_resistivity, hole_diameter, cement_top, outer_shoe_depth, outer_size)
-    of_well = k.WellOptions(shoe_depth, return_distance, reference_distance, *outside)
-    settings = of_k.settings(KFactorSettings(method="survey"))
-    casing = k.CasingOptions(casing_size, casing_weight, casing_radius).measured()
-    site = of_well.settings(casing.outer_radius_m)
-    described_log = settings.well.log.file if settings.well and settings.well.log else None
-    check_outputs([file, well, tie, described_log], [out], [".csv"])
-    tool, known = Tool(spacing, source_offset), casing_weight is not None
-    solver = Solver(settings, tool, casing, casing_known=known, surface=surface, site=site)
-    stations = read_stages(file, algorithm.value if algorithm else None, column, say)
+    of_well.settings(of_casing.measured().outer_radius_m)  # the options' faults first
+    table = read_stage_table(file, algorithm.value if algorithm else None, column, say)
+    solver = k.solver_from(of_tool.tool(taps=table.taps), of_casing, of_well, of_k, surface)
+    check_outputs([file, of_k.well, *solver.files], [out], [".csv"])
+    stations = table.stations
     if algorithm is None and stations[0][1].algorithm == "sum_of_fields":
         say("reading the table as sum-of-fields measurements")
-    results = solver.solve_all(stations)
+    results = table.by_row(solver.solve_set_downs(table.set_downs(solver.tool)))
     rows = [
-        {"depth_m": depth_m, **vars(result)}
-        for (depth_m, _), result in zip(stations, results, strict=True)
+        {"depth_m": depth_m, **place, **vars(result)}
+        for (depth_m, _), place, result in zip(stations, table.places(), results, strict=True)
     ]
     if out:
         write_csv(out, rows)
@@ -94,26 +69,21 @@ def solve(
         say(verdict(results, [depth_m for depth_m, _ in stations]))
 
 
+@k.with_groups
 def model(
     file: Annotated[
         Path, typer.Argument(help="A YAML description of a well, or an example such as two-bed.")
     ],
+    *,
     top: Annotated[float | None, quantity("length", help="The first station.")] = None,
     bottom: Annotated[float | None, quantity("length", help="The last station.")] = None,
-    step: Annotated[float | None, quantity("length", help="Between stations.")] = None,
+    step: Annotated[float | None, quantity("length", help="Between set-downs.")] = None,
     current: Annotated[float | None, quantity("current", help="In both stages.")] = None,
     solver: Annotated[SolverName | None, typer.Option(help="Default: numerical.")] = None,
     algorithm: AlgorithmOption = None,
-    casing_size: k.CasingSize = None,
-    casing_weight: k.CasingWeight = None,
-    shoe_depth: k.ShoeDepth = None,
-    return_distance: k.ReturnDistance = None,
-    reference_distance: k.ReferenceDistance = None,
-    cement_resistivity: k.CementResistivity = None,
-    hole_diameter: k.HoleDiameter = None,
-    cement_top: k.CementTop = None,
-    outer_shoe_depth: k.OuterShoeDepth = None,
-    outer_size: k.OuterSize = None,
+    of_tool: k.ToolOptions,
+    of_casing: k.CasingOptions,
+    of_well: k.WellOptions,
     focused: Annotated[
         bool, typer.Option("--focused", help="Add the focused array, with the line solver.")
     ] = False,
@@ -128,11 +98,7 @@ def model(
     from service.modelling.model import find_description, model_log, with_survey
 
     file = find_description(file)
-    outside = (cement_resistivity, hole_diameter, cement_top, outer_shoe_depth, outer_size)
-    of_well = k.WellOptions(shoe_depth, return_distance, reference_distance, *outside)
-    description = of_well.described(
-        load_yaml(file, WellFile), k.CasingOptions(casing_size, casing_weight)
-    )
+    description = of_well.described(load_yaml(file, WellFile), of_casing)
     description = with_survey(
         description,
         top_m=top,
@@ -145,7 +111,7 @@ def model(
     inputs = [file, description.log.file if description.log else None]
     check_outputs(inputs, [out], [".csv"])
     check_outputs(inputs, [plot])
-    rows = model_log(description, focused)
+    rows = model_log(description, focused, of_tool.tool(description.tool))
     if plot:
         from service.modelling.model_plot import plot_model
 

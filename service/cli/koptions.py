@@ -1,24 +1,33 @@
-"""The options that the commands share for K, the casing, and what is known of the well."""
+"""The options that the commands share for K, the tool, the casing, and what is known of the well.
 
+Each group is a class whose fields are its options. A command marked ``with_groups`` takes a group
+as one parameter.
+"""
+
+import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from service.cli.columns import DepthColumn
 from service.cli.options import option, quantity
 from service.errors import InputError
 
 if TYPE_CHECKING:
-    from dsp.earth import Casing
+    from dsp.earth import Casing, Tool
     from service.config.casing import CasingSettings
     from service.config.kfactor import KFactorSettings
+    from service.config.measurement import MeasurementSettings
     from service.config.site import SiteSettings
-    from service.config.well import WellFile
+    from service.config.well import ToolSettings, WellFile
+    from service.kfactor import Solver
 
 
 class Method(StrEnum):
@@ -27,6 +36,29 @@ class Method(StrEnum):
     WELL = "well"
     TIE = "tie"
     FIXED = "fixed"
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with each group's options in place of the parameter that takes the group."""
+    groups: dict[str, Any] = {}
+    parameters = []
+    for name, own in inspect.signature(command).parameters.items():
+        each = [own]
+        if is_dataclass(own.annotation):
+            groups[name] = own.annotation
+            fields = inspect.signature(groups[name]).parameters.values()
+            each = [field.replace(name=f"{name}_{field.name}") for field in fields]
+        parameters += [one.replace(kind=one.KEYWORD_ONLY) for one in each]
+
+    @wraps(command)
+    def spelt_out(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(*(given.pop(f"{name}_{key}") for key in group.__dataclass_fields__))
+        command(**given)
+
+    vars(spelt_out)["__signature__"] = inspect.Signature(parameters)
+    spelt_out.__annotations__ = {one.name: one.annotation for one in parameters}
+    return spelt_out
 
 
 def _k(text: str, *names: str) -> Any:
@@ -41,33 +73,7 @@ def _text(name: str, metavar: str, text: str, panel: str = "The well") -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
-KMethod = Annotated[
-    Method | None,
-    _k(
-        "self: K from each station alone. survey: from all the stations together. "
-        "The other three follow from --well, --tie and --k-factor.",
-        "--k-method",
-    ),
-]
-KValue = Annotated[float | None, _k("A fixed K.", "--k-factor")]
-KWell = Annotated[Path | None, _k("K from this YAML description.", "--well")]
-TieLog = Annotated[Path | None, _k("K from a tie to this open-hole log.", "--tie")]
-TieCurve = Annotated[str | None, _k("Default: its deep resistivity.", "--tie-curve")]
-TieTop = Annotated[float | None, _length("--tie-top", "Of unchanged rock.", "K factor")]
-TieBottom = Annotated[float | None, _length("--tie-bottom", "Of unchanged rock.", "K factor")]
-Bypass = Annotated[
-    bool | None,
-    _k(
-        "Allow for the compensation current that goes round the taps. Default: on.",
-        "--bypass-correction/--no-bypass-correction",
-    ),
-]
-
 PIPE_PANEL = "The tool and the casing"
-Spacing = Annotated[float, _length("--spacing", "Between neighbouring taps.", PIPE_PANEL)]
-SourceOffset = Annotated[
-    float, _length("--source-offset", "From the middle tap to each current electrode.", PIPE_PANEL)
-]
 CasingRadius = Annotated[
     float | None, _length("--casing-radius", "Outer radius. Default: 0.1.", PIPE_PANEL)
 ]
@@ -78,31 +84,10 @@ CasingWeight = Annotated[
     str | None, _text("--casing-weight", "WEIGHT", "With the size: 26lb/ft, 38.7kg/m.", PIPE_PANEL)
 ]
 
+ShoeDepth = Annotated[float | None, _length("--shoe-depth", "Where the pipe ends.")]
 Surface = Annotated[
     bool,
     option("Depths are from the surface. Default: endless pipe.", "--surface", panel="The well"),
-]
-ShoeDepth = Annotated[float | None, _length("--shoe-depth", "Where the pipe ends.")]
-ReturnDistance = Annotated[
-    float | None,
-    _length("--return-distance", "Of the current's return from the well; 0 is the wellhead."),
-]
-ReferenceDistance = Annotated[
-    float | None,
-    _length("--reference-distance", "Of the potential's reference, on the well's other side."),
-]
-CementResistivity = Annotated[
-    float | None, _text("--cement-resistivity", "OHMM", "With --hole-diameter.")
-]
-HoleDiameter = Annotated[
-    str | None, _text("--hole-diameter", "SIZE", "Which the cement fills: 8.5in, 216mm.")
-]
-CementTop = Annotated[float | None, _length("--cement-top", "Default: cement all the way up.")]
-OuterShoeDepth = Annotated[
-    float | None, _length("--outer-shoe-depth", "Where a second string round the casing ends.")
-]
-OuterSize = Annotated[
-    str | None, _text("--outer-size", "SIZE", "Of that string. Default: 1.375 times the casing.")
 ]
 
 _OPTION_OF = {
@@ -142,12 +127,45 @@ def _blaming_options() -> Iterator[None]:
 
 
 @dataclass(frozen=True)
+class ToolOptions:
+    """What was typed of the tool."""
+
+    spacing_m: Annotated[
+        float | None, _length("--spacing", "Between neighbouring taps. Default: 0.5.", PIPE_PANEL)
+    ] = None
+    source_offset_m: Annotated[
+        float | None,
+        _length(
+            "--source-offset",
+            "From the centre to each current electrode. Default: 2, or 1.5 beyond an array.",
+            PIPE_PANEL,
+        ),
+    ] = None
+    taps: Annotated[int | None, option("3 to 8. Default: 3.", "--taps", panel=PIPE_PANEL)] = None
+
+    def tool(self, base: "ToolSettings | None" = None, taps: int | None = None) -> "Tool":
+        """``base``, changed as given. An array's electrodes keep clear of its outer taps."""
+        from dsp.earth import Tool
+        from service.config.well import SOURCE_GAP_M, ToolSettings
+
+        base = base or ToolSettings()
+        spacing_m = base.spacing_m if self.spacing_m is None else self.spacing_m
+        taps = (taps or base.taps) if self.taps is None else self.taps
+        offset_m = base.source_offset_m
+        if "source_offset_m" not in base.model_fields_set:
+            usual_m = ToolSettings().source_offset_m
+            offset_m = spacing_m * (taps - 1) / 2 + SOURCE_GAP_M if taps > 3 else usual_m
+        given_m = self.source_offset_m
+        return Tool(spacing_m, offset_m if given_m is None else given_m, taps)
+
+
+@dataclass(frozen=True)
 class CasingOptions:
     """What was typed of the casing."""
 
-    size: str | None = None
-    weight: str | None = None
-    radius_m: float | None = None
+    size: CasingSize = None
+    weight: CasingWeight = None
+    radius_m: CasingRadius = None
 
     def _require_one_size(self) -> None:
         if self.size is not None and self.radius_m is not None:
@@ -186,16 +204,33 @@ class CasingOptions:
 
 @dataclass(frozen=True)
 class WellOptions:
-    """What was typed of the well, in the order of the options above."""
+    """What was typed of the well."""
 
-    shoe_depth_m: float | None = None
-    return_distance_m: float | None = None
-    reference_distance_m: float | None = None
-    cement_resistivity_ohmm: float | None = None
-    hole_diameter_m: str | None = None
-    cement_top_m: float | None = None
-    outer_shoe_depth_m: float | None = None
-    outer_diameter_m: str | None = None
+    shoe_depth_m: ShoeDepth = None
+    return_distance_m: Annotated[
+        float | None,
+        _length("--return-distance", "Of the current's return from the well; 0 is the wellhead."),
+    ] = None
+    reference_distance_m: Annotated[
+        float | None,
+        _length("--reference-distance", "Of the potential's reference, on the well's other side."),
+    ] = None
+    cement_resistivity_ohmm: Annotated[
+        float | None, _text("--cement-resistivity", "OHMM", "With --hole-diameter.")
+    ] = None
+    hole_diameter_m: Annotated[
+        str | None, _text("--hole-diameter", "SIZE", "Which the cement fills: 8.5in, 216mm.")
+    ] = None
+    cement_top_m: Annotated[
+        float | None, _length("--cement-top", "Default: cement all the way up.")
+    ] = None
+    outer_shoe_depth_m: Annotated[
+        float | None, _length("--outer-shoe-depth", "Where a second string round the casing ends.")
+    ] = None
+    outer_diameter_m: Annotated[
+        str | None,
+        _text("--outer-size", "SIZE", "Of that string. Default: 1.375 times the casing."),
+    ] = None
 
     def settings(self, pipe_radius_m: float, base: "SiteSettings | None" = None) -> "SiteSettings":
         """What ``base`` knows, changed as the options say."""
@@ -221,17 +256,34 @@ class WellOptions:
 
 @dataclass(frozen=True)
 class KOptions:
-    """What was typed of K, in the order of the options above."""
+    """What was typed of K."""
 
-    method: Method | None = None
-    value: float | None = None
-    well: Path | None = None
-    tie: Path | None = None
-    tie_curve: str | None = None
-    tie_top_m: float | None = None
-    tie_bottom_m: float | None = None
-    correct_bypass: bool | None = None
-    depth_column: str | None = None
+    method: Annotated[
+        Method | None,
+        _k(
+            "self: K from each station alone. survey: from all the stations together. "
+            "The other three follow from --well, --tie and --k-factor.",
+            "--k-method",
+        ),
+    ] = None
+    value: Annotated[float | None, _k("A fixed K.", "--k-factor")] = None
+    well: Annotated[Path | None, _k("K from this YAML description.", "--well")] = None
+    tie: Annotated[Path | None, _k("K from a tie to this open-hole log.", "--tie")] = None
+    tie_curve: Annotated[str | None, _k("Default: its deep resistivity.", "--tie-curve")] = None
+    tie_top_m: Annotated[float | None, _length("--tie-top", "Of unchanged rock.", "K factor")] = (
+        None
+    )
+    tie_bottom_m: Annotated[
+        float | None, _length("--tie-bottom", "Of unchanged rock.", "K factor")
+    ] = None
+    correct_bypass: Annotated[
+        bool | None,
+        _k(
+            "Allow for the compensation current that goes round the taps. Default: on.",
+            "--bypass-correction/--no-bypass-correction",
+        ),
+    ] = None
+    depth_column: DepthColumn = None
 
     def settings(self, base: "KFactorSettings") -> "KFactorSettings":
         """``base``, changed as the options say."""
@@ -281,3 +333,26 @@ class KOptions:
         if self.value is not None and not 0.01 <= self.value <= 100:
             raise InputError(f"--k-factor is {self.value:g}, but must be from 0.01 to 100")
         return {"value": self.value}
+
+
+def solver_from(
+    tool: "Tool",
+    of_casing: CasingOptions,
+    of_well: WellOptions,
+    of_k: KOptions,
+    surface: bool,
+    store: "MeasurementSettings | None" = None,
+) -> "Solver":
+    """The solver that the options ask for, over what a store knows."""
+    from service.kfactor import KFactorSettings, Solver
+
+    settings = of_k.settings(
+        store.k_factor.finished() if store else KFactorSettings(method="survey")
+    )
+    as_stored = store and of_casing == CasingOptions()
+    casing = store.casing.to_casing() if store and as_stored else of_casing.measured()
+    site = of_well.settings(casing.outer_radius_m, store.well if store else None)
+    known = bool(as_stored or of_casing.weight)
+    return Solver(
+        settings, tool, casing, casing_known=known, surface=surface or bool(store), site=site
+    )

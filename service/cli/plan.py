@@ -50,7 +50,9 @@ def _number(panel: str, text: str, kind: str | None = None) -> Any:
     return quantity(kind, help=text, panel=panel) if kind else option(text, panel=panel)
 
 
+@k.with_groups
 def plan(
+    *,
     resistivity: Annotated[
         list[float] | None, _number(_JOB, "In ohm-m. Repeat it for more, in place of a range.")
     ] = None,
@@ -78,7 +80,6 @@ def plan(
         bool, option("Keep even steps, for match-depth --collars.", "--over-collars", panel=_WELL)
     ] = False,
     amplifier: Annotated[Amplifier | None, option("Default: ina101.", panel=_DRIVE)] = None,
-    taps: Annotated[int | None, _number(_DRIVE, "3 to 8. Default 3.")] = None,
     zero_test: Annotated[float | None, _number(_DRIVE, "Its length. Default none.", "time")] = None,
     max_duty: Annotated[float | None, _number(_DRIVE, "Default 80%.", "fraction")] = None,
     supply: Annotated[float | None, _number(_DRIVE, "It limits the current.", "voltage")] = None,
@@ -91,24 +92,14 @@ def plan(
     bridges: Annotated[int | None, _number(_DRIVE, "1, or 2 for both stages at once.")] = None,
     algorithm: Annotated[Algorithm | None, option("How the current is fed.", panel=_DRIVE)] = None,
     noise: Annotated[Noise, option("The amplifiers' noise level.", panel=_DRIVE)] = Noise.BENCH,
-    casing_size: k.CasingSize = None,
-    casing_weight: k.CasingWeight = None,
-    casing_radius: k.CasingRadius = None,
+    of_casing: k.CasingOptions,
     casing_wall: Annotated[float | None, _number(_PIPE, "Default 0.01 m.", "length")] = None,
     casing_conductivity: Annotated[
         float | None, _number(_PIPE, "In S/m. Default 1.53e6, or 4.5e6 with a size.")
     ] = None,
     casing_permeability: Annotated[float | None, _number(_PIPE, "Relative. Default 100.")] = None,
-    spacing: Annotated[float | None, _number(_PIPE, "Of taps. Default 0.5 m.", "length")] = None,
-    source_offset: Annotated[float | None, _number(_PIPE, "Default 2 m.", "length")] = None,
-    shoe_depth: k.ShoeDepth = None,
-    return_distance: k.ReturnDistance = None,
-    reference_distance: k.ReferenceDistance = None,
-    cement_resistivity: k.CementResistivity = None,
-    hole_diameter: k.HoleDiameter = None,
-    cement_top: k.CementTop = None,
-    outer_shoe_depth: k.OuterShoeDepth = None,
-    outer_size: k.OuterSize = None,
+    of_tool: k.ToolOptions,
+    of_well: k.WellOptions,
     config: Annotated[Path | None, option("Take the defaults from this file.")] = None,
     out: Annotated[Path | None, option("Write the rows to this CSV file.")] = None,
     plot: Annotated[Path | None, option("With --well: draw the expected log.")] = None,
@@ -141,11 +132,11 @@ def plan(
         base = base.model_copy(
             update={key: getattr(file, key) for key in {"casing", "tool"} & file.model_fields_set}
         )
-    if casing_weight and casing_wall is not None:
+    if of_casing.weight and casing_wall is not None:
         raise InputError("give --casing-weight or --casing-wall, not both")
-    named = k.CasingOptions(casing_size, casing_weight, casing_radius if casing_size else None)
+    named = of_casing if of_casing.size else replace(of_casing, radius_m=None)
     steel = _given(
-        outer_radius_m=casing_radius,
+        outer_radius_m=of_casing.radius_m,
         wall_m=casing_wall,
         conductivity_s_per_m=casing_conductivity,
         relative_permeability=casing_permeability,
@@ -156,7 +147,7 @@ def plan(
         feed = "compensated" if amplifier is Amplifier.INA101 else "auto"
     instrument = Instrument(
         replace(named.settings(base.casing).to_casing(), **steel),
-        planner.tool_with(base.tool, spacing, source_offset, taps),
+        of_tool.tool(base.tool),
         current_a=_either(current, base.drive.current_a),
         algorithm=algorithm.value if algorithm else feed,
         word_rate_hz=_either(word_rate, base.converter.word_rate_hz),
@@ -166,21 +157,11 @@ def plan(
         noise=planner.noise_of(part, by_datasheet=noise is Noise.DATASHEET),
         zero_test_s=_either(zero_test, base.station.zero_test_s),
     )
-    typed = k.WellOptions(
-        shoe_depth,
-        return_distance,
-        reference_distance,
-        cement_resistivity,
-        hole_diameter,
-        cement_top,
-        outer_shoe_depth,
-        outer_size,
-    )
     radius_m = instrument.casing.outer_radius_m
-    site = typed.settings(radius_m, base.well)
+    site = of_well.settings(radius_m, base.well)
     real = None
     if file:
-        file = well_plan.as_known(file, instrument.casing, base.well, typed.settings(radius_m))
+        file = well_plan.as_known(file, instrument.casing, base.well, of_well.settings(radius_m))
         site, real = file, file.to_well()
     depths_m = well_plan.set_downs_m(
         instrument.tool,

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from service.cli import koptions as k
-from service.cli.columns import DepthColumn
 from service.cli.options import JsonFlag, StorePath, option
 from service.cli.output import print_rows, progress, say
 
@@ -21,27 +20,14 @@ _Forget = Annotated[
 ]
 
 
+@k.with_groups
 def reprocess(
     store: StorePath,
+    *,
     job: _Job = None,
-    k_method: k.KMethod = None,
-    k_factor: k.KValue = None,
-    well: k.KWell = None,
-    tie: k.TieLog = None,
-    tie_curve: k.TieCurve = None,
-    tie_top: k.TieTop = None,
-    tie_bottom: k.TieBottom = None,
-    bypass: k.Bypass = None,
-    shoe_depth: k.ShoeDepth = None,
-    return_distance: k.ReturnDistance = None,
-    reference_distance: k.ReferenceDistance = None,
-    cement_resistivity: k.CementResistivity = None,
-    hole_diameter: k.HoleDiameter = None,
-    cement_top: k.CementTop = None,
-    outer_shoe_depth: k.OuterShoeDepth = None,
-    outer_size: k.OuterSize = None,
+    of_k: k.KOptions,
+    of_well: k.WellOptions,
     forget_well: _Forget = False,
-    depth_column: DepthColumn = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Leave the store as it is.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -50,11 +36,6 @@ def reprocess(
     from service.kfactor import verdict
     from service.store import Reader
 
-    of_k = k.KOptions(
-        k_method, k_factor, well, tie, tie_curve, tie_top, tie_bottom, bypass, depth_column
-    )
-    outside = (cement_resistivity, hole_diameter, cement_top, outer_shoe_depth, outer_size)
-    of_well = k.WellOptions(shoe_depth, return_distance, reference_distance, *outside)
     new_k, site = None, None
     with Reader(store) as reader:
         if of_k != k.KOptions() or of_well != k.WellOptions() or forget_well:

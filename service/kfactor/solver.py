@@ -5,6 +5,7 @@ from bisect import bisect
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -36,7 +37,7 @@ Placed = tuple[float | None, ArrayVoltages | StageVoltages]
 _SHOE_M = 5.0  # this close, even a model that knows the shoe needs the rock beneath it
 _BED_REACH_M = 50.0
 _ELECTRODE_ERROR = 0.04
-_SELF_ERROR = 0.08  # beside the survey's K
+_SELF_ERROR = 0.06  # beside the survey's K
 _TIE_SIGMA = 0.02  # of K, beside the tie's own scatter: it changes with depth
 _TIE_POWERS = (0.6, 1.8)  # of the potential ratio, that the errors which a tie removes go as
 
@@ -110,6 +111,17 @@ class Solver:
         elif setup.described:
             setup.well()  # refuses one that cannot be, before any station is read
         self._setup = setup
+
+    @property
+    def settings(self) -> KFactorSettings:
+        """How it finds K."""
+        return self._settings
+
+    @property
+    def files(self) -> list[Path]:
+        """The logs that it reads."""
+        settings = self._settings
+        return [log.file for log in (settings.tie, settings.well and settings.well.log) if log]
 
     @property
     def tool(self) -> Tool:

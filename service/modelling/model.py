@@ -1,14 +1,22 @@
 """Log a described well with a perfect instrument."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from dsp.earth import FocusedArray, LineModel, NumericalModel, Well, focus
-from dsp.resistivity import KFactor, Setup, StageVoltages, apply_k, read_station, self_k
+from dsp.earth import FocusedArray, LineModel, NumericalModel, Tool, Well, focus
+from dsp.resistivity import (
+    ArrayVoltages,
+    KFactor,
+    Setup,
+    StageVoltages,
+    apply_k,
+    read_station,
+    self_k,
+)
 from service.config.shipped import shipped
 from service.config.well import SurveySettings, WellFile
 from service.errors import InputError
@@ -68,40 +76,57 @@ def well_depths_m(well: Well, survey: SurveySettings, offset_m: float) -> list[f
     return station_depths_m(top_m, bottom_m, survey.step_m or coarser * _USUAL_STEP_M)
 
 
-def model_log(file: WellFile, focused: bool = False) -> list[dict[str, Any]]:
+def model_log(
+    file: WellFile, focused: bool = False, tool: Tool | None = None
+) -> list[dict[str, Any]]:
     """One row per station. Its first columns are the ones that ``solve`` reads."""
-    well, tool, survey = file.to_well(), file.tool.to_tool(), file.survey
+    well, tool, survey = file.to_well(), tool or file.tool.to_tool(), file.survey
+    if tool.taps > 3 and not survey.step_m:
+        survey = survey.model_copy(update={"step_m": (tool.taps - 2) * tool.spacing_m})
     model = LineModel(well, tool) if survey.solver == "line" else NumericalModel(well, tool)
     if focused and survey.solver != "line":
         raise InputError(
             "the focused array is modelled on the transmission line: add --solver line"
         )
     steel_s_m = well.casing.conductance_s_m
-    setup = Setup(tool, well.casing, well.shoe_depth_m, surveyed_s_m=steel_s_m, outer=well.outer)
-    rows = []
-    for depth_m in well_depths_m(well, survey, tool.source_offset_m):
-        voltages = _voltages(model, survey, depth_m)
-        row = {"depth_m": depth_m, **_columns(voltages), "true_ohmm": well.resistivity_at(depth_m)}
-        row |= _results(voltages, setup, depth_m, survey.solver == "line")
-        if focused and isinstance(model, LineModel):
-            balance = focus(model, depth_m, FocusedArray())
-            row["upper_guard_ratio"] = balance.upper_guard_ratio
-            row["lower_guard_ratio"] = balance.lower_guard_ratio
-            row["focused_ohmm"] = balance.transverse_ohmm
-        rows.append(row)
+    setup = Setup(
+        tool, well.casing, well.shoe_depth_m, True, steel_s_m, well.surface, outer=well.outer
+    )
+    rows: list[dict[str, Any]] = []
+    for centre_m in well_depths_m(well, survey, tool.source_offset_m):
+        array, first = _voltages(model, survey, centre_m), len(rows) + 1
+        for tap, depth_m in enumerate(tool.depths_m(centre_m), 1):
+            voltages = array.station(tap)
+            assert voltages  # a model loses no segment
+            row = {"depth_m": round(depth_m, 9), **_columns(voltages)}
+            row |= {"set_down": first, "tap": tap} if tool.taps > 3 else {}
+            row["true_ohmm"] = well.resistivity_at(depth_m)
+            row |= _results(voltages, setup, depth_m, tap, survey.solver == "line")
+            if focused and isinstance(model, LineModel):
+                balance = focus(model, depth_m, FocusedArray())
+                row["upper_guard_ratio"] = balance.upper_guard_ratio
+                row["lower_guard_ratio"] = balance.lower_guard_ratio
+                row["focused_ohmm"] = balance.transverse_ohmm
+            rows.append(row)
     return rows
 
 
 def _voltages(
-    model: LineModel | NumericalModel, survey: SurveySettings, depth_m: float
-) -> StageVoltages:
-    response, source_m = model.response(depth_m), survey.source_depth_m
+    model: LineModel | NumericalModel, survey: SurveySettings, centre_m: float
+) -> ArrayVoltages:
+    response, source_m = model.array_response(centre_m), survey.source_depth_m
+    voltages = ArrayVoltages.from_response(response, survey.current_a, survey.algorithm)
     if source_m is None or not isinstance(model, LineModel):
-        return StageVoltages.from_response(response, survey.current_a, survey.algorithm)
-    if source_m >= depth_m - model.tool.spacing_m:
-        raise InputError(f"source_depth_m must be above the taps of the station at {depth_m:g} m")
-    taps = model.taps(source_m, depth_m)
-    return StageVoltages.from_taps(response.compensation, taps, survey.current_a)
+        return voltages
+    if source_m >= centre_m - model.tool.reach_m:
+        raise InputError(f"source_depth_m must be above the taps of the station at {centre_m:g} m")
+    taps = model.array_taps(source_m, centre_m)
+    return replace(
+        voltages,
+        segments_v=survey.current_a * taps.segments_ohm,
+        potential_v=survey.current_a * taps.centre_ohm,
+        algorithm="compensated",
+    )
 
 
 def _columns(voltages: StageVoltages) -> dict[str, Any]:
@@ -109,8 +134,10 @@ def _columns(voltages: StageVoltages) -> dict[str, Any]:
     return {key: value for key, value in asdict(voltages).items() if not key.endswith(noise)}
 
 
-def _results(v: StageVoltages, setup: Setup, depth_m: float, line: bool) -> dict[str, Any]:
-    reading = read_station(v, setup, depth_m)
+def _results(
+    v: StageVoltages, setup: Setup, depth_m: float, tap: int, line: bool
+) -> dict[str, Any]:
+    reading = read_station(v, setup, depth_m, tap)
     result = apply_k(reading, KFactor(1.0, "fixed") if line else self_k(reading))
     ohm_per_m, transverse_ohmm = result.casing_resistance_ohm_per_m, result.transverse_ohmm
     along_v_per_m = (v.upper_v + v.lower_v) / (2 * setup.tool.spacing_m)

@@ -17,6 +17,8 @@ _LEGEND: dict[str, Any] = {"ncols": 4, "frameon": False, "columnspacing": 0.8, "
 def plot_model(path: Path, rows: Sequence[Mapping[str, Any]], title: str) -> None:
     """Draw the rows of ``service.modelling.model_log`` against depth."""
 
+    rows = sorted(rows, key=lambda row: row["depth_m"])  # an array's set-downs may overlap
+
     def column(key: str) -> Floats:
         return np.array([row[key] for row in rows], dtype=float)
 
@@ -49,7 +51,7 @@ def plot_model(path: Path, rows: Sequence[Mapping[str, Any]], title: str) -> Non
             _logarithmic(track)
         for track in (segments, rock):
             track.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), **_LEGEND)
-        potential.set_ylabel("Depth of the middle tap (m)")
+        potential.set_ylabel("Depth (m)")
         potential.margins(y=0)
         potential.invert_yaxis()
         figure.suptitle(plain(title))

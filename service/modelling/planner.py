@@ -9,12 +9,11 @@ from scipy.optimize import brentq
 
 from dsp import planning
 from dsp.amplifiers import INA101, AmplifierPart, Spectrum
-from dsp.earth import Tool, skin_limit_hz
+from dsp.earth import skin_limit_hz
 from dsp.planning import Instrument, StationPlan, plan_station
 from dsp.resistivity.transverse import SIGNIFICANT_SIGMAS
 from service.config.power import PowerSettings, stress
 from service.config.site import SiteSettings
-from service.config.well import SOURCE_GAP_M, ToolSettings
 from service.errors import InputError
 from service.kfactor import setup_for
 from service.modelling.electrodes import electrode_advice
@@ -75,24 +74,6 @@ def noise_of(part: AmplifierPart, by_datasheet: bool) -> Spectrum:
         own = replace(part.voltage_noise, level_v_per_rthz=part.datasheet_v_per_rthz)
         part = replace(part, voltage_noise=own)
     return part.noise(gain=part.gain)
-
-
-def tool_with(
-    base: ToolSettings, spacing_m: float | None, source_offset_m: float | None, taps: int | None
-) -> Tool:
-    """``base``, changed as given. An array's electrodes keep their distance from its outer taps."""
-    spacing_m = base.spacing_m if spacing_m is None else spacing_m
-    taps = base.taps if taps is None else taps
-    if source_offset_m is None:
-        usual_m = (
-            spacing_m * (taps - 1) / 2 + SOURCE_GAP_M
-            if taps > 3
-            else ToolSettings().source_offset_m
-        )
-        source_offset_m = (
-            base.source_offset_m if "source_offset_m" in base.model_fields_set else usual_m
-        )
-    return Tool(spacing_m, source_offset_m, taps)
 
 
 def within_supply(instrument: Instrument, job: Job) -> tuple[Instrument, list[str]]:

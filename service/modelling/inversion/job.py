@@ -8,10 +8,13 @@ import numpy as np
 
 from dsp.flags import Flag
 from dsp.inversion import Hints, Inversion, blocked_log
+from dsp.petro import Profile, match_depths, match_resolution
 from dsp.resistivity import ArrayVoltages
+from dsp.survey.blocking import MAX_SHIFT_M
 from dsp.survey.inversion import beds_of, require_few_enough, stepper
 from service.config.kfactor import TieSettings
 from service.errors import InputError
+from service.export.sheet import Sheet
 from service.formats.logs import Resistivity
 from service.kfactor import feels_the_surface
 from service.modelling.inversion.source import Source
@@ -59,19 +62,21 @@ def run_inversion(
     solved = solver.solve_log(
         placed, passes, step, flags, beyond=beyond, depth_sigma_m=hints.depth_sigma_m
     )
-    inversion = beds_of(solved.table, solved.setup, solved.well, hints, solved.fits, step)
-    advance(1.0)
     results = [result for own in solved.results for result in own]
     bare = [station for one in logged for station in one.stations]
     stations = tuple(with_solution(s, result) for s, result in zip(bare, results, strict=True) if s)
     survey = replace(source.survey, stations=stations)
-    if source.k_factor.tie:
-        inversion = _tied(inversion, source.k_factor.tie)
-    elif source.k_factor.method in ("self", "fixed"):
+    if open_hole and hints.boundary_shift_m is None:
+        hints = replace(hints, boundary_shift_m=_shift_m(survey, open_hole, solver.tool.spacing_m))
+    inversion = beds_of(solved.table, solved.setup, solved.well, hints, solved.fits, step)
+    advance(1.0)
+    if solver.settings.tie:
+        inversion = _tied(inversion, solver.settings.tie)
+    elif solver.settings.method in ("self", "fixed"):
         inversion = _with_the_stations_k(inversion, [result.k_factor for result in results])
     stated = all(voltages.covariance_v2.any() for _, voltages in placed)
     near = not solved.well.surface and feels_the_surface(placed, [own[0] for own in solved.results])
-    return Inverted(inversion, survey, hints, open_hole, source.k_factor.method, stated, near)
+    return Inverted(inversion, survey, hints, open_hole, solver.settings.method, stated, near)
 
 
 def _shared_error_v(voltages: ArrayVoltages) -> float:
@@ -79,6 +84,18 @@ def _shared_error_v(voltages: ArrayVoltages) -> float:
     if (errors_v := voltages.zero_error_v) is None:
         return 0.0
     return min(float(np.linalg.norm(np.nan_to_num(np.diff(errors_v.T)), axis=0).max()), 1e-6)
+
+
+def _shift_m(survey: Survey, log: Resistivity, spacing_m: float) -> float | None:
+    """What puts the open-hole log on the survey's depths, if the two curves show it."""
+    now = Sheet(survey).profile
+    if not len(now.depth_m):
+        return None
+    reach_m = MAX_SHIFT_M + spacing_m
+    at_m = np.arange(now.depth_m[0] - reach_m, now.depth_m[-1] + reach_m, spacing_m / 5)
+    then = Profile.exact(at_m, match_resolution(log.depth_m, log.resistivity_ohmm, at_m, spacing_m))
+    match = match_depths(now, then, MAX_SHIFT_M)
+    return -match.shift_m if match and match.shift_m else None
 
 
 def _require_overlap(log: Resistivity, depths_m: list[float]) -> None:

@@ -102,6 +102,7 @@ def _write_las(inverted: Inverted, sheet: Sheet, path: Path) -> None:
     parameters = [
         Parameter("SPAC", "M", survey.spacing_m, "Tap spacing"),
         Parameter("SIMU", "", "YES" if survey.simulated else "NO", "Simulated data"),
+        Parameter("FINAL", "", "YES" if survey.final else "NO", "Whether its stations are final"),
     ]
     if inversion.intervals:
         worst = max(inversion.intervals, key=lambda fit: abs(fit.potential_ratio - 1))

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dsp.resistivity import ArrayVoltages, StageVoltages
-from service.config.kfactor import KFactorSettings
 from service.config.measurement import MeasurementSettings
 from service.kfactor import Solver
 from service.kfactor.solver import Placed
@@ -31,7 +30,6 @@ class Source:
     survey: Survey
     """For its heading alone."""
     set_downs: list[Logged]
-    k_factor: KFactorSettings
     solver: Solver
 
     def within(self, top_m: float, bottom_m: float) -> "Source":
@@ -39,14 +37,12 @@ class Source:
         return replace(self, set_downs=kept)
 
 
-def table_source(
-    name: str, rows: Sequence[Placed], k_factor: KFactorSettings, solver: Solver
-) -> Source:
+def table_source(name: str, rows: Sequence[Placed], solver: Solver) -> Source:
     """The rows of a table of stage voltages."""
     tool, set_downs = solver.tool, []
     for row, (centre_m, voltages) in enumerate(rows):
         stations: list[StationResult | None] = [
-            StationResult(station=number, depth_m=None if centre_m is None else depth_m)
+            StationResult(station=number, depth_m=None if centre_m is None else depth_m, final=True)
             for number, depth_m in enumerate(
                 tool.depths_m(centre_m or 0.0), row * (tool.taps - 2) + 1
             )
@@ -54,19 +50,18 @@ def table_source(
         set_downs.append(Logged(centre_m, voltages, stations))
     current_a = max(abs(voltages.current_a) for _, voltages in rows)
     survey = Survey(stations=(), well=name, spacing_m=tool.spacing_m, current_a=current_a)
-    return Source(survey, set_downs, k_factor, solver)
+    return Source(survey, set_downs, solver)
 
 
-def _as_last_solved(settings: MeasurementSettings) -> tuple[KFactorSettings, Solver]:
-    k_factor = settings.k_factor.finished()
-    return k_factor, solver_for(settings, k_factor)
+def _as_last_solved(settings: MeasurementSettings) -> Solver:
+    return solver_for(settings, settings.k_factor.finished())
 
 
 def store_source(
     path: Path | str,
     job: int | None = None,
     pass_number: int | None = None,
-    solving: Callable[[MeasurementSettings], tuple[KFactorSettings, Solver]] = _as_last_solved,
+    solving: Callable[[MeasurementSettings], Solver] = _as_last_solved,
 ) -> Source:
     """One job of a store, which is only read. ``solving`` may change what it knew of the well."""
     set_downs = []
@@ -82,4 +77,4 @@ def store_source(
             if one.voltages and kept:
                 stations = [kept.get(tap) for tap in range(1, one.voltages.taps - 1)]
                 set_downs.append(Logged(one.centre_m, one.voltages, stations))
-    return Source(survey, set_downs, *solving(settings))
+    return Source(survey, set_downs, solving(settings))

@@ -98,6 +98,9 @@ def test_the_line_matches_a_ladder_of_resistors(values):
     taps = LineModel(well, TOOL).response(10.0).upper_source
     assert taps.potential_ohm == pytest.approx(volts[200], rel=1e-4)
     assert taps.upper_ohm == pytest.approx(volts[190] - volts[200], rel=1e-4)
+    array = LineModel(well, Tool(0.5, 2.75, 6)).array_response(10.75).upper_source
+    assert array.segments_ohm == pytest.approx(-np.diff(volts[190:241:10]), rel=2e-4)
+    assert array.centre_ohm == pytest.approx(volts[[210, 220]].mean(), rel=2e-4)
 
 
 def test_cement_adds_its_own_shell_to_the_line():

@@ -18,7 +18,7 @@ from benchmarks.survey import (
     with_potential,
 )
 from dsp.earth import Bed, Casing, Cement, Collar, OuterString, Well
-from dsp.flags import Flag
+from dsp.flags import Flag, Use, barring
 from service.config.site import SiteSettings
 from service.kfactor import KFactorSettings, Solver, log_ratio, verdict
 
@@ -238,3 +238,24 @@ def test_a_tie_in_rock_below_the_noise_is_not_led_by_the_lucky_stations(tmp_path
     results = solver(method="tie", tie=tie).solve_all(pairs)
     assert np.median([r.resistivity_ohmm for r in results if r.resistivity_ohmm]) < 22
     assert np.mean([r.conductivity_s_per_m for r in results]) == pytest.approx(1 / 30, rel=0.03)
+
+
+@pytest.mark.parametrize("rows", [(0, 33), (20, 21), (12, 60)])
+def test_two_stations_ten_sigmas_out_cost_only_themselves(rows):
+    pairs = noisy(stations(), np.random.default_rng(1), 1e-9)
+    for row in rows:
+        depth_m, v = pairs[row]
+        pairs[row] = depth_m, replace(v, upper_v=v.upper_v + 8e-9, lower_v=v.lower_v - 8e-9)
+    results = solve(pairs, 3000)
+    barred = {row for row, result in enumerate(results) if barring(result.flags, Use.INTERPRET)}
+    assert barred <= set(rows)
+    assert log_ratio(results)[0] == pytest.approx(1, abs=0.03)
+
+
+def test_collars_get_a_value_with_an_honest_sigma():
+    well = replace(SOUND, beds=PAY[:1], collars=tuple(map(Collar, 2001.03 + 3.047 * np.arange(10))))
+    results = solve(noisy(stations(well), np.random.default_rng(0), 1e-10), 3000)
+    scores = [(r.resistivity_ohmm - 3) / r.sigma_ohmm for r in results if Flag.COLLAR in r.flags]
+    assert len(scores) > 20 and {r.flags for r in results} == {(), (Flag.COLLAR,)}
+    assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.4
+    assert max(r.sigma_ohmm for r in results) < 0.07 * 3.4

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.inversion import (
     KNOWN,
@@ -17,6 +18,7 @@ from benchmarks.inversion import (
     Logging,
     bed_at,
     layered,
+    true_conductivity,
 )
 from dsp.earth import Casing, Cement, Collar, NumericalModel, OuterString, Thinning
 from dsp.errors import DataError
@@ -221,3 +223,18 @@ def test_a_log_of_several_windows_has_each_boundary_once():
 def test_too_few_depths_are_refused(depths_m):
     with pytest.raises(DataError, match="5 or more depths"):
         invert(logged(depths_m=depths_m), TOOL, KNOWN)
+
+
+@pytest.mark.parametrize("noise_v", [2e-9, 0.3e-9])
+def test_gradual_rock_keeps_its_peaks_and_has_honest_beds(noise_v):
+    tops_m = TOP_M - 3 + 0.15 * np.arange(240)
+    logs = gaussian_filter1d(np.random.default_rng(4).normal(size=240), 4, mode="wrap")
+    well = layered(tops_m, [4, *4 * np.exp(0.8 * logs[:-1] / logs.std()), 4])
+    inversion = invert(logged(well, replace(QUIET, noise_v=noise_v)), TOOL, KNOWN)
+    assert flags_of(inversion) <= {Flag.WEAK_LEAK, Flag.BELOW_NOISE}
+    found, sigma = (inversion.column(f"conductivity{x}_s_per_m") for x in ("", "_sigma"))
+    true = true_conductivity(well)
+    means = true.means(np.c_[inversion.column("top_m"), inversion.column("bottom_m")])[:, 0]
+    assert np.abs((found - means) / sigma).max() < 4 and np.median(sigma / means) < 0.08
+    assert found.max() > 0.85 * true.at(DEPTHS_M).max()
+    assert found.min() < 1.5 * true.at(DEPTHS_M).min()

@@ -9,7 +9,7 @@ from service.companions.sonic.waveforms import read_waveforms
 from service.errors import InputError
 from service.export.depth_record import ClockChoice, RecordChoice, read_depth_record
 from service.formats.logs import read_resistivity
-from service.formats.stage_table import read_stages
+from service.formats.stage_table import read_stage_table
 from service.station.captures import Reading, read_capture
 
 SIGNS = [1, 1, -1, -1] * 2
@@ -106,7 +106,7 @@ def test_labview_segments_in_different_units_are_refused(saved):
 def test_one_remark_gives_every_stage_its_unit(saved, above, form):
     names = ["comp_current", "comp_upper", "comp_lower", "current", "upper", "lower", "potential"]
     header = ",".join(form.format(name, "mA" if "current" in name else "uV") for name in names)
-    ((_, read),) = read_stages(saved(above, header, "2000,107,106,2000,54,53,11000"))
+    ((_, read),) = read_stage_table(saved(above, header, "2000,107,106,2000,54,53,11000")).stations
     values = [getattr(read, name + ("_a" if "current" in name else "_v")) for name in names]
     assert values == pytest.approx([2, 107e-6, 106e-6, 2, 54e-6, 53e-6, 0.011])
 

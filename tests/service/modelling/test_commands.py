@@ -201,3 +201,25 @@ def test_model_finds_its_own_interval_within_the_pipe(cli, write):
 def test_model_names_the_cause(cli, write, text, options, words):
     ran = cli("model", write("well.yaml", text), *options)
     assert (ran.code, words in ran.err) == (2, True), ran.err
+
+
+def test_an_arrays_table_goes_from_model_to_solve_and_invert(cli, write, tmp_path):
+    well = write("well.yaml", "beds: [{resistivity_ohmm: 2}, {top_m: 2004, resistivity_ohmm: 20}]")
+    path = tmp_path / "array.csv"
+    cli("model", well, "--taps", 6, "--top", 2000, "--bottom", 2008, "--out", path)
+    header, *lines = path.read_text(encoding="utf-8-sig").splitlines()
+    table = write("a.csv", header, *lines[:1:-1], lines[0])  # upward, and one row short
+    rows = cli("solve", table, "--surface", "--json").rows
+    assert [(r["depth_m"], r["tap"]) for r in rows[:2]] == [(2008.75, 4), (2008.25, 3)]
+    for row in (row for row in rows if abs(row["depth_m"] - 2004) > 0.5):
+        assert row["resistivity_ohmm"] == pytest.approx(2 if row["depth_m"] < 2004 else 20, 0.005)
+    beds = cli("invert", table, "--surface", "--json").rows
+    assert [bed["resistivity_ohmm"] for bed in beds] == pytest.approx([2, 20], rel=0.01)
+    for given, words in (
+        ((table, "--spacing", 0.4), "give --spacing"),
+        ((table, "--taps", 4), "name tap 4"),
+        ((write("b.csv", header, lines[0], lines[0], lines[1]),), "tap 1 twice"),
+        ((write("c.csv", header, lines[0], lines[5].replace(",5,2,", ",1,2,")),), "upper segment"),
+    ):
+        ran = cli("solve", *given)
+        assert (ran.code, words in ran.err) == (2, True), ran.err

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.survey import PIPE, TOOL
+from dsp.flags import Use, barring
 from service.config.site import SiteSettings
 from service.modelling.electrodes import electrode_advice
 
@@ -134,3 +135,12 @@ def test_the_advice_foresees_what_simpegs_near_electrodes_cost():
     worst = {cost.distance_m: cost.worst for cost in advice.costs}
     assert worst[advice.least_distance_m] <= 0.04 < worst[500]
     assert f"{advice.least_distance_m:g} m or more" in advice.sentence
+
+
+def test_one_bad_station_is_named_and_costs_only_itself(cli, shared_data):
+    site = "--shoe-depth 3120 --return-distance 0 --reference-distance 300 --cement-resistivity 3"
+    path = shared_data / "faults" / "9420c1d" / "one_bad_station.csv"
+    ran = cli("solve", path, "--casing-size", 7, *site.split(), "--hole-diameter", 8.5, "--json")
+    barred = [row["depth_m"] for row in ran.rows if barring(row["flags"], Use.INTERPRET)]
+    assert barred == [3043.428] and "3043.43 m" in ran.err
+    assert ran.rows[0]["potential_ratio"] == pytest.approx(1, abs=0.02)

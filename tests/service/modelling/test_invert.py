@@ -163,3 +163,22 @@ def test_an_independent_solver_with_no_hints(cli, shared_data, name):
     found = list(errors_of(cli("invert", path, *WELL, "--json").rows, path))
     assert len(found) > 40
     assert all(error < 0.08 or DOUBTS & {*flags} for error, flags in found)
+
+
+@pytest.mark.parametrize("gain", [0.94, 1.04])
+def test_solve_and_invert_give_one_ratio_and_one_k(cli, tmp_path, gain):
+    path = table(tmp_path / "a.csv", change=lambda v: replace(v, potential_v=gain * v.potential_v))
+    stations, ran = cli("solve", path, *WELL, "--json").rows, cli("invert", path, *WELL, "--json")
+    assert not any(DOUBTS & {*row["flags"]} for row in stations + ran.rows)
+    assert f"potential {stations[0]['potential_ratio']:.3f} +/-" in ran.err
+    deepest = np.mean([row["resistivity_ohmm"] for row in stations[-5:]])
+    assert ran.rows[-1]["resistivity_ohmm"] == pytest.approx(deepest, rel=0.01)
+
+
+def test_a_flooded_streak_in_laminated_pay_is_kept(cli, shared_data):
+    rock = shared_data / "faults" / "9420c1d" / "rock"
+    log = ("--open-hole", rock / "lost_streak_then.csv")
+    ran = cli("invert", rock / "lost_streak_stages.csv", *PIPE, *log, "--json")
+    assert "shifted 1.30 m down" in ran.err
+    salty = [r for r in ran.rows if r["conductivity_s_per_m"] > 0.5 and 2008 < r["top_m"] < 2016]
+    assert (salty[0]["top_m"], salty[-1]["bottom_m"]) == pytest.approx((2011.3, 2013.3), abs=0.2)
