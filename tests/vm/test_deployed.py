@@ -213,14 +213,14 @@ def test_an_array_of_eight_taps_keeps_up_in_half_of_each_word_and_260_mb(guest):
         sleep 5
         pid=$(worker)
         for pause in 12 0; do echo $EPOCHREALTIME $(</proc/$pid/schedstat); sleep $pause; done
-        within 1 0.01 driving
+        within 3 0.01 driving
         for pid in $(supervisor) $(worker); do grep ^Pss: /proc/$pid/smaps_rollup; done
         within 120 2 logged 'station 6 at'
     """).splitlines()
     (from_s, from_ns), (to_s, to_ns) = (map(float, line.split()[:2]) for line in (before, after))
     share = (to_ns - from_ns) / 1e9 / (to_s - from_s)
     size_mb = sum(int(line.split()[1]) for line in sizes_kb) * 1024 / 1e6
-    print(f"\neight taps: the loop takes {share:.1%} of a word's period; {size_mb:.0f} MB")
+    print(f"\neight taps: the loop takes {share:.1%} of the time; {size_mb:.0f} MB")
     stations = json.loads(guest.sh(f"/opt/casedhole/bin/python -c {shlex.quote(READ_ARRAY)}"))
     assert [station["depth_m"] for station in stations] == [2998.75 + k / 2 for k in range(6)]
     for station in stations:

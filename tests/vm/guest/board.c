@@ -77,8 +77,10 @@ static s64 signal_nv(int n)
 
 	if (n == POTENTIAL)
 		return test_bit(TO_SURFACE, &levels) * POTENTIAL_NV;
-	return test_bit(BETWEEN, &levels) * BETWEEN_NV +
-	       test_bit(TO_SURFACE, &levels) * (TOP_SEGMENT_NV - segment * LEAK_NV);
+	if (!test_bit(TO_SURFACE, &levels))
+		return test_bit(BETWEEN, &levels) * BETWEEN_NV;
+	/* With both relays, half of the current goes in at the lower electrode. */
+	return TOP_SEGMENT_NV - segment * LEAK_NV - test_bit(BETWEEN, &levels) * BETWEEN_NV / 2;
 }
 
 static void update_inputs(void)
