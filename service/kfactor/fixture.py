@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
-from dsp.earth import Casing, Well
-from dsp.errors import DataError
+from dsp.earth import Casing
 from dsp.flags import Flag
 from dsp.resistivity import ArrayVoltages, Resistivity, StageVoltages
 from dsp.resistivity.fixture import Fixture
@@ -17,11 +16,6 @@ class FixtureSolver(Solver):
     def __init__(self, fixture: Fixture, casing: Casing) -> None:
         super().__init__(KFactorSettings(method="fixed", value=1), fixture.tool, casing)
         self._fixture = fixture
-
-    @property
-    def well(self) -> Well:
-        """There is none."""
-        raise DataError("these stations were measured on a fixture, which has no earth to fit")
 
     def solve(self, depth_m: float | None, voltages: StageVoltages) -> Resistivity:
         """The middle tap."""

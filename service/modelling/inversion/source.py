@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from dsp.errors import DataError
 from dsp.resistivity import ArrayVoltages, StageVoltages
 from service.config.measurement import MeasurementSettings
 from service.kfactor import Solver
@@ -68,6 +69,8 @@ def store_source(
     with Reader(path) as store:
         survey, discarded = store.survey(job, pass_number), store.discarded()
         settings = last_settings(store, survey.job)
+        if settings.fixture:
+            raise DataError(f"{path} was measured on a fixture, which has no earth to fit")
         for one in job_set_downs(store, job, pass_number):
             kept = {
                 station.entry.tap or 1: station.as_logged(station.bare)

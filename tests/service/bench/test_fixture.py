@@ -12,7 +12,6 @@ import pytest
 import yaml
 from pytest import approx
 
-from dsp import DataError
 from dsp.earth import Tool
 from dsp.resistivity import ArrayVoltages
 from dsp.resistivity.fixture import Fixture
@@ -223,8 +222,7 @@ def test_stations_keep_the_calibration_that_they_had_and_the_log_names_it(cli, t
             assert getattr(new, name) == approx(getattr(old, name))
     assert cli("export", store, "--out", tmp_path / "log.las").code == 0
     assert re.search(r"CALIB.*number 1, 20.*tool T1", (tmp_path / "log.las").read_text())
-    with pytest.raises(DataError, match="no earth to fit"):
-        _ = solver_for(settings).well
+    assert "no earth to fit" in cli("invert", store, "--out", tmp_path / "beds.las").err
 
 
 @pytest.mark.slow
