@@ -276,7 +276,7 @@ class Beds:
             usual, before = min(max(usual * factor, _SMOOTHEST), ROUGHNESS), usual
             local = local_roughness(squares * self._roughness.at(cells_m[1:-1]) ** 2, fixed, usual)
             self._roughness = Profile(between(cells_m), local)
-            changed = noise.screen(solved, leaks=False)
+            changed = noise.screen(solved, None)
             if noise.learn(solved) < 0.03 and abs(usual / before - 1) < 0.1 and not changed:
                 break
         return self._solve(movable=True)

@@ -10,6 +10,7 @@ shared by all the rows, that ratio and the zero tests' errors.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from functools import cached_property
 
@@ -35,6 +36,7 @@ _STRETCH_M, _MOST_STRETCHES = 100.0, 16  # each stretch of the log gets a ratio 
 _ASIDE_PRICE, _COMMON_PRICE = 19.0, 15.0
 # A slip of the drift, as at an unseen collar, is likelier than a bad station unless it is long.
 _SLIP_PRICES, _LONG_SLIP_M = (12.0, 30.0), 0.25
+_RELUCTANCE = 10.0  # to take a reading back: the rock near it is still as rough as it had made it
 _MEDIAN_SQUARE, _MOST_SQUARE = 0.4549, 9.0  # of a standard normal variable, and what one may count
 
 
@@ -210,31 +212,44 @@ class Noise:
         self.errors = Errors(*sizes.tolist())
         return float(max(changes))
 
-    def screen(self, solved: "Solved", leaks: bool) -> bool:
+    def screen(self, solved: "Solved", in_plain_rock: Callable[[], "Solved"] | None) -> bool:
         """Free the worst reading in each neighbourhood, and take back those that fit after all.
 
-        Without ``leaks``, what is set aside stays as it is. Returns whether anything changed.
+        A reading is freed only if no rock explains it, but a thin bed can pass the blame to a
+        neighbour, so the worst is judged ``in_plain_rock``. Without that, no more is set aside.
+        Returns whether anything changed.
         """
+        errors, gains = self._gains(solved)
+        freed = np.c_[self.wild, np.r_[self.slips, 0.0][solved.equations.run.stands]] > 0
+        if not in_plain_rock:
+            gains[:, 1:-1] = np.where(freed[:, 1:-1], 1.0, -np.inf)
+        kept, offered = (gains > -_RELUCTANCE) & freed, (gains > 0) & ~freed
+        stands = solved.equations.run.stands
+        if offered.any():
+            judged = self._gains(in_plain_rock())[1] if in_plain_rock else gains
+            offers, best = np.where(offered, judged, -np.inf), np.full(stands[-1] + 1, -np.inf)
+            np.maximum.at(best, stands, offers.max(axis=1))
+            kept |= offered & (offers >= maximum_filter1d(best, 7)[stands, None])
+        variance = kept * errors**2
+        self.wild = np.maximum(variance[:, :-1], self.wild * kept[:, :-1] * (not in_plain_rock))
+        self.slips = solved.equations.run.by_stand(variance[:, -1])[:-1]
+        return bool((kept != freed).any())
+
+    def _gains(self, solved: "Solved") -> tuple[Floats, Floats]:
+        """Each set-down's error in each way and as a slip below it, and what freeing that gains."""
         pulls, spread = solved.scores
         weight = np.einsum("wi,nij,wj->nw", self.ways, spread, self.ways)
         errors, squares = _left_out(pulls @ self.ways.T, weight, self.wild)
-        slips, slip_squares = _left_out(*solved.slip_scores, self.slips)
+        slips, slip_squares = (
+            np.r_[values, 0.0][solved.equations.run.stands]
+            for values in _left_out(*solved.slip_scores, self.slips)
+        )
         # While the sizes are still too small, everything would look wild.
         usual = max(float(np.median(squares[:, 1:])) / _MEDIAN_SQUARE / 1.5, 1.0)
-        gains = squares / usual - np.r_[_COMMON_PRICE, [_ASIDE_PRICE] * (len(self.ways) - 1)]
-        gains[:, 1:] = gains[:, 1:] if leaks else np.where(self.wild[:, 1:] > 0, 1.0, -1.0)
+        prices = np.r_[_COMMON_PRICE, [_ASIDE_PRICE] * (len(self.ways) - 1)]
         length = (slips / np.median(solved.equations.pipe.line_drift) / _LONG_SLIP_M) ** 2
         slip_gains = slip_squares / usual - np.interp(length, (0, 1), _SLIP_PRICES)
-        offers, slip_offers = gains * (self.wild == 0), slip_gains * (self.slips == 0)
-        stands, best = solved.equations.run.stands, np.r_[slip_offers, 0.0]
-        np.maximum.at(best, stands, offers.max(axis=1))
-        best = maximum_filter1d(best, 7)
-        wild = (gains > 0) & ((self.wild > 0) | (offers >= best[stands, None]))
-        slipped = (slip_gains > 0) & ((self.slips > 0) | (slip_offers >= best[:-1]))
-        changed = (wild != (self.wild > 0)).any() or (slipped != (self.slips > 0)).any()
-        self.wild = wild * np.maximum(errors**2, self.wild * (not leaks))
-        self.slips = slipped * slips**2
-        return bool(changed)
+        return np.c_[errors, slips], np.c_[squares / usual - prices, slip_gains]
 
 
 def _left_out(pulls: Floats, weights: Floats, given: Floats) -> tuple[Floats, Floats]:

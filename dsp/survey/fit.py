@@ -12,7 +12,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import convolve1d, maximum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 
 from dsp.arrays import Floats
 from dsp.earth import NumericalModel, Well
@@ -171,9 +171,15 @@ class Fit:
             self._adapt(solved)
             if not self.run.checkable:
                 return
-            changed = self.noise.screen(solved, leaks=True)
+            changed = self.noise.screen(solved, self._in_plain_rock)
             if self.noise.learn(solved) < 0.03 and not changed:
                 return
+
+    def _in_plain_rock(self) -> Solved:
+        """With the steps that were found, but with no thin beds and little roughness."""
+        edges_m, level = self.rock.edges_m, median_filter(self.rock.values, 9, mode="mirror")
+        change = np.hypot(ROUGHNESS / 2 * usual_change(edges_m, level), np.diff(level))
+        return Solved(self.equations, self.noise, Prior(edges_m, change, 0 * change), self.rock)
 
     def _adapt(self, solved: Solved) -> None:
         """Let the rock be as rough as it is nearby, and move the cells' edges onto sharp steps."""
