@@ -12,7 +12,10 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy: one core for all
 
@@ -21,6 +24,7 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.earth import Casing, NumericalModel, Tool, Well, beds_from_log
 from dsp.petro import Archie
+from dsp.petro.model import Prior
 from dsp.resistivity import StageVoltages
 from service.formats.logs import read_log
 from service.formats.table import write_csv
@@ -32,8 +36,12 @@ from tests.dsp.petro.trials import Outcome, generated, job_for, trial, write_ope
 
 TOOL, PIPE, CURRENT_A = Tool(), Casing(0.0889, 0.0092, 4.5e6), 6.0
 NOISES_NV = (2.0, 0.3)
+DEBATABLE = "31_2-1"
+# The prior as it is, and without the two terms that were added after the reservoirs had been seen.
+CANDIDATES: list[dict[str, Any]] = [{}, {"shelf": 0.0, "foot": 0.0}]
 
 Maker = Callable[[np.random.Generator, bool], Field]
+Scores = dict[str, list[Outcome]]
 
 
 def log_through_pipe(
@@ -94,29 +102,56 @@ def row(name: str, outcomes: list[Outcome]) -> None:
     )
 
 
-def score(folder: Path, wells: dict[str, Maker], asked: argparse.Namespace) -> None:
-    """One row a well, and their sums. A quarter as many again are left unflooded."""
+def outcomes_in(folder: Path, name: str, make: Maker, asked: argparse.Namespace) -> list[Outcome]:
+    """A well's floods, and a quarter as many again that leave it unflooded."""
+    first, outcomes = asked.seed * 1_000_000 + 1000 * sum(name.encode()), []
+    for number in range(asked.trials + asked.trials // 4):
+        flooded = number < asked.trials
+        if asked.what == "generated":
+            outcomes.append(trial(folder, make, first + number, flooded))
+        else:
+            outcomes += through_pipe(folder, make, first + number, flooded)
+    row(name, outcomes)
+    for outcome in outcomes * asked.misses:
+        if outcome.miss_m > 1.5 or (not outcome.true_m and outcome.answer["changed"]):
+            print("   ", outcome)
+    return outcomes
+
+
+def score(folder: Path, wells: dict[str, Maker], asked: argparse.Namespace) -> Scores:
     print("| wells | floods | % within 1.5 m | % not confident | % confident, over 3 m off", end="")
     print(" | % inside the 90 % interval | unflooded, with a change |")
-    every: list[Outcome] = []
-    for name, make in wells.items():
-        first, outcomes = asked.seed * 1_000_000 + 1000 * sum(name.encode()), []
-        for number in range(asked.trials + asked.trials // 4):
-            flooded = number < asked.trials
-            if asked.what == "generated":
-                outcomes.append(trial(folder, make, first + number, flooded))
-            else:
-                outcomes += through_pipe(folder, make, first + number, flooded)
-        row(name, outcomes)
-        every += outcomes
-        for outcome in outcomes * asked.misses:
-            if outcome.miss_m > 1.5 or (not outcome.true_m and outcome.answer["changed"]):
-                print("   ", outcome)
+    scores = {name: outcomes_in(folder, name, make, asked) for name, make in wells.items()}
+    totals(scores)
+    return scores
+
+
+def totals(scores: Scores) -> None:
+    every = [outcome for outcomes in scores.values() for outcome in outcomes]
     for label in sorted({x.label for x in every} - {""}):
         row(label, [x for x in every if x.label == label])
     for label, lifted in (("pistons", False), ("lifted zones", True)):
         row(label, [x for x in every if x.field.lifted == lifted])
     row("**all**", every)
+    if DEBATABLE in scores:
+        row(f"all but {DEBATABLE}", [x for k in scores if k != DEBATABLE for x in scores[k]])
+
+
+def leave_out(folder: Path, wells: dict[str, Maker], asked: argparse.Namespace) -> None:
+    """Each well is scored under the prior that does best on the others."""
+    tried = []
+    for changes in CANDIDATES:
+        print(f"The prior with {changes}")
+        with mock.patch("dsp.petro.interpretation.Prior", partial(Prior, **changes)):
+            tried.append(score(folder, wells, asked))
+    print("Each well left out in turn")
+    held = {}
+    for name in wells:
+        hits = [sum(x.miss_m <= 1.5 for k in s if k != name for x in s[k]) for s in tried]
+        best = len(hits) - 1 - int(np.argmax(hits[::-1]))  # a tie goes to the untuned prior
+        held[name] = tried[best][name]
+        row(f"{name}, {CANDIDATES[best]}", held[name])
+    totals(held)
 
 
 def cost(folder: Path) -> None:
@@ -179,9 +214,10 @@ def main() -> None:
         elif asked.what == "generated":
             families = (*fields.FAMILIES, *fields.OTHER_FAMILIES)
             score(folder, {family.__name__: generated(family) for family in families}, asked)
+        elif asked.what == "usual":
+            score(folder, real.usual_wells(asked.folder), asked)
         else:
-            wells = real.usual_wells if asked.what == "usual" else real.reservoirs
-            score(folder, wells(asked.folder), asked)
+            leave_out(folder, real.reservoirs(asked.folder), asked)
 
 
 if __name__ == "__main__":

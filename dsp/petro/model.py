@@ -12,7 +12,7 @@ docs/interpretation.md states the model in words.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -122,6 +122,7 @@ class Posterior:
     """The chance that the rock is seen to be more resistive than it was."""
     read: Floats
     """Whether the later log has a station at the cell."""
+    _sums: dict[str, Floats] = field(default_factory=dict)
 
     def chance(
         self,
@@ -129,8 +130,11 @@ class Posterior:
         facies: int | slice = slice(None),
         change: int | slice = slice(None),
     ) -> Floats:
-        part = self.states[:, fluid, facies, change]
-        return np.asarray(part.sum(axis=tuple(range(1, part.ndim))), dtype=float)
+        """Of some states in each cell. Every column asks, so it is summed only once."""
+        if (key := str((fluid, facies, change))) not in self._sums:
+            part = self.states[:, fluid, facies, change]
+            self._sums[key] = part.sum(axis=tuple(range(1, part.ndim)))
+        return self._sums[key]
 
 
 def ground_of(

@@ -21,7 +21,7 @@ from service.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 
 _A4_IN = (8.27, 11.69)
 _MARGIN_IN = 0.35  # printers cannot reach the edge
-_HEADING_IN, _LINE_IN, _LEAST_TRACKS_IN = 0.85, 0.16, 5.4
+_HEADING_IN, _LINE_IN, _LEAST_TRACKS_IN = 0.85, 0.16, 4.6
 _LINE_LETTERS, _HEADLINE_LETTERS, _NAME_LETTERS = 100, 64, 17
 _GLOSSARY = (
     "Swept: water has replaced the oil. Depleted: some water has come in, but it is still pay. "
@@ -64,7 +64,7 @@ def _lines(findings: Findings, scale: DepthScale) -> list[Line]:
     said = statements(findings, scale)
     loud = {"size": 13, "weight": "bold", "color": RED if findings.answer.doubts else BLUE}
     plain, muted = {"size": 8, "color": INK}, {"size": 8, "color": tracks.MUTED}
-    lines: list[Line] = []
+    lines: list[Line] = [[]]
     for text in textwrap.wrap(said.pop("Result"), _HEADLINE_LETTERS):
         lines += [[(0.012, text, loud)], []]
 
