@@ -25,7 +25,18 @@ from dsp.petro.columns import (
     step,
 )
 from dsp.petro.intervals import Interval, cell_edges
-from dsp.petro.model import CELL_M, OIL, SAND, SHALE, SWEPT, Posterior, Prior, ground_of, infer
+from dsp.petro.model import (
+    CELL_M,
+    OIL,
+    SAND,
+    SHALE,
+    SWEPT,
+    TIGHT,
+    Posterior,
+    Prior,
+    ground_of,
+    infer,
+)
 from dsp.petro.profile import Profile
 from dsp.petro.readings import Pair, Tolerance, nearest, seen_at
 from dsp.petro.rock import Rock
@@ -78,7 +89,7 @@ class Interpretation:
     then: Profile | None
     """The log before the survey."""
     rock: Rock
-    """With pay that its gamma ray would call shale set right."""
+    """With radioactive pay, and hard beds that no porosity shows, as the model finds them."""
     movement: Movement
     """Of the main column, since ``then``. A move that is in doubt is ``unknown`` here."""
     archie: Archie | None
@@ -177,7 +188,9 @@ def interpret(
     post, columns, main = well.last, well.columns, well.main
     cell = nearest(post.ground.depth_m, now.depth_m)
     net, rock = post.chance(facies=SAND)[cell], rock.at(now.depth_m)
-    rock = replace(rock, shale=rock.shale & (post.chance(slice(OIL, None), SAND)[cell] < 0.5))
+    shale = rock.shale & (post.chance(slice(OIL, None), SAND)[cell] < 0.5)
+    hard = (post.chance(slice(OIL), TIGHT)[cell] > 0.5) & (not rock.knows_porosity)
+    rock = replace(rock, shale=shale, tight=rock.tight | hard)
     net *= rock.reservoir | (post.lost[cell] > 0.5)
 
     # The level at each column's contact holds for the whole column.
@@ -195,7 +208,7 @@ def interpret(
         index = columns.index(main) if main else None
         columns = [replace(c, water_ohmm=rw) for c, rw in zip(columns, waters, strict=True)]
         main = None if index is None else columns[index]
-    found = zones.find_zones(post, now, wet, columns, method.archie.n)
+    found = zones.find_zones(post, now, wet, columns, rock.knows_porosity)
     if wet_now is not None:
         for part in found.swept:
             inside = part.holds(now.depth_m)

@@ -54,6 +54,7 @@ class Prior:
     facies_m: tuple[float, float, float] = (12.0, 8.0, 2.0)
     shale: tuple[float, float] = (0.3, 1.2)  # the range of a bed, over wet sand
     tight: tuple[float, float] = (1.0, 4.5)
+    hardest: float = 2.4  # without porosity, a bed in the water that reads more is likelier pay
     shale_scatter: float = 0.55  # about the shale that a curve shows
     steady: float = 0.35  # the chance that a sample of shale, or of a flood, keeps its own level
     tight_steady: float = 0.2
@@ -182,6 +183,9 @@ def ground_of(
     density[..., SAND] = readings.density(wet[own, :, None] * np.exp(-fluids), widths)
     density[..., SHALE] = prior.steady * _within(readings, clean, prior.shale, prior.scatter)
     density[..., TIGHT] = prior.tight_steady * _within(readings, clean, prior.tight, prior.scatter)
+    if not rock.knows_porosity:
+        hard = _within(readings, clean, (prior.tight[0], prior.hardest), prior.scatter)
+        density[:, :, :OIL, TIGHT] = prior.tight_steady * hard
     if shaly.any():
         logged = readings.density(np.full(len(own), shale[0]), prior.shale_scatter)
         density[..., SHALE] = along(logged, 3)

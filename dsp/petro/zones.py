@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Bools, Floats
 from dsp.petro.columns import Change, Column
 from dsp.petro.intervals import Interval, cell_edges, runs
-from dsp.petro.model import CELL_M, OIL, SAND, Posterior
+from dsp.petro.model import CELL_M, OIL, SAND, TIGHT, Posterior
 from dsp.petro.profile import Profile
 from dsp.petro.readings import nearest
 from dsp.petro.saturation import Archie
@@ -18,7 +18,7 @@ PAY_SATURATION = 0.5
 """Rock with less water than this is pay. Without porosity: four times the water leg's ohm-m."""
 
 _FLOODED_SATURATION = 0.35  # pay that water has brought past this is swept, not just depleted
-_SURE_PAY = 0.7  # someone may perforate it
+_SURE_PAY = 0.8  # someone may perforate it
 _BRIDGE_M = 2.5  # of unread rock, such as a collar, that a zone runs on through
 _THINNEST_M = 0.75
 _FIRM_SIGMAS = 5.0
@@ -44,17 +44,23 @@ class Zones:
 
 
 def find_zones(
-    post: Posterior, now: Profile, wet_ohmm: Floats, columns: Sequence[Column], n: float
+    post: Posterior, now: Profile, wet_ohmm: Floats, columns: Sequence[Column], knows_porosity: bool
 ) -> Zones:
-    """``wet_ohmm`` is what each station of ``now`` would read if it held only water."""
+    """``wet_ohmm`` is what each station of ``now`` would read if it held only water.
+
+    Without a porosity curve, every resistive bed in a column counts as oil.
+    """
     depth_m, read = post.ground.depth_m, ~np.isnan(now.conductivity)
     row = nearest(now.depth_m[read], depth_m)
-    saturation = (_pooled(now.select(read)) * wet_ohmm[read]).clip(0)[row] ** (1 / n)
+    saturation = (_pooled(now.select(read)) * wet_ohmm[read]).clip(0)[row] ** (1 / post.ground.n)
     ends_m = now.depth_m[read][[0, -1]] + [-CELL_M, CELL_M]
     covered = np.abs(now.depth_m[read][row] - depth_m) <= _BRIDGE_M / 2
     covered &= (depth_m > ends_m[0]) & (depth_m < ends_m[1])
     changed, under_front = entered(post), np.zeros(len(depth_m), dtype=bool)
-    oil = (post.chance(slice(OIL, None), SAND) > 0.5) & covered
+    chance = post.chance(slice(OIL, None), SAND) + post.chance(slice(OIL, None), TIGHT) * (
+        not knows_porosity
+    )
+    oil = (chance > 0.5) & covered
     passed, within = np.zeros((2, len(oil)), dtype=bool)
     for column in columns:
         inside = Interval(column.top_m, column.bottom_m).holds(depth_m)
@@ -66,7 +72,7 @@ def find_zones(
         passed |= inside & (np.cumsum(inside & changed & (saturation > _FLOODED_SATURATION)) > 0)
     swept = oil & (changed & (saturation > _FLOODED_SATURATION) | under_front)
     pay = oil & (saturation < PAY_SATURATION) & ~swept
-    pay &= within & (post.chance(slice(OIL, None), SAND) > _SURE_PAY)
+    pay &= within & (chance > _SURE_PAY)
     # A front's own blur, over a thin margin, is no zone.
     kinds = (pay & changed, pay & ~changed & passed, pay & ~changed & ~passed)
     return Zones(

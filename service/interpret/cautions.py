@@ -7,20 +7,26 @@ from dsp.petro.intervals import cell_edges, intervals
 
 _SHORT_WATER_LEG_M = 3.0
 _DISAGREE_M = 1.5
-_THICK_M = 2.0
+_THICK_M = 1.5
 
 
 def cautions(answer: Interpretation, given: Archie, logged_shale: Bools) -> list[str]:
     """``logged_shale`` is what the shale curve alone made of each station."""
     notes = []
+    edges = cell_edges(answer.now.depth_m, answer.spacing_m)
+
+    def listed(marked: Bools) -> str:
+        thick = [x for x in intervals(edges, marked) if x.thickness_m >= _THICK_M]
+        return ", ".join(f"{x.top_m:.1f} to {x.bottom_m:.1f} m" for x in thick)
+
     several = answer.zones.bypassed or len(answer.zones.remaining) > 1 or len(answer.columns) > 1
-    if several and not answer.rock.knows_porosity:
-        notes.append("without a porosity curve, a tight bed cannot be told from one that holds oil")
-    hot = intervals(
-        cell_edges(answer.now.depth_m, answer.spacing_m), logged_shale & ~answer.rock.shale
-    )
-    if spans := [f"{x.top_m:.1f} to {x.bottom_m:.1f} m" for x in hot if x.thickness_m > _THICK_M]:
-        notes.append(f"taken as radioactive pay, being too resistive for shale: {', '.join(spans)}")
+    if not answer.rock.knows_porosity and ((hard := listed(answer.rock.tight)) or several):
+        notes.append(
+            "without a porosity curve, a tight bed cannot be told from one that holds oil"
+            + (f"; these were taken as tight, but may be pay: {hard}" if hard else "")
+        )
+    if hot := listed(logged_shale & ~answer.rock.shale):
+        notes.append(f"taken as radioactive pay, being too resistive for shale: {hot}")
     if answer.archie and given.water_ohmm is None:
         contact = answer.main and (answer.main.movement.then or answer.main.movement.now)
         own = contact and not contact.down_to

@@ -7,7 +7,7 @@ import pytest
 
 from service.export import export_survey
 from service.formats.las import Curve, write_las
-from tests.dsp.petro.wells import reservoir, survey_of
+from tests.dsp.petro.wells import layers, reservoir, survey_of
 
 pytestmark = pytest.mark.slow
 
@@ -78,6 +78,13 @@ def test_an_unchanged_well_says_so(cli, tmp_path, open_hole):
     ran = cli("interpret", tmp_path / "same.csv", *options)
     assert "No change beyond the noise" in ran.out
     assert "resistivity from ILD" in ran.err
+
+
+def test_a_resistive_bed_that_is_not_listed_as_pay_is_named(cli, tmp_path):
+    beds = layers((0, 2), (2006, 40), (2015, 1), (2028, 8), (2030.5, 1))
+    export_survey(survey_of(beds), tmp_path / "now.las")
+    ran = cli("interpret", tmp_path / "now.las")
+    assert re.search(r"may be pay: 202[78]\.\d to 2030\.\d m", ran.err)
 
 
 def test_noisy_surveys_that_give_no_sigma_show_no_change(cli, tmp_path):
