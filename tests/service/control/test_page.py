@@ -411,9 +411,11 @@ def test_the_lamp_and_stop_are_in_sight_on_any_screen(page, serve, commands):
 
 def test_a_laptop_shows_a_tall_table(page, serve, commands):
     log(commands, *range(1000, 1030))
+    log(commands, 1030, flags=tuple(Flag)[:6], resistivity_ohmm=None)
     page.set_viewport_size({"width": 1366, "height": 680})
     page.goto(serve()["http"])
-    expect(page.locator("#rows tr").nth(15)).to_be_in_viewport(ratio=0.99)
+    expect(page.locator("#rows tr").nth(12)).to_be_in_viewport(ratio=0.99)
+    expect(key(page, "Package")).to_be_in_viewport(ratio=0.99)
 
 
 def test_a_first_depth_and_a_far_correction_are_questioned(page, serve, commands):

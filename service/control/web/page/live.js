@@ -11,7 +11,7 @@ function lanes(svg, count) {
   const whole = clear(svg, { top: 3 });
   const height = (whole.bottom - whole.top) / count;
   const thin = height < ROOMY_PX;
-  const box = thin ? { left: whole.left + 18, right: whole.right - 48 } : whole;
+  const box = thin ? { left: whole.left + 28, right: whole.right - 48 } : whole;
   return Array.from({ length: count }, (_, index) => ({
     ...box, thin, top: whole.top + index * height + (thin ? 2 : NAME_PX), bottom: whole.top + (index + 1) * height,
   }));

@@ -105,7 +105,7 @@ function chooseUnit(unit) {
 export function showOrder(status) {
   if (!localStorage.getItem("unit")) changeUnit(status.depth_unit);
   write("depth-name", status.taps > 3 ? "Depth of the centre" : "Depth of the middle tap");
-  write("refusal", status.refusal && !busy(status) ? inPageWords(status.refusal, view.unit) : "");
+  write("refusal", status.refusal && !busy(status) && status.state !== "shut_down" ? inPageWords(status.refusal, view.unit) : "");
   for (const [name, { scale }] of Object.entries(LIMITS)) {
     if (!$(name).dataset.edited) $(name).value = status[name] === null ? "" : plain(scale * status[name], 4);
   }

@@ -85,11 +85,11 @@ const storedTogether = (stations, unit, isDiscarded) => ({
 function details(source = {}) {
   const scaled = (value, sigma, [scale, unit]) => Number.isFinite(value) && `${format.withSigma(value / scale, sigma / scale)} ${unit}`;
   return {
+    "Result": "final" in source && format.finality(source.final),
     "Total uncertainty": format.total(source),
     "Difference": scaled(source.difference_v, source.difference_sigma_v, format.volts(source.difference_v)),
     "Casing": scaled(source.casing_resistance_ohm_per_m, source.casing_resistance_sigma_ohm_per_m, [1e-6, "µΩ/m"]),
     "Drive time": source.drive_s === undefined ? "–" : format.span(source.drive_s),
-    "Result": "final" in source && format.finality(source.final),
   };
 }
 
