@@ -1,6 +1,6 @@
 """The check of a log against itself on random hard wells, its false alarms, and its speed.
 
-Run: python -m benchmarks.survey [wells] [noise] [speed]
+Run: python -m benchmarks.survey [wells|noise|spoilt|speed] [COUNT]
 
 The wells come from the numerical model, with its mesh refined, and their beds beyond the log,
 their electrodes and their outer strings are hidden from the solver unless it is told.
@@ -22,7 +22,7 @@ from numpy.random import Generator
 from dsp.arrays import Floats
 from dsp.earth import Bed, Casing, Cement, Collar, NumericalModel, OuterString, Tool, Well
 from dsp.flags import Flag
-from dsp.resistivity import Resistivity, StageVoltages
+from dsp.resistivity import Resistivity, StageVoltages, leak_sigma
 from dsp.resistivity.voltages import Station
 from service.config.model import Config
 from service.config.site import SiteSettings
@@ -258,7 +258,7 @@ def wells(count: int = 15) -> None:
 
 def noise(count: int = 200) -> None:
     print(f"{count} sound wells with 4 nV: false alarms, the ratio's scatter and its stated sigma")
-    ratios, alarms = [], 0
+    ratios, alarms, aside = [], 0, 0
     for seed in range(count):
         rng = np.random.default_rng([99, seed])
         case, depth_sigma_m = _sound(rng), rng.choice([0.0, 0.01, 0.1])
@@ -268,18 +268,41 @@ def noise(count: int = 200) -> None:
         stations = noisy(stations, rng, mismatch=rng.choice([0.0, 30e-6, 1e-3]))
         results = solve(stations, case.well.shoe_depth_m)
         alarms += any(Flag.POTENTIAL_MISMATCH in result.flags for result in results)
+        aside += sum(Flag.SET_ASIDE in result.flags for result in results)
         ratios.append((results[30].potential_ratio, results[30].potential_ratio_sigma))
     ratio, sigma = np.array(ratios, float).T
     scores = (ratio - 1) / sigma
     print(
-        f"{alarms} alarms; median sigma {np.nanmedian(sigma):.1%}; (ratio - 1) / sigma has mean "
+        f"{alarms} alarms, {aside} stations set aside; "
+        f"median sigma {np.nanmedian(sigma):.1%}; (ratio - 1) / sigma has mean "
         f"{np.nanmean(scores):.2f} and deviation {np.nanstd(scores):.2f}"
     )
 
 
-def speed() -> None:
+def spoilt(count: int = 100) -> None:
+    print(f"{count} sound wells with 4 nV at 6 A, each with two stations wrong by ten sigmas")
+    found = blamed = alarms = 0
+    for seed in range(count):
+        rng = np.random.default_rng([98, seed])
+        case = _sound(rng)
+        depths_m = case.top_m + rng.choice([0.5, 0.6096]) * np.arange(61)
+        stations = noisy(logged(case.well, depths_m, 6.0, 0.7), rng, mismatch=30e-6)
+        for row in (rows := set(rng.choice(61, 2, replace=False).tolist())):
+            depth_m, v = stations[row]
+            error_v = rng.choice([-10, 10]) * leak_sigma(v) * v.comp_upper_v
+            upper_v = rng.choice([0, 0.5, 1]) * error_v
+            wrong = replace(v, upper_v=v.upper_v + upper_v, lower_v=v.lower_v + upper_v - error_v)
+            stations[row] = depth_m, wrong
+        results = solve(stations, case.well.shoe_depth_m)
+        aside = {row for row, result in enumerate(results) if Flag.SET_ASIDE in result.flags}
+        found, blamed = found + len(aside & rows), blamed + len(aside - rows)
+        alarms += any(Flag.POTENTIAL_MISMATCH in result.flags for result in results)
+    print(f"{found} of them set aside, and {blamed} sound ones; {alarms} logs flagged")
+
+
+def speed(most: int = 5000) -> None:
     print("another K for a store, with its check: CPU time, and the process's peak memory")
-    for count in (500, 5000):
+    for count in (most // 10, most):
         rng, depths_m = np.random.default_rng(0), 1000 + 0.5 * np.arange(count)
         well = Well(PIPE, random_beds(rng, 900, depths_m[-1] + 100), shoe_depth_m=4000)
         with TemporaryDirectory() as folder:
@@ -297,6 +320,6 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts: dict[str, Callable[[], None]] = {"wells": wells, "noise": noise, "speed": speed}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    parts = {"wells": wells, "noise": noise, "spoilt": spoilt, "speed": speed}
+    for name in sys.argv[1:2] or parts:
+        parts[name](*map(int, sys.argv[2:]))

@@ -114,4 +114,5 @@ def from_mask(mask: int, second: int = 0) -> tuple[Flag, ...]:
 
 def ordered(flags: Iterable[str]) -> tuple[Flag, ...]:
     """Each flag once, in bit order."""
-    return tuple(sorted(map(Flag, set(flags)), key=_POSITIONS.__getitem__))
+    each = set(flags)
+    return tuple(sorted(map(Flag, each), key=_POSITIONS.__getitem__)) if each else ()

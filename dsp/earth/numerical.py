@@ -1,7 +1,6 @@
 """The axisymmetric finite-volume model of a whole well."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from dsp.earth.window import Electrodes, Window
 _WINDOW_CELLS = 128
 _MAX_CELL_M = 0.25
 _SHEATHED_CELL_M = 0.08  # behind cement or invasion, the field bends sharply at each boundary
-_WINDOWS_KEPT = 4
+_WINDOWS_KEPT = 2
 
 
 class NumericalModel:
@@ -31,7 +30,8 @@ class NumericalModel:
         self._cell_m = min(most_m, 0.4 * gap_m)  # no tap may share a cell with a source
         self._columns_m = mesh.radii_m(well, refinement)
         self._rings = mesh.ring_properties(well.slices, self._columns_m)
-        self._window = lru_cache(maxsize=_WINDOWS_KEPT)(self._factorise)
+        # Not lru_cache on a method, whose cycle would keep every used model until a collection.
+        self._windows: dict[int, Window] = {}
 
     @property
     def window_m(self) -> float:
@@ -51,6 +51,11 @@ class NumericalModel:
         return ArrayResponse(
             window.taps(depth_m - offset_m, taps_m), window.taps(depth_m + offset_m, taps_m)
         )
+
+    def _window(self, number: int) -> Window:
+        window = self._windows.pop(number, None) or self._factorise(number)
+        self._windows = dict([*self._windows.items(), (number, window)][-_WINDOWS_KEPT:])
+        return window
 
     def _factorise(self, number: int) -> Window:
         well, length_m = self.well, self.window_m

@@ -147,10 +147,10 @@ def _blocks(network: Network, surface: bool) -> Floats:
 def _carriers(blocks: Floats, links_s: Floats) -> Floats:
     """Matrices that give row ``i`` from row ``i + 1`` when no source lies at or before ``i``."""
     carriers = np.empty((len(links_s), *blocks.shape[1:]))
-    reduced = blocks[0]
+    reduced, unit = blocks[0], np.eye(blocks.shape[1])
     for row, link_s in enumerate(links_s):
-        carriers[row] = _solve(reduced, np.diag(link_s))
-        reduced = blocks[row + 1] - link_s[:, None] * carriers[row]
+        carriers[row] = carrier = _solve(reduced, unit * link_s)
+        reduced = blocks[row + 1] - link_s[:, None] * carrier
     return carriers
 
 

@@ -29,6 +29,7 @@ _LOCAL_CHANGE = 1.5  # beyond this, the nominal pipe is taken to be wrong, not t
 _NOISE_RATIO = 4.0
 _OPPOSED_NOISE = -0.7  # noise at the middle tap enters the two segments with opposite signs
 _SHOE_DECAY_LENGTHS = 0.5  # closer than this, the shoe moves K by more than 3 %
+_SETTLED = 1e-4  # each round leaves a hundredth of this
 _DEAD_END = 0.1
 
 
@@ -184,7 +185,9 @@ def _surroundings(v: StageVoltages, setup: Setup, tap: int) -> tuple[Reading, fl
             return None
         downward = min(max(downward, 0.0), 1.0)
         # The way round the taps leads out of one half of the pipe and into the other, in series.
-        in_pipe = 1 - earth.bypass * 4 * downward * (1 - downward)
+        in_pipe, before = 1 - earth.bypass * 4 * downward * (1 - downward), in_pipe
+        if abs(in_pipe - before) < _SETTLED:
+            break
     reading = Reading(Resistivity(), None, None, earth, potential_ohm, downward, conductance_s_m)
     return reading, in_pipe
 

@@ -18,6 +18,7 @@ _UNEVEN, _UNEVEN_TOP = 0.06, 0.04  # between a part's ratio and its stretch's
 _PARTS = (5, 15, 45)  # in steps. A bad station spoils two, which a median of five ignores.
 _PART_SIGMAS = 4.5
 _SPOILT_M = 30.0  # on each side of a part that fails
+_LEAST_STEPS = 3  # with fewer, as in a short array log, one bad set-down could give any ratio
 _LEAST_CHANGES = 8
 _CLEARLY = 0.3  # of the scatter in the potential's slope, that the right gain may leave
 _RETURN_SHARE = 0.03  # of the current: a return that draws more up the pipe moves K
@@ -64,8 +65,9 @@ def check_potential(
     ``low_sigma`` is how far the model's guess at the hidden rock may lower the ratio.
     """
     equations, run = solved.equations, solved.equations.run
+    few = bool(run.stands[-1] < _LEAST_STEPS)
     stretches = [
-        Ratio(value, math.hypot(sigma, low_sigma * (value < 1)))
+        Ratio(value, math.hypot(sigma, low_sigma * (value < 1), few * (value - 1)))
         for value, sigma in np.array(solved.ratios).T.tolist()
     ]
     mismatch = np.array([not ratio.agrees() for ratio in stretches])[equations.stretches]

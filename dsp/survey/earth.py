@@ -26,7 +26,7 @@ SETTLED = 2e-3  # in K, and in the log of the resistance to earth of each half o
 _MARGIN_M = 1.5  # the rock at the outermost taps is taken to go on this far
 _KNOWN_M = 30.0  # described rock that ends this far beyond the log takes half of the scaling
 _END_SET_DOWNS = 3  # at each end, that give the rock beyond it
-_COARSE = 0.5  # the refinement that is enough for a derivative, or for a first look
+COARSE = 0.5  # the refinement that is enough for a derivative, or for a first look
 _NEWTON_STEPS = 8
 _NUDGE, _LONGEST_STEP = 0.2, 1.5  # in log resistivity
 _WEAKEST = 0.2  # rock that hardly moves the readings may still move the check this much
@@ -124,6 +124,7 @@ class Earth:
         taken = max(min(_END_SET_DOWNS, len(run.places) // 2), 1)
         self._ends = run[np.r_[:taken, -taken:0]]
         self._slopes: Floats | None = None
+        self.refinement = 1.0
         self.unsettled = math.inf
         """What the last model still missed of the potential and the split."""
         # To begin with: a line's impedance, inverted, over the resistivity that was described.
@@ -148,12 +149,12 @@ class Earth:
         wanted = _halves(self._ends.shares, self._ends.potential_ohm / gain)
         for _ in range(_NEWTON_STEPS):
             rough = (slopes := self._slopes) is None
-            here = self._probe(inside, self._scales, _COARSE if rough else 1.0)
+            here = self._probe(inside, self._scales, COARSE if rough else self.refinement)
             misfit = wanted - here
             if slopes is None:
                 nudges = self._scales + _NUDGE * np.eye(2)
                 slopes = (
-                    np.array([self._probe(inside, x, _COARSE) - here for x in nudges]).T / _NUDGE
+                    np.array([self._probe(inside, x, COARSE) - here for x in nudges]).T / _NUDGE
                 )
             step = np.linalg.solve(slopes.T @ slopes + _DAMPING**2 * np.eye(2), slopes.T @ misfit)
             step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
@@ -165,7 +166,7 @@ class Earth:
             if self.unsettled < 5 * SETTLED and not rough:
                 break
         well = self._with(inside, self._scales)
-        model = NumericalModel(well, self._run.tool, _COARSE if coarse else 1.0)
+        model = NumericalModel(well, self._run.tool, COARSE if coarse else self.refinement)
         modelled = Modelled.of(model, self._run, advance)
         self._fit_annulus(model)
         return modelled

@@ -359,8 +359,8 @@ class Solved:
         stands_m = run.by_stand(run.centre_m)
         moving = between(run.by_stand(drift_per_m[:, 0] + np.abs(per_m).mean(axis=1)))
         self.moving = moving**2 * np.diff(stands_m)
-        windows = np.floor(run.centre_m / equations.window_m)
-        seams = np.diff(run.by_stand(windows)) > 0
+        above, below = (np.floor((stands_m + m) / equations.window_m) for m in (-0.05, 0.05))
+        seams = below[1:] > above[:-1]
         return covariance, errors.wander**2 * self.moving + unseen + _SEAM**2 * seams + noise.slips
 
     @cached_property

@@ -19,7 +19,7 @@ from dsp.resistivity import ArrayVoltages, Setup, StageVoltages
 from dsp.resistivity.transverse import BOUND_SIGMAS, FIRM_SIGMAS, SIGNIFICANT_SIGMAS, read_set_down
 from dsp.survey.beds import Beds
 from dsp.survey.blocking import Boundary
-from dsp.survey.earth import MOST_SHEATH, USUAL_K, Earth, Profile
+from dsp.survey.earth import COARSE, MOST_SHEATH, USUAL_K, Earth, Profile
 from dsp.survey.equations import Errors
 from dsp.survey.fit import Fit, fit_survey
 from dsp.survey.pipe import Pipe
@@ -33,8 +33,8 @@ _DOUBTFUL_SHEATH = 0.8
 _OF_SHEATH = 0.02  # one sigma of its resistance
 _POOR_MEAN_SQUARE, _CHANCE = 2.0, 1e-4
 _FITTING_STEPS = 150  # the work of a fit, beside its set-downs; progress is only a guess
-# A halo's contrast and that of the bed that casts it, and the sheath that is tried for it.
-_SLIGHT, _STRONG = 1.6, 3.0
+# A halo's contrast, that of the bed that casts it, its thickness, and the sheath to try for it.
+_SLIGHT, _STRONG, _HALO_M = 1.6, 3.0, 3.0
 _TRIAL_SHARE, _TRIAL_THICKNESS_M, _TRIAL_SET_DOWNS = 0.2, 0.025, 30
 _LEAST_SAVING, _LEAST_SHARE = 22.0, 0.15  # in chi-squared, and of the whole
 
@@ -376,9 +376,9 @@ def _sheath_fits_better(beds: Beds, hints: Hints, advance: Callable[[], None]) -
     """
     fit, apparent = beds.fit, beds.means()[0]
     well, values = fit.earth.well, np.maximum(apparent.values, 1e-6)
-    steps = np.diff(np.log(values))
+    steps, thin = np.diff(np.log(values)), np.diff(apparent.edges_m)[1:-1] < _HALO_M
     halos = [
-        np.where((slight > 0) & (slight < math.log(_SLIGHT)), strong, 0.0)
+        np.where(thin & (slight > 0) & (slight < math.log(_SLIGHT)), strong, 0.0)
         for slight, strong in ((steps[:-1], steps[1:]), (-steps[1:], -steps[:-1]))
     ]
     if well.slices.sheath_ohmm.any() or np.max(halos, initial=0.0) < math.log(_STRONG):
@@ -392,6 +392,7 @@ def _sheath_fits_better(beds: Beds, hints: Hints, advance: Callable[[], None]) -
     with suppress(DataError):
         for cement in (None, Cement(_TRIAL_THICKNESS_M, ohmm)):
             earth = Earth(replace(well, cement=cement), run, None)
+            earth.refinement = COARSE
             trial = Fit(run, Pipe(run), earth, hints.depth_sigma_m).settle(advance)
             costs.append(Beds(trial, 1.0, advance).find((), None).cost)
     return len(costs) == 2 and costs[0] - costs[1] > max(_LEAST_SAVING, _LEAST_SHARE * costs[0])

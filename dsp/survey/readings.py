@@ -66,7 +66,10 @@ class SetDown:
 
 def _by_segment(pairs: Floats) -> Floats:
     """From (depth, segment above or below), where NaN gives way to the depth on the other side."""
-    return np.asarray(np.fmax(np.append(pairs[:, 0], np.nan), np.append(np.nan, pairs[:, 1])))
+    segments = np.full((*pairs.shape[:-2], pairs.shape[-2] + 1), np.nan)
+    segments[..., :-1] = pairs[..., 0]
+    segments[..., 1:] = np.fmax(segments[..., 1:], pairs[..., 1])
+    return segments
 
 
 def with_usual_pipe(table: Sequence[SetDown], setup: Setup) -> list[SetDown]:
@@ -122,7 +125,8 @@ def runs(table: Sequence[SetDown], setup: Setup, gap_m: float = GAP_M) -> list["
         if one.centre_m is not None and head_m <= one.centre_m <= shoe_m and any(one.usable)
     )
     depths_m = np.array([depth_m for depth_m, _ in placed])
-    threaded = np.array([np.nanmax(table[i].steel) - np.nanmin(table[i].steel) for _, i in placed])
+    steel = np.array([table[index].steel for _, index in placed]).reshape(-1, setup.tool.taps - 1)
+    threaded = np.nanmax(steel, axis=1) - np.nanmin(steel, axis=1)
     reach_m = offset_m + setup.tool.reach_m
     found: list[list[int]] = []
     recent: list[tuple[float, list[int]]] = []  # each with the depth that it has reached
@@ -173,7 +177,7 @@ class Run:
         usable = np.array([one.usable for one in chosen])
         depths = np.array([[r.shares[:2] for r in one.readings] for one in chosen])
         pairs = depths[..., :1] + depths[..., 1:] * [0.5, -0.5]
-        shares = np.array([*map(_by_segment, np.where(usable[..., None], pairs, np.nan))])
+        shares = _by_segment(np.where(usable[..., None], pairs, np.nan))
         lost = np.isnan(shares)
         noise, zero, per_volt = zip(*(share_errors(one.voltages) for one in chosen), strict=True)
         zero = tuple(
