@@ -1,6 +1,7 @@
 """Opening the back end that the config names. There is never a fall back from one to the other."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -66,7 +67,15 @@ def open_rig(config: Config, virtual_start_s: float = 0.0, gauged: bool = False)
         amplifier=config.amplifier.figures,
     )
     clock = MonotonicClock() if config.real_time else VirtualClock(virtual_start_s)
-    ports = SimPorts(config.simulator, wiring, world, clock)
+    settings = config.simulator
+    shoe_m = description.shoe_depth_m or math.inf
+    if (
+        shoe_m < settings.first_depth_m + config.tool.source_offset_m
+        and "first_depth_m" not in settings.model_fields_set
+    ):
+        # The zero test and the self-test come with no depth, and must still be in the pipe.
+        settings = settings.model_copy(update={"first_depth_m": shoe_m / 2})
+    ports = SimPorts(settings, wiring, world, clock)
     return Rig(Board(ports, wiring), ports.set_down)
 
 

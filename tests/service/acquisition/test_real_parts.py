@@ -209,3 +209,8 @@ def test_selftest_checks_the_optional_parts(tmp_path, cli, changes, failing):
     rows = [json.loads(line) for line in ran.out.splitlines()]
     assert {"current", "pick_up"} <= {row["check"] for row in rows}
     assert {(row["check"], row["part"]) for row in rows if row["result"] == "fail"} == failing
+
+
+def test_the_zero_test_finds_pipe_in_a_shallow_well():
+    simulator = {"well": {"shoe_depth_m": 900}}
+    assert Bench(simulator=simulator, station={"zero_test_s": 10}).zero() is not None
