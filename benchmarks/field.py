@@ -107,7 +107,7 @@ def main() -> int:
     options, found = parser.parse_args(), []
     for row in rows(options.count, options.seed):
         found.append(row)
-        if not len(found) % 250:
+        if not len(found) % 100:
             report("so far", found)
     for part in sorted({row.part for row in found}):
         report(part, [row for row in found if row.part == part])

@@ -88,7 +88,10 @@ def report(noise: str, jobs: list[tuple[tuple[StationResult, ...], list[float]]]
         ]
     )
     bound_v = rms([bound_v for _, bounds_v in jobs for bound_v in bounds_v])
-    stated = rms([station.difference_sigma_v for station in flat]) / bound_v
+    noises_v = [
+        s.conductivity_sigma_s_per_m * s.difference_v / s.conductivity_s_per_m for s in flat
+    ]
+    stated = rms(noises_v) / bound_v
     barred = 1 - len(flat) / len(every)
     print(
         f"{noise} noise, {len(jobs)} jobs, {len(every)} stations: rms error {error:.1%}; scatter "
@@ -106,15 +109,12 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=20, help="of 12 stations, in each noise")
     parser.add_argument("--seed", type=int, default=1000, help="of the first job")
     parser.add_argument("--noise", nargs="+", choices=MOST_ERROR, default=list(MOST_ERROR))
-    options, met = parser.parse_args(), []
-    for noise in options.noise:
-        jobs = []
-        for number in range(options.jobs):
-            jobs.append(job(noise, options.seed + number))
-            if len(jobs) == options.jobs:
-                met.append(report(noise, jobs))
-            elif not len(jobs) % 4:
-                report(noise, jobs)
+    options = parser.parse_args()
+    jobs = {noise: [] for noise in options.noise}
+    for number in range(options.jobs):
+        for offset, (noise, done) in enumerate(jobs.items()):
+            done.append(job(noise, options.seed + 500 * offset + number))
+        met = [report(noise, done) for noise, done in jobs.items()]
     return int(not all(met))
 
 

@@ -62,12 +62,18 @@ class Channels:
         drives = self.timeline.drives
         return min(np.count_nonzero(drive.polarity) / (2 * drive.half_words) for drive in drives)
 
-    def screen(self, voltage_v: Floats, usable: Bools, trims_s: Sequence[float]) -> Screened:
+    def screen(
+        self,
+        voltage_v: Floats,
+        usable: Bools,
+        trims_s: Sequence[float],
+        heard_hz: Sequence[float] = (),
+    ) -> Screened:
         """Find a channel's faults. Its offset may jump at ``trims_s``."""
         blocks: list[Faults | None] = []
         tones_v, steps_v = np.zeros((2, voltage_v.size))
         total_v, words = np.zeros((2, len(self.timeline.drives)))
-        for screen in self.screens(voltage_v, usable, trims_s, ()):
+        for screen in self.screens(voltage_v, usable, trims_s, (), heard_hz):
             blocks.append(screen.faults() if screen.usable else None)
             if screen.usable:
                 row = screen.design.block.row
@@ -100,12 +106,17 @@ class Channels:
         return Fitted(amplitudes, np.concatenate(residuals))
 
     def screens(
-        self, voltage_v: Floats, usable: Bools, trims_s: Sequence[float], parts: Sequence[Screened]
+        self,
+        voltage_v: Floats,
+        usable: Bools,
+        trims_s: Sequence[float],
+        parts: Sequence[Screened],
+        heard_hz: Sequence[float] = (),
     ) -> Iterator[Screen]:
         """Each block of a channel, screened."""
         record = rule_out(self.timeline.holding(voltage_v, usable), 0.0, trims_s)
         for index, block in enumerate(record.blocks()):
             known = [faults for part in parts if (faults := part.blocks[index])]
-            screen = Screen(Design(block, self.corner_hz), MAINS_HZ, known)
+            screen = Screen(Design(block, self.corner_hz), MAINS_HZ, known, heard_hz)
             screen.run()
             yield screen

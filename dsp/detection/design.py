@@ -87,6 +87,13 @@ class LeastSquares:
         half = divide(self.lower, sums.T)
         return half.T @ half
 
+    def step_gains(self, residual: Floats) -> Floats:
+        """What an offset from each row on would take from the residual's sum of squares."""
+        basis = divide(self.lower, self.columns.T)
+        absorbed = (np.cumsum(basis[:, ::-1], axis=1) ** 2).sum(axis=0)
+        left = np.arange(1, residual.size + 1) - absorbed
+        return np.asarray(np.cumsum(residual[::-1]) ** 2 / np.maximum(left, 1e-3))[::-1]
+
     def remove(self, values: Floats) -> Floats:
         """What the columns cannot explain."""
         return values - self.columns @ self.solve(values)

@@ -18,6 +18,7 @@ BENCH_CORNER_HZ = 9.2
 LEAST_WEIGHT = 0.09  # a period on either side of a cycle must still show any movement
 _MOST_WORDS = 256  # per half-period; a finer grid no longer changes the bound
 _TYPICAL_S = 32.0
+_FITTED_HZ = 0.25  # fitting out a tone this near doubles a short station's variance
 _TONE_WIDTH_HZ = 0.06  # a tone this near cannot be told from the drive in a typical record
 
 
@@ -105,11 +106,15 @@ def alias_hz(frequency_hz: float, word_rate_hz: float) -> float:
     return abs(frequency_hz - word_rate_hz * round(frequency_hz / word_rate_hz))
 
 
-def _leak_v2(drive_hz: float, tone: Tone, word_rate_hz: float) -> float:
-    """The variance that a tone adds: all its power on a harmonic, next to none once resolved."""
+def _leak_v2(drive_hz: float, tone: Tone, word_rate_hz: float, noise_v2: float) -> float:
+    """The variance that a tone adds: all its power on a harmonic, next to none once resolved.
+
+    However strong it is, fitting it out costs no more than the noise in a band around it.
+    """
     odd = np.arange(1, max(2.0, word_rate_hz / (2 * drive_hz)), 2)
-    apart = (odd * drive_hz - alias_hz(tone.frequency_hz, word_rate_hz)) / _TONE_WIDTH_HZ
-    return float(np.sum((np.pi / 4 * tone.amplitude_v / odd) ** 2 / 2 / (1 + apart**2) ** 3))
+    apart_hz = np.abs(odd * drive_hz - alias_hz(tone.frequency_hz, word_rate_hz)) + 1e-9
+    left_v2 = (np.pi / 4 * tone.amplitude_v) ** 2 / 2 / (1 + (apart_hz / _TONE_WIDTH_HZ) ** 2) ** 3
+    return float(np.sum(np.minimum(left_v2, noise_v2 * (_FITTED_HZ / apart_hz) ** 4) / odd**2))
 
 
 def choose_frequency(
@@ -121,13 +126,11 @@ def choose_frequency(
     corner_hz: float = BENCH_CORNER_HZ,
 ) -> float:
     """The candidate with the least expected noise; of equals, the first."""
-    noise = (level_v_per_rthz, corner_hz)
-    variances = {
-        float(drive_hz): expected_sigma_v(drive_hz, _TYPICAL_S, word_rate_hz, settle_words, *noise)
-        ** 2
-        + sum(_leak_v2(drive_hz, tone, word_rate_hz) for tone in tones)
-        for drive_hz in candidates_hz
-    }
+    noise, variances = (level_v_per_rthz, corner_hz), {}
+    for drive_hz in map(float, candidates_hz):
+        noise_v2 = expected_sigma_v(drive_hz, _TYPICAL_S, word_rate_hz, settle_words, *noise) ** 2
+        leaks_v2 = (_leak_v2(drive_hz, tone, word_rate_hz, noise_v2) for tone in tones)
+        variances[drive_hz] = noise_v2 + sum(leaks_v2)
     if not any(map(math.isfinite, variances.values())):
         raise DataError("no candidate drive frequency leaves a settled word in a half-period")
     return min(variances, key=variances.__getitem__)

@@ -33,6 +33,7 @@ class _Block:
     noise_change: float
     words_at: Floats  # good words at each place after an edge
     spikes: int
+    words: int  # good ones, under any drive
     steps: int
     tones: tuple[Tone, ...]
     tone_near_drive: bool
@@ -61,7 +62,8 @@ class Pool:
                     word_sigma_v=screen.noise_v(),
                     noise_change=weighed.noise_change,
                     words_at=np.bincount(drive.since[screen.good & running]).astype(float),
-                    spikes=int(np.count_nonzero(screen.spikes & running)),
+                    spikes=int(np.count_nonzero(screen.spikes)),
+                    words=int(np.count_nonzero(screen.good)),
                     steps=screen.steps,
                     tones=tones,
                     tone_near_drive=min(apart_hz, default=math.inf) < resolution_hz,
@@ -105,7 +107,7 @@ class Pool:
             or any(_interfered(block, least_v) for block in blocks),
             Flag.UNSTEADY: (z_score > _FLAG_Z and sigma_v > least_v)
             or abs(drift_v) > 5 * max(_NEGLIGIBLE * step_v, line_covariance[1, 1] ** 0.5)
-            or spikes > _MOST_SPIKES * words
+            or spikes > _MOST_SPIKES * sum(block.words for block in blocks)
             or any(_unsteady(block, least_v) for block in blocks),
             Flag.UNSETTLED: unsettled,
         }

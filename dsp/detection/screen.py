@@ -36,6 +36,7 @@ _LEAST_STEP = 4.0
 _WILD = 3.5
 _LONE_STEP = 1.8  # times the next largest rise
 _STEP_WORDS = 4
+_END_WORDS = 40
 _FLOOR = 1e-5  # of the amplitude: a noise-free record is given this much, to keep sums in range
 
 
@@ -109,9 +110,16 @@ class Screen:
     """What has been found in a block so far. ``run`` fills it in."""
 
     def __init__(
-        self, design: Design, mains_hz: tuple[float, ...], parts: Sequence[Faults] = ()
+        self,
+        design: Design,
+        mains_hz: tuple[float, ...],
+        parts: Sequence[Faults] = (),
+        heard_hz: Sequence[float] = (),
     ) -> None:
-        """A block that is a sum of channels starts with the faults of those ``parts``."""
+        """A block that is a sum of channels starts with the faults of those ``parts``.
+
+        Tones that were ``heard_hz`` beforehand are fitted from the first round.
+        """
         block = design.block
         self.design = design
         self.jump = np.any([block.jump, *(part.jump for part in parts)], axis=0)
@@ -124,7 +132,7 @@ class Screen:
         self.voltage_v = block.voltage_v - block.voltage_v[self.good.argmax()]
         self.residual = self.voltage_v
         self.tones_hz: list[float] = []
-        for tone_hz in (hz for part in parts for hz in part.tones_hz):
+        for tone_hz in (*heard_hz, *(hz for part in parts for hz in part.tones_hz)):
             if self._is_new(tone_hz) and len(self.tones_hz) < _MOST_TONES:
                 self.tones_hz.append(tone_hz)
         self.usable = False
@@ -182,7 +190,7 @@ class Screen:
             search = ToneSearch(
                 design.block, fitted, fit, self._mains_hz, signal_v, self.floor_v, design.corner_hz
             )
-            stepped = steps and self._add_steps(self.residual[self.good], self.good)
+            stepped = steps and self._add_steps(self.residual[self.good], self.good, columns)
             if not (self._retune() or stepped):
                 # A tail that may be a tone waits until the tones are out.
                 tail_words, sure = self._find_tail(0.05 * signal_v)
@@ -244,7 +252,8 @@ class Screen:
             self.spikes[tame] = _spikes(self.residual[tame], self.floor_v)
         self.good = tame & ~self.spikes
         kept = self.residual[before & self.good]
-        moved = np.concatenate([self.residual[before & self.spikes], departure[before & ~tame]])
+        changed = (before & self.spikes) | (self.good & ~before)
+        moved = np.concatenate([self.residual[changed], departure[before & ~tame]])
         regained = np.count_nonzero(self.good & ~before) > 0.02 * before.size
         return bool(regained or moved @ moved > 0.3 * (kept @ kept) or kept.size < LEAST_WORDS)
 
@@ -268,12 +277,17 @@ class Screen:
             return 0, False
         return moving, bool(np.abs(repeating).max() <= largest_v and wild[late].mean() <= 0.05)
 
-    def _add_steps(self, residual: Floats, at: Bools) -> bool:
+    def _add_steps(self, residual: Floats, at: Bools, columns: Floats | None = None) -> bool:
         slots = np.flatnonzero(at)
         found = _steps(residual, self.floor_v)[: _MOST_STEPS - self.steps]
+        if columns is not None and found.size and min(found[0], slots.size - found[0]) < _END_WORDS:
+            # At either end the drift bends to take a step in, and leaves rises where there is none.
+            fit = LeastSquares(columns[at])
+            found = np.array([fit.step_gains(fit.remove(residual)).argmax()])
         for index in found:
             self.jump[slots[index]] = True
-            self._smears[slots[index]] = slice(slots[index - 2], slots[index + 1] + 1)
+            before, after = slots.take([index - 2, index + 1], mode="clip")
+            self._smears[slots[index]] = slice(before, after + 1)
         self.good = self.good & self._open
         return bool(found.size)
 

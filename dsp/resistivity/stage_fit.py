@@ -25,6 +25,7 @@ _SLIGHT_V = 0.1e-9  # half the sigma of a long station with the quiet amplifier
 _SLIGHT_SHARE = 2e-4  # of what the segments share, which only scales the result
 _SLIGHT_LEAK = 5e-3
 _MOST_UNLIKE = 10.0  # a segment further than this from the others is no measure of them
+_SLOWEST_HEARD_HZ = 0.25  # a few seconds of listening cannot tell a slower tone from drift
 _LEAST_TONE_V = 2e-9
 _NEAR_HZ = 0.15  # a tone further than this from the drive and its harmonics is fitted out
 _LOCKED_HZ = 0.005  # a tone nearer than this is the plateau's own shape
@@ -122,8 +123,9 @@ class Words:
 
     def screen(self, segments: Iterable[int]) -> dict[int, Screened]:
         """Each segment's faults, which are plainer in itself than in a mode."""
+        heard_hz = [hz for hz in self.heard_hz if hz > _SLOWEST_HEARD_HZ]
         return {
-            k: self.channels.screen(self.volts[:, k], self.usable[:, k], self.trims_s)
+            k: self.channels.screen(self.volts[:, k], self.usable[:, k], self.trims_s, heard_hz)
             for k in segments
         }
 

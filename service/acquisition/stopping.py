@@ -21,7 +21,7 @@ from service.station.precision import Precision, leaks_v
 from service.station.processing import Detection
 
 FIRST_LOOK_S = 8.0  # before this, sigma is itself too uncertain to stop on
-LIVE_TO_STORED = 0.95  # the usual ratio of their sigmas, until a look has shown it
+LIVE_TO_STORED = 0.9  # the usual ratio of their sigmas, until a look has shown it
 MARGIN = 1.01  # later zero tests still move the reading a little
 NOISY_TAP = 3.0  # times the quietest depth's sigma
 BEYOND_MENDING = frozenset({Flag.CLIPPED, Flag.TRIM_LIMIT, Flag.CONTACT_POTENTIAL})
