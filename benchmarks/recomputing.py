@@ -48,7 +48,7 @@ def adding_s(folder: Path, stations: int) -> tuple[float, float]:
     instrument, one = Instrument(folder), logged(ROCK, np.array([2000.0]))[0][1]
     store_job(instrument.store, [(1000 + step / 2, one) for step in range(stations)])
     check_s = spent_s(partial(finish, instrument.store))
-    instrument.start(casing=CASING).measure(999)
+    instrument.start(casing=CASING, station={"max_drive_s": 30}).measure(999)
     times_s = [spent_s(partial(instrument.measure, 998 - step)) for step in range(ADDED)]
     instrument.end()
     return float(np.median(times_s)), check_s

@@ -11,7 +11,7 @@ from service.cli.options import JobOption, JsonFlag, StorePath, TypedInFeet, dep
 from service.cli.output import print_json, print_rows, say
 from service.cli.status_text import date
 from service.errors import InputError
-from service.station.jobs import Correction
+from service.station.jobs import Correction, depth_text
 
 Station = Annotated[int, typer.Option(min=1, help="Its number, as `export --singly` lists it.")]
 Stations = Annotated[list[int], typer.Option("--station", min=1, help="Can be repeated.")]
@@ -42,16 +42,16 @@ def make_corrections(
         from service.daemon import offline
 
         made, found = offline.correct(store, asked)
-    feet = feet or _in_feet(store, made[0].job)
+    job_in_feet = _in_feet(store, made[0].job)
     for each in made:
         if as_json:
             print_json(asdict(each))
+        elif not each.number:
+            say("nothing changes: the store says so already")
+        elif feet and not job_in_feet:
+            say(f"{each.described()} ({depth_text(each.depth_m, feet)})")
         else:
-            say(
-                each.described(feet)
-                if each.number
-                else "nothing changes: the store says so already"
-            )
+            say(each.described(job_in_feet))
     for sentence in found:
         say(sentence)
     return made

@@ -264,7 +264,7 @@ def misshapen_table(connection: sqlite3.Connection) -> str | None:
 def _columns_after(steps: tuple[str, ...]) -> Columns:
     with closing(sqlite3.connect(":memory:")) as connection:
         connection.executescript("".join(steps))
-        tables = connection.execute("SELECT name FROM sqlite_master WHERE name NOT LIKE 'sqlite%'")
+        tables = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
         return {table: _columns_of(connection, table) for (table,) in tables.fetchall()}
 
 

@@ -27,6 +27,9 @@ PLAN_M = [2000.0, 2002.0]
 MAX_DUTY = 0.2
 DEPTHS_M = st.sampled_from([2000.5, 2001.0, 2001.5, 2002.5, 2003.0, 2040.0])
 MISHAPS = st.sampled_from([None, None, "stop", "hold", "power cut", "store deleted"])
+WELLS = st.sampled_from(
+    [{"cement_resistivity_ohmm": 5, "hole_diameter_m": 0.25, "shoe_depth_m": 2100}, {}]
+)
 WHICH = st.integers(0, 99)
 
 steps = Counter()
@@ -121,7 +124,9 @@ class Job(RuleBasedStateMachine):
             self.rested_s -= self.instrument.replay.virtual_s  # its clock starts afresh
         self.mishap, self.seen, self.held = mishap, 0, self.lasting
         settings = {"plan": {"depths_m": PLAN_M}, "safety": {"max_duty": MAX_DUTY}}
-        self.instrument.start(on_measure=self.on_measure, **settings, **array(self.taps))
+        self.instrument.start(
+            on_measure=self.on_measure, well=self.well, **settings, **array(self.taps)
+        )
         self.follow(mishap)
 
     def command(self, name, mishap, *arguments):
@@ -145,9 +150,9 @@ class Job(RuleBasedStateMachine):
 
     # What may happen.
 
-    @initialize(taps=st.sampled_from([3, 3, 5]), mishap=MISHAPS)
-    def power_up(self, taps, mishap):
-        self.taps = taps
+    @initialize(taps=st.sampled_from([3, 3, 5]), well=WELLS, mishap=MISHAPS)
+    def power_up(self, taps, well, mishap):
+        self.taps, self.well = taps, well
         self.start(mishap)
 
     @rule(mishap=MISHAPS)

@@ -8,6 +8,7 @@ from service.control.commands import BusyError, Problem, StaleError
 from service.errors import InputError
 from service.reprocess import recompute, reprocess
 from service.store import Correction, Reader, read_survey
+from tests.paths import PROJECT
 from tests.service.daemon.process import until
 from tests.service.daemon.replay import recording
 
@@ -92,11 +93,12 @@ def test_depths_stay_in_feet(instrument, cli, unit, depth):
         instrument.commands.measure(5, "first")
     instrument.end()
     ran = cli("correct", instrument.store, "--station", 1, "--depth", depth)
-    assert "1000.00 ft corrected to 5200.00 ft" in ran.err
+    assert ("1000.00 ft" in ran.err, "5200.00 ft" in ran.err) == (unit == "ft", True)
 
 
-def test_the_real_daemon_finishes_and_shuts_down(daemon, cli):
-    running = daemon().start()
+def test_the_real_daemon_finishes_and_shuts_down_for_good(daemon, cli, short_path):
+    under_systemd = {"INVOCATION_ID": "1", "NOTIFY_SOCKET": str(short_path / "nobody")}
+    running = daemon().start(under_systemd)
     config = ("--config", running.config)
     until(lambda: "ready" in running.log, "the daemon")
     result = cli("measure", *config, "--depth", 100, "--temperature", 71.5, "--wait", "--json")
@@ -106,7 +108,9 @@ def test_the_real_daemon_finishes_and_shuts_down(daemon, cli):
     assert (ran.code, read_survey(running.store).discarded) == (2, ())
     assert "the power may be cut" in cli("finish", *config, "--shutdown").err
     assert not running.store.with_name("log.sqlite-wal").exists()
-    assert (running.process.wait(30), read_survey(running.store).final) == (0, True)
+    unit = (PROJECT / "systemd/casedhole.service").read_text()
+    assert f"RestartPreventExitStatus={running.process.wait(30)}\n" in unit
+    assert read_survey(running.store).final
 
 
 def test_a_checked_pass_that_grows_is_checked_again_in_proportion(instrument, monkeypatch):

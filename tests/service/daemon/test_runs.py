@@ -57,13 +57,6 @@ def test_the_trigger_line_starts_one_station_for_each_pulse(daemon):
     assert np.diff(starts_s) == pytest.approx([45, 45], abs=0.05)
 
 
-def test_the_duty_limit_rests_between_stations(daemon):
-    first, second = daemon(plan={"depths_m": [5, 5]}, safety={"max_duty": 0.1}).start().finish()
-    assert second["started_unix_s"] - first["started_unix_s"] == pytest.approx(
-        10 * first["drive_s"], abs=0.01
-    )
-
-
 def test_commands_a_second_daemon_and_the_notify_protocol(daemon, cli):
     idle = daemon()
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
@@ -108,22 +101,30 @@ def test_a_full_disk_holds_the_station_until_there_is_room(daemon, cli):
     assert (full.process.returncode, verify(full.store).stations) == (0, 11)
 
 
-def test_a_damaged_store_is_set_aside_salvaged_and_its_lost_stations_redone(daemon):
-    plan = daemon(plan={"top_m": 2000, "bottom_m": 2005.5, "step_m": 0.5})
-    plan.start().finish()
-    data = plan.store.read_bytes()
-    plan.store.write_bytes(damaged := bytes(100) + data[100 : len(data) * 3 // 4])
-    again = plan.start().finish()
-    assert 0 < len(again) < 12
-    assert (plan.folder / "log.sqlite.damaged-1").read_bytes() == damaged
-    depths_m = {station.depth_m for station in read_survey(plan.store).stations}
-    assert depths_m == set(np.arange(2000, 2006, 0.5))
-    report = verify(plan.store)
-    assert (report.stations, len(report.lost), report.problems) == (12, len(again), ())
+def test_a_damaged_store_is_set_aside_salvaged_and_its_lost_stations_redone(instrument):
+    plan, store = {"top_m": 2000, "bottom_m": 2005.5, "step_m": 0.5}, instrument.store
+    instrument.start(plan=plan).finished()
+    instrument.end()
+    data = store.read_bytes()
+    store.write_bytes(damaged := bytes(100) + data[100 : len(data) * 3 // 4])
+    assert instrument.start(plan=plan).finished().final
+    again = len(instrument.replay.asked)
+    assert 0 < again < 12
+    assert store.with_name("log.sqlite.damaged-1").read_bytes() == damaged
+    assert {depth_m for _, depth_m in instrument.log()} == set(np.arange(2000, 2006, 0.5))
+    report = verify(store)
+    assert (report.stations, len(report.lost), report.problems) == (12, again, ())
 
 
-def test_a_depth_with_no_pipe_is_skipped_and_reported(daemon):
-    plan = daemon(plan={"depths_m": [3000, 1000, 3000]}, simulator={"well": {"shoe_depth_m": 2000}})
-    assert [row["depth_m"] for row in plan.start().finish()] == [1000]
+def test_a_plan_keeps_to_the_duty_limit_and_skips_and_reports_depths_with_no_pipe(daemon):
+    plan = daemon(
+        plan={"depths_m": [3000, 1000, 1000, 3000]},
+        safety={"max_duty": 0.1},
+        simulator={"well": {"shoe_depth_m": 2000}},
+    )
+    first, second = plan.start().finish()
+    assert (first["depth_m"], second["depth_m"]) == (1000, 1000)
+    gap_s = second["started_unix_s"] - first["started_unix_s"]
+    assert gap_s == pytest.approx(10 * first["drive_s"], abs=0.01)
     assert plan.process.returncode == 1
     assert ("Traceback" in plan.log, read_survey(plan.store).final) == (False, True)

@@ -51,12 +51,11 @@ def test_a_writer_whose_file_has_gone_says_so(store):
         add_one(writer, 7)
 
 
-def test_a_garbled_column_name_is_damage_that_a_salvage_mends(store, tmp_path, cli):
+@pytest.mark.parametrize("name", [b"lower_bound_ohmm REAL", b"sqlite_sequence(name"])
+def test_a_garbled_column_name_is_damage_that_a_salvage_mends(store, tmp_path, cli, name):
     before = read_survey(store)
-    store.write_bytes(
-        store.read_bytes().replace(b"lower_bound_ohmm REAL", b"lower_bound_ohmn REAL")
-    )
-    assert "columns of results" in " ".join(verify(store).problems)
+    store.write_bytes(store.read_bytes().replace(name, name.replace(b"m", b"n")))
+    assert "columns of" in " ".join(verify(store).problems)
     ran = cli("export", store, "--out", tmp_path / "log.csv")
     assert (ran.code, "--salvage" in ran.err) == (2, True)
     assert salvage(store, new := tmp_path / "new.sqlite") == 6

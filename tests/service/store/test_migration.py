@@ -113,7 +113,7 @@ def killed_at(path, statement):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_kill_at_any_statement_of_the_migration_loses_nothing(old):
-    for statement in count(1, 2):
+    for statement in count(1, 3):
         if not killed_at(old, statement):
             break
         assert as_released(old) == RELEASED

@@ -109,8 +109,8 @@ def test_verify_finds_edits(store, statement, damaged):
 def test_random_damage_never_gives_a_wrong_value_or_a_traceback(store, tmp_path, cli):
     whole, data, rng = set(read_survey(store).stations), store.read_bytes(), random.Random(1)
     saved = []
-    for trial in range(40):
-        broken, at = bytearray(data), rng.randrange(len(data)) if trial % 2 else 900 * trial + 80
+    for trial in range(20):  # `benchmarks.damage` makes hundreds
+        broken, at = bytearray(data), rng.randrange(len(data)) if trial % 2 else 1800 * trial + 80
         length = rng.choice([1, 16, 4096])
         broken[at : at + length] = rng.randbytes(length)
         path = tmp_path / f"{trial}.sqlite"
