@@ -101,10 +101,13 @@ class Worker:
     def serve(self, link: Connection) -> None:
         """Replies may block, but they are only ever sent with the current off."""
         link.send(Reply(self._clock.now_s(), compiled=bool(newly_cached())))
-        while not self._interlock.signalled:
-            self._interlock.beat()
-            if request := self._doze(link, IDLE_BEAT_S):
-                link.send(self._answer(request, link))
+        try:
+            while not self._interlock.signalled:
+                self._interlock.beat()
+                if request := self._doze(link, IDLE_BEAT_S):
+                    link.send(self._answer(request, link))
+        finally:  # the supervisor's SIGTERM may come after these sockets have gone
+            signal.set_wakeup_fd(-1)
 
     def _doze(self, link: Connection, duration_s: float) -> Request | None:
         """Sleep until a signal or a message. ``None`` is the supervisor's nudge to look up."""
