@@ -1,19 +1,20 @@
 """Whole simulated stations, with the simulator's default faults on.
 
-`python -m benchmarks.station [PART ...]` runs the named parts, or all: pipe, stopping, plan, range.
+`python -m benchmarks.station [PART ...] [--count N]` runs the named parts, or all.
 """
 
-import sys
+import argparse
+import gc
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from unittest import mock
 
 import numpy as np
-from scipy.optimize import brentq
 
 from dsp.planning import Instrument, plan_station
-from dsp.resistivity.transverse import FIRM_SIGMAS
-from service.config.well import CasingSettings
+from service.acquisition.live_estimate import LiveEstimate
 from tests.service.acquisition.bench import (
     LINEAR,
     SEVEN_INCH,
@@ -28,11 +29,6 @@ TARGET_V = 4.9e-9
 THESIS_S = 64.0
 OHMM = 10
 DEFAULT_STATION = {"min_drive_s": 12, "max_drive_s": 120}
-PIPES = {
-    "the thesis's pipe": {},
-    "7 in, 26 lb/ft": {"size": "7", "weight": "26lb/ft"},
-    "9-5/8 in, 47 lb/ft": {"size": "9-5/8", "weight": "47lb/ft"},
-}
 
 
 def errors_v(stations: list[Measured], settings: dict[str, object]) -> np.ndarray:
@@ -104,7 +100,7 @@ def ordinary_pipe(label: str, benches: Iterator[Bench] | list[Bench]) -> None:
         flags.update(map(str, station.flags))
         flagged += bool(station.flags)
         if station.resistivity_ohmm:
-            settling = station.detection.upper_settling_s / bench.tool.settling_s[0]
+            settling = station.detection.settling_s[0] / bench.tool.settling_s[0]
             noise_v_rts = solved.difference_sigma_v * recording.drive_s**0.5
             rows.append((solved.resistivity_ohmm, solved.sigma_ohmm, noise_v_rts, settling))
     ohmm, sigma_ohmm, noise_v_rts, settling = np.array(rows).T
@@ -140,34 +136,58 @@ def plan() -> None:
     planned(10, 42, 1, "compensated", SEVEN_INCH)
 
 
-def reach_ohmm(instrument: Instrument, precision: float) -> float:
-    """The highest resistivity that the longest default station reads this well, by `plan`."""
+def live() -> None:
+    """The live estimate's work between one word and the next, which only comes at an edge."""
+    for taps, board in ((3, {}), (8, {}), (8, TWO_BRIDGES)):
+        bench = Bench(
+            **SEVEN_INCH,
+            amplifier={"part": "ad8428"},
+            tool={"taps": taps},
+            board=board,
+            station={"precision": None, "max_drive_s": 30},
+            simulator={"noise": "field"},
+        )
+        spent_s = Counter()
+        gc.disable()  # as in the acquisition process
+        with ExitStack() as stack:
+            for name in ("add", "serve_one", "voltages"):
+                method = timed(getattr(LiveEstimate, name), bench, spent_s)
+                stack.enter_context(mock.patch.object(LiveEstimate, name, method))
+            for _ in range(3):  # the first also warms the caches
+                spent_s.clear()
+                bench.measure(
+                    observer=lambda recorder, drive_s, estimate: estimate and estimate.voltages()
+                )
+        gc.enable()
+        shares = np.array(list(spent_s.values())) * 60
+        print(
+            f"{taps} taps, {2 if board else 1} bridge(s): at an edge, {np.median(shares):.1%} of a "
+            f"word's period in the median and {shares.max():.1%} at most"
+        )
 
-    def excess(ohmm: float) -> float:
-        return plan_station(instrument, ohmm).precision(DEFAULT_STATION["max_drive_s"]) - precision
 
-    return brentq(excess, 0.01, 1e5)
+def timed(method: Callable, bench: Bench, spent_s: Counter) -> Callable:
+    def run(*arguments: object) -> object:
+        started_s, result = time.process_time(), method(*arguments)
+        if any(bridge.polarity for bridge in bench.rig.board.bridges):
+            spent_s[round(bench.rig.board.clock.now_s(), 2)] += time.process_time() - started_s
+        return result
 
-
-def reach() -> None:
-    for name, settings in PIPES.items():
-        casing = CasingSettings.model_validate(settings).to_casing()
-        for current_a in (2, 6):
-            instrument = Instrument(casing, current_a=current_a)
-            signal_v = plan_station(instrument, OHMM).difference_v
-            print(
-                f"{name}, {current_a} A, {instrument.drive_hz:.2f} Hz: {1e9 * signal_v:.0f} nV at "
-                f"{OHMM} ohm-m; in 120 s, 10 % up to {reach_ohmm(instrument, 0.1):.3g} ohm-m and "
-                f"five sigmas up to {reach_ohmm(instrument, 1 / FIRM_SIGMAS):.3g}"
-            )
+    return run
 
 
 def main() -> None:
-    parts = {"pipe": pipe, "stopping": stop, "plan": plan, "range": reach}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"no part called {unknown.pop()}: choose from {', '.join(parts)}")
+    global STATIONS
+    parts = {"pipe": pipe, "stopping": stop, "plan": plan, "live": live}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all if none is named")
+    parser.add_argument("--count", type=int, default=STATIONS, help="stations in each row")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part called {unknown.pop()}")
+    STATIONS = options.count
     Bench().measure()  # compiles
-    for name in sys.argv[1:] or parts:
+    for name in options.parts or parts:
         parts[name]()
 
 

@@ -1,7 +1,8 @@
 """The streaming estimate of a set-down, for the live page and the stopping rule.
 
 Each mode of each stage has an accumulator. Frames wait in front of them, and one is served at each
-edge, so that an array costs the real-time loop no more at any edge than three taps do.
+edge, so that an array costs the real-time loop no more at any edge than three taps do. Starting
+one takes several times as long, and waits until the current is off.
 """
 
 import math
@@ -33,7 +34,7 @@ class _Frames(NamedTuple):
     settled: Bools
 
 
-@dataclass
+@dataclass(eq=False)
 class _Lane:
     """One accumulator, and what waits for it. ``None`` stands for a break."""
 
@@ -108,14 +109,15 @@ class LiveEstimate:
                 lane.waiting.append(None)
 
     def serve_one(self) -> None:
-        """Bring the accumulator that has waited longest up to date."""
-        if self._turns:
-            self._turns.popleft().serve()
+        """Bring the running accumulator that has waited longest up to date."""
+        if lane := next((lane for lane in self._turns if lane.latest.periods), None):
+            self._turns.remove(lane)
+            lane.serve()
 
     def catch_up(self) -> None:
-        """Serve them all. This may outlast a word, so the current must be off."""
+        """Serve and start them all. This may outlast a word, so the current must be off."""
         while self._turns:
-            self.serve_one()
+            self._turns.popleft().serve()
 
     def voltages(self) -> ArrayVoltages | None:
         """The estimate so far, once both stages have one."""

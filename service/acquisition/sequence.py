@@ -256,8 +256,6 @@ class Station:
             for burst in cycles.cycle(weight, needed_s, *room):
                 self._run(burst, expected_s)
             self._read_potential(cycles)
-            live.catch_up()
-            self._observe()
 
     def _fit_so_far(self) -> Detection:
         """With the current off and the supervisor told so, since this may outlast a lease."""
@@ -296,6 +294,9 @@ class Station:
                     if self._estimate:
                         self._estimate.serve_one()
             self._update(stage, then_break=True)
+            if self._estimate:
+                self._estimate.catch_up()
+                self._observe()
 
         self._recovering(once)
 
