@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from dsp.errors import DataError
 from dsp.flags import Flag
 from dsp.resistivity import ArrayVoltages
 from dsp.resistivity.crosstalk import Crosstalk
@@ -56,13 +57,20 @@ class StoppingRule:
         seen = self._shortfall(self._crosstalk.removed_from(live) if self._crosstalk else live)
         shortfall = self._live_to_stored * seen
         if least_s <= 0 and shortfall <= 1:
-            stored = self._fit()
-            self._flags = stored.depth_flags
-            shortfall = MARGIN * self._shortfall(stored.voltages)
+            shortfall = MARGIN * self._shortfall(self._stored())
             # The next look comes after four times the drive at the latest: the fit may recover.
             self._live_to_stored = min(shortfall, 2.0) / max(seen, 1e-9)
         wanted_s = (drive_s - self._opening_s) * (shortfall**2 - 1)
         return max(least_s, min(wanted_s, self._station.max_drive_s))
+
+    def _stored(self) -> ArrayVoltages | None:
+        """Words that cannot be fitted yet are no reason to lose the set-down."""
+        try:
+            detection = self._fit()
+        except (DataError, np.linalg.LinAlgError):
+            return None
+        self._flags = detection.depth_flags
+        return detection.voltages
 
     def _shortfall(self, voltages: ArrayVoltages | None) -> float:
         """Of the worst depth, short of those that a bad tap or amplifier would hold up for ever."""

@@ -135,7 +135,7 @@ def test_a_set_down_waits_for_its_worst_sound_depth_and_not_for_a_noisy_tap():
 
 
 def test_a_station_drives_on_until_the_stored_result_is_precise(monkeypatch):
-    """The streaming estimate is made to claim a quarter of its sigma."""
+    """The streaming estimate is made to claim a quarter of its sigma, and the first fit fails."""
     honest, looks = live_estimate.LiveEstimate.voltages, []
 
     def boastful(estimate):
@@ -144,6 +144,8 @@ def test_a_station_drives_on_until_the_stored_result_is_precise(monkeypatch):
 
     def looking(*arguments):
         looks.append(bench.interlock.vitals.current_on or bench.rig.board.bridges[0].polarity)
+        if len(looks) == 1:
+            raise np.linalg.LinAlgError
         return detect(*arguments)
 
     monkeypatch.setattr(live_estimate.LiveEstimate, "voltages", boastful)
