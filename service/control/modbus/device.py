@@ -20,6 +20,7 @@ from service.control.modbus.registers import (
     BLOCKS,
     HOLDINGS,
     MISSING,
+    SET_DOWN,
     STORED,
     Command,
     pack,
@@ -35,6 +36,7 @@ T = TypeVar("T")
 PATIENCE_S = 0.5  # under the second for which a controller usually waits
 MOST_CALLS = 8
 
+_BLOCK_ENDS = {at: at + size(table) for at, table in BLOCKS.items()}
 _LIMITS = ("precision_permille", "max_drive_s")
 _CORRECTIONS: dict[int, tuple[Kind, tuple[str, ...]]] = {  # and the registers that each takes
     Command.NAME_WELL: ("rename", ("well_name",)),
@@ -74,9 +76,10 @@ class Device:
 
     async def read_inputs(self, address: int, count: int) -> list[int]:
         """Input registers, from one snapshot."""
-        wanted = range(address, address + count)
-        tables = {at: t for at, t in BLOCKS.items() if at < wanted.stop and address < at + size(t)}
-        if not set(wanted) <= {at + n for at, table in tables.items() for n in range(size(table))}:
+        end = address + count
+        covered = {at: min(end, stop) - max(address, at) for at, stop in _BLOCK_ENDS.items()}
+        tables = {at: BLOCKS[at] for at, words in covered.items() if words > 0}
+        if sum(covered[at] for at in tables) < count:
             raise AddressError
         stored = await self._stored() if STORED in tables.values() else {}
         while True:  # at most twice: a station ends only once
@@ -86,6 +89,8 @@ class Device:
                 break
         values = readings.of_status(status, start, command)
         values |= readings.of_self_test(status.self_test, self._held["select_verdict"])
+        if SET_DOWN in tables.values():
+            values |= readings.of_set_down(status, start)
         words = [w for t in tables.values() for w in pack(t, stored if t is STORED else values)]
         return words[address - min(tables) :][:count]
 

@@ -24,7 +24,6 @@ def of_status(status: Status, start: Request, command: Request) -> Values:
     return {
         **vars(status),
         **of_result(status.last, start),
-        **_of_set_down(status, start),
         "map_version": MAP_VERSION,
         "state": list(State).index(status.state),
         "progress_permille": 1000 * status.progress,
@@ -68,6 +67,20 @@ def of_result(result: StationResult | None, start: Request) -> Values:
     }
 
 
+def of_set_down(status: Status, start: Request) -> Values:
+    """Every depth that was measured with the last result."""
+    results = status.last_results or ((status.last,) if status.last else ())
+    values = {
+        "set_down_request": of_result(status.last, start)["result_request"],
+        "depths": len(results),
+        "set_down_final": bool(results) and all(result.final for result in results),
+    }
+    for index in range(MOST_DEPTHS):
+        one = of_result(results[index] if index < len(results) else None, start)
+        values |= {f"{name}.{index}": one[name] for name in DEPTH}
+    return values
+
+
 def of_self_test(report: SelfTestReport | None, selected: int) -> Values:
     """The whole test in brief, and the verdict that is selected, counting from 1."""
     verdicts = report.verdicts if report else ()
@@ -89,19 +102,6 @@ def of_limits(status: Status) -> dict[str, int]:
         "precision_permille": round(1000 * (status.precision or 0)),
         "max_drive_s": round(status.max_drive_s or 0),
     }
-
-
-def _of_set_down(status: Status, start: Request) -> Values:
-    results = status.last_results or ((status.last,) if status.last else ())
-    values = {
-        "set_down_request": of_result(status.last, start)["result_request"],
-        "depths": len(results),
-        "set_down_final": bool(results) and all(result.final for result in results),
-    }
-    for index in range(MOST_DEPTHS):
-        one = of_result(results[index] if index < len(results) else None, start)
-        values |= {f"{name}.{index}": one[name] for name in DEPTH}
-    return values
 
 
 def _self_test_state(report: SelfTestReport | None) -> SelfTestState:
