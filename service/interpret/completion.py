@@ -33,6 +33,7 @@ _COLUMNS = (
         fallbacks=("zone", "unit"),
     ),
     Column("kind", ("type",), required=False, kind="text"),
+    Column("well", ("well_name", "wellbore", "uwi"), required=False, kind="text"),
     Column("status", ("state",), required=False, kind="text"),
 )
 
@@ -76,7 +77,9 @@ def read_completion(tops: Path | None, perforations: Path | None, notes: list[st
             raise InputError(f"{path} has {len(table)} rows; the limit is {MOST_ROWS}")
         if tops == perforations and "kind" not in table:
             raise InputError(f"{path} needs a column `kind` to tell perforations from tops")
-        notes += [f"{path.name}: {note}" for note in table.notes]
+        if len(wells := {name for name in table.texts.get("well", ()) if name}) > 1:
+            raise InputError(f"{path} lists {len(wells)} wells; keep only this well's rows")
+        notes += table.notes
         names, kinds, states = (
             table.texts.get(k, [""] * len(table)) for k in ("name", "kind", "status")
         )

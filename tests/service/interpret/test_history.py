@@ -116,6 +116,7 @@ def test_water_that_would_read_like_the_oil_is_not_denied(run):
     [
         ("top_m,bottom_m\n2010,2008\n", "line 2: the bottom must be deeper"),
         ("top_m\n2010\n", "needs a top and a bottom"),
+        ("well,top,base\nA,1,2\nB,3,4\n", "lists 2 wells"),
         ("well\nA\n", "no column top"),
     ],
 )
