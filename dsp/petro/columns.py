@@ -326,8 +326,10 @@ def _risen(
     roof_m, swept_m = tops_m
     front = front_of(post, swept_m, (roof_m, body.bottom_m), fresh, spacing_m)
     front_m, sigma_m = _middle(front.depth_m + CELL_M / 2, np.cumsum(front.chance))
-    left = (depth_m > body.top_m) & (depth_m < front_m - spacing_m / 2) & (post.read > 0)
-    if _thickness(left & (post.chance(_HYDROCARBON, SAND) > 0.5)) < _THINNEST_M:
+    # Without porosity, the last of the pay may pass for the tight bed that seals it.
+    left = (depth_m > body.top_m - _NO_LEG_M) & (depth_m < front_m - spacing_m / 2)
+    resistive = post.chance(_HYDROCARBON, SAND) + post.chance(_HYDROCARBON, TIGHT)
+    if _thickness(left & (post.read > 0) & (resistive > 0.5)) < _THINNEST_M:
         base_m = then.depth_m if then else body.bottom_m
         return Movement(Change.WATERED_OUT, then, None, least_rise_m=base_m - swept_m)
     if then is None:
