@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from dsp.arrays import Bools, Floats
 from dsp.petro.columns import Change, Column
@@ -71,9 +72,10 @@ def find_zones(
             under_front |= inside & (depth_m > front_m)
         passed |= inside & (np.cumsum(inside & changed & (saturation > _FLOODED_SATURATION)) > 0)
     swept = oil & (changed & (saturation > _FLOODED_SATURATION) | under_front)
+    # The tool blurs a flood's edge into what looks like a thin margin of depleted rock.
+    swept |= binary_dilation(swept, iterations=round(_THINNEST_M / CELL_M)) & oil & changed
     pay = oil & (saturation < PAY_SATURATION) & ~swept
     pay &= within & (chance > _SURE_PAY)
-    # A front's own blur, over a thin margin, is no zone.
     kinds = (pay & changed, pay & ~changed & passed, pay & ~changed & ~passed)
     return Zones(
         spans(depth_m, swept, 2 * CELL_M), *(spans(depth_m, x, _THINNEST_M) for x in kinds)

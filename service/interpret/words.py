@@ -50,6 +50,7 @@ def headline(findings: Findings, scale: DepthScale) -> str:
         return f"No confident answer: {_DOUBTS[answer.doubts[0]][0]}."
     several = main and len(answer.columns) > 1
     where = f", in column {answer.columns.index(main) + 1}" if main and several else ""
+    where += " since the last survey" * (len(answer.entered) > 1)
     if moved.change in (Change.ROSE, Change.FELL) and main and not main.confident:
         return f"The contact has {_move(moved, scale)}{where}, which is poorly fixed."
     if moved.change in (Change.ROSE, Change.FELL) or (moved.least_rise_m and moved.now):
