@@ -81,7 +81,8 @@ def test_an_offset_beyond_the_trim(at_s):
 
 @pytest.mark.parametrize("at_s", [9.1, 14.03, 22.7])
 def test_the_tool_moving(at_s):
-    assert "moved" in measured("tool_moves", at_s=at_s).flags
+    bench = Bench(simulator={"faults": [{"kind": "tool_moves", "at_s": at_s}]})
+    assert "moved" in bench.measure().flags
 
 
 def test_a_computer_that_cannot_keep_up_is_counted_and_flagged():
