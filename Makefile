@@ -14,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test quick vm-test lint kernels benchmarks
 
 demo: .venv/.product
-	$(BIN)/casedhole demo --out demo
+	$(BIN)/casedhole demo --tool array --out demo
 
 test: .venv/.test
 	$(MAKE) --no-print-directory --jobs 2 lint kernels

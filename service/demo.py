@@ -1,4 +1,4 @@
-"""The demo's folder: its config, and the log drawn beside the truth."""
+"""The demo's folder: its config, the log drawn beside the truth, and what the log says."""
 
 import json
 import math
@@ -17,15 +17,15 @@ from service.config.measurement import DriveSettings
 from service.config.model import Config
 from service.config.physics import spare_range
 from service.config.shipped import ARRAY_PART, ARRAY_TAPS, ToolKind, shipped
-from service.config.well import ToolSettings
+from service.config.well import LogSettings, ToolSettings
 from service.daemon.store_writer import locked
 from service.errors import InputError
 from service.formats.atomic import replacing
 from service.store import read_survey
 
 CONFIG, STORE, LOGS = "config.yaml", "log.sqlite", ("log.las", "log.png")
-INVERTED = ("beds.las", "beds.png")
-PRODUCTS: tuple[str, ...] = (*LOGS, *INVERTED)
+INVERTED, REPORT = ("beds.las", "beds.png"), "report.png"
+PRODUCTS: tuple[str, ...] = (*LOGS, *INVERTED, REPORT)
 DEFAULT_STATIONS = 60
 _CURRENTS_A = (0.01, 10.0)
 _WORN = 1.4  # the signal in the demo's thinned pipe over the nominal, with room for drift
@@ -184,23 +184,49 @@ def draw(folder: Path) -> str:
     from service.export import export_survey
     from service.modelling.inversion import invert_store
 
-    well = load_config(folder / CONFIG).simulated_well().to_well()
-    truth = np.vectorize(well.resistivity_at, otypes=[float])
+    described = load_config(folder / CONFIG).simulated_well()
+    truth = np.vectorize(described.to_well().resistivity_at, otypes=[float])
     survey = read_survey(folder / STORE)
     if not survey.stations:
         return "no station was stored"
     for name in LOGS:
-        export_survey(survey, folder / name, truth=truth)
+        export_survey(survey, folder / name, truth=truth, store=folder / STORE)
     errors = [  # a station with no value counts as wholly wrong
         abs((station.resistivity_ohmm or np.inf) / truth(station.depth_m) - 1)
         for station in survey.stations
     ]
     median = float(np.median(errors))
     score = f"median error {median:.1%}" if np.isfinite(median) else "most are beyond its range"
+    lines, names = [f"{len(errors)} simulated stations, {score}"], list(LOGS)
     try:
         invert_store(folder / STORE, *(folder / name for name in INVERTED), truth=truth)
-        names = PRODUCTS
+        names += INVERTED
     except DataError as error:
-        names, score = LOGS, f"{score}; no beds, since {error}"
-    files = ", ".join(str(folder / name) for name in names)
-    return f"{len(errors)} simulated stations, {score}; wrote {files}"
+        lines.append(f"no beds, since {error}")
+    try:
+        lines.append(_interpret(folder, described.log))
+        names.append(REPORT)
+    except (DataError, InputError) as error:
+        lines.append(f"no report, since {error}")
+    return "\n".join([*lines, f"wrote {', '.join(str(folder / name) for name in names)}"])
+
+
+def _interpret(folder: Path, earth: LogSettings | None) -> str:
+    """Compare the log with the rock as it was drilled, and return the answer in a sentence."""
+    from service.formats.units import DepthScale
+    from service.interpret import Job, run_job, write_findings
+    from service.interpret.words import headline
+
+    log = earth or LogSettings(file=shipped("config") / "demo-open-hole.csv")
+    findings = run_job(
+        Job(
+            survey=folder / STORE,
+            open_hole=log.file,
+            curve=log.curve,
+            depth_unit=log.depth_unit,
+            depth_column=log.depth_column,
+            shift_m=0.0,  # the demo's winch makes no error
+        )
+    )
+    write_findings(findings, folder / REPORT)
+    return headline(findings, DepthScale(feet=False))

@@ -8,7 +8,7 @@ import typer
 
 from service.cli.options import JsonFlag, option
 from service.cli.output import print_json, say
-from service.config.shipped import ToolKind, profile_text
+from service.config.shipped import ToolKind, profile_files
 from service.errors import InputError
 from service.formats.jsonlines import printable
 
@@ -21,12 +21,16 @@ ToolOption = Annotated[
 class Profile(StrEnum):
     BENCH = "bench"
     FIELD = "field"
+    TUTORIAL = "tutorial"
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
     profile: Annotated[
-        Profile, typer.Option(case_sensitive=False, help="The simulator, or a real board.")
+        Profile,
+        typer.Option(
+            case_sensitive=False, help="The simulator, a real board, or the tutorial's well."
+        ),
     ] = Profile.BENCH,
     as_json: JsonFlag = False,
     tool: ToolOption = ToolKind.THESIS,
@@ -38,16 +42,18 @@ def init(
     from service.systemd import write_unit_files
 
     config = folder / "config.yaml"
-    template = profile_text(profile, tool).encode()
-    if config.is_file() and config.read_bytes() != template:
-        raise InputError(f"{config} already exists: move it away, or name another folder")
-    with replacing(config) as scratch:
-        scratch.write_bytes(template)
-    files = [config, *(write_unit_files(folder, config) if profile is Profile.FIELD else ())]
+    templates = {folder / name: data for name, data in profile_files(profile, tool).items()}
+    for path, data in templates.items():
+        if path.is_file() and path.read_bytes() != data:
+            raise InputError(f"{path} already exists: move it away, or name another folder")
+    for path, data in templates.items():
+        with replacing(path) as scratch:
+            scratch.write_bytes(data)
+    files = [*templates, *(write_unit_files(folder, config) if profile is Profile.FIELD else ())]
     if as_json:
         print_json({"profile": profile, "config": config, "files": files})
     say(f"wrote {', '.join(map(str, files))}")
-    step = "casedhole run" if profile is Profile.BENCH else "sudo casedhole install"
+    step = "sudo casedhole install" if profile is Profile.FIELD else "casedhole run"
     say(f"next: {step} --config {shlex.quote(str(config))}")
 
 

@@ -30,3 +30,10 @@ def profile_text(profile: str, tool: ToolKind) -> str:
         text = text.replace("part: ina101", f"part: {ARRAY_PART}")
         text = re.sub(r"(?m)^  gain: .*\n", "", text)  # the part's own
     return text
+
+
+def profile_files(profile: str, tool: ToolKind) -> dict[str, bytes]:
+    """What ``init`` writes, by name. A profile that is a folder has its own tool, and its logs."""
+    if (folder := shipped("config") / profile).is_dir():
+        return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+    return {"config.yaml": profile_text(profile, tool).encode()}

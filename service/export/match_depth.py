@@ -190,7 +190,8 @@ def read_collars(
         notes = [*log.notes, f"{len(tally_m)} collars found in {locator.name}"]
     if not 0 < len(tally_m) <= MAX_COLLARS:
         raise InputError(f"{path} shows {len(tally_m)} collars, and may have 1 to {MAX_COLLARS}")
-    return tally_m, [f"{path.name}: {note}" for note in notes]
+    named = f"{path.name}: "  # a table's own notes have it already
+    return tally_m, [named + note.removeprefix(named) for note in notes]
 
 
 def _tally(

@@ -1,3 +1,9 @@
+import json
+import subprocess
+import sys
+
+import lasio
+import numpy as np
 import pytest
 
 from service.config import load_config
@@ -69,3 +75,35 @@ def test_the_array_logs_ordinary_pipe_from_the_first_station_to_past_the_last(tm
         z for centre in config.plan.depths() for z in config.tool.to_tool().depths_m(centre)
     ]
     assert depths_m == [2000 + step / 2 for step in range(12)]
+
+
+def measured(row):
+    solved = ("resistivity", "sigma", "lower_bound", "conductivity", "k_", "potential", "casing")
+    later = (*solved, "total_", "next_correlation", "final", "flags")
+    return {key: value for key, value in row.items() if not key.startswith(later)}
+
+
+@pytest.mark.slow
+def test_the_plain_demo_logs_draws_and_interprets_and_its_words_give_it_again(cli, tmp_path):
+    options = ("--out", tmp_path, "--seed", "7", "--json")
+    command = [sys.executable, "-m", "service", "demo", *options]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    stations = [json.loads(line) for line in done.stdout.splitlines()]
+
+    log = lasio.read(tmp_path / "log.las")
+    assert len(stations) == len(log["DEPT"]) >= 40
+    assert {"RCH", "RCH_SD", "RCAS", "QC"} < set(log.keys())
+    assert (log["RTRUE"].min(), log["RTRUE"].max()) == (1, 40)
+    assert np.median(np.nan_to_num(np.abs(log["RCH"] / log["RTRUE"] - 1), nan=np.inf)) < 0.08
+    assert log.params.PRAT.value == pytest.approx(1, abs=0.03)
+    for picture in ("log.png", "beds.png", "report.png"):
+        assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")
+    rise_m = done.stderr.partition("The contact has risen ")[2].split()[0]
+    assert float(rise_m) == pytest.approx(3, abs=1)
+
+    again = cli("reprocess", tmp_path / "log.sqlite", "--json").rows
+    # Each station was printed with its live K, which the end of the job replaced.
+    assert [measured(s) for s in again] == [measured(s) | {"changed": False} for s in stations]
+    finished = np.array([s["resistivity_ohmm"] for s in again], dtype=float)
+    assert finished == pytest.approx(log["RCH"], rel=1e-7, nan_ok=True)
