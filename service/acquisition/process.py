@@ -47,7 +47,7 @@ class AcquisitionProcess:
         os.ftruncate(self._memory_fd, ctypes.sizeof(Vitals))
         self.vitals = Vitals.from_buffer(mmap.mmap(self._memory_fd, 0))
         self._live, self._live_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        self._bell, self._clapper = socket.socketpair(type=socket.SOCK_DGRAM)
+        self._wake_receiver, self._wake_sender = socket.socketpair(type=socket.SOCK_DGRAM)
         self._idle_poll_s = min(IDLE_POLL_S, Notifier().feed_interval_s)
         self._process: subprocess.Popen[bytes] | None = None
         self._link: Connection[Any, Any]
@@ -116,7 +116,7 @@ class AcquisitionProcess:
     def wake(self) -> None:
         """End a ``doze``, and have a stop noticed in a wait. Any thread or handler may call it."""
         with suppress(OSError):  # it is ringing already, or closed
-            self._clapper.send(b"!", socket.MSG_DONTWAIT)
+            self._wake_sender.send(b"!", socket.MSG_DONTWAIT)
 
     def tend(self) -> None:
         """Renew the lease, and raise if the process has died or frozen."""
@@ -159,7 +159,7 @@ class AcquisitionProcess:
         try:
             self.end()
         finally:
-            for end in (self._live, self._live_end, self._bell, self._clapper):
+            for end in (self._live, self._live_end, self._wake_receiver, self._wake_sender):
                 end.close()
             os.close(self._memory_fd)
 
@@ -171,9 +171,12 @@ class AcquisitionProcess:
 
     def _sleep(self, duration_s: float) -> bool:
         """Returns whether the process has replied or gone. A ``wake`` ends it early too."""
-        ready = wait([self._bell, self._link] if self._process else [self._bell], duration_s)
-        if self._bell in ready:
-            self._bell.recv(1)
+        ready = wait(
+            [self._wake_receiver, self._link] if self._process else [self._wake_receiver],
+            duration_s,
+        )
+        if self._wake_receiver in ready:
+            self._wake_receiver.recv(1)
         return self._link in ready
 
     def _await_reply(self, meanwhile: Callable[[], None], waiting: bool = False) -> "Reply":

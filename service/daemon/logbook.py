@@ -292,7 +292,11 @@ class DaemonLogbook:
         precision = None if station.precision_v else station.precision
         crosstalk = self.crosstalk()
         self._queue.view.begin(
-            order.ticket or 0, order.depth_m, writer.terms().settings, crosstalk, writer.calibration
+            order.ticket or 0,
+            order.depth_m,
+            writer.k_in_force().settings,
+            crosstalk,
+            writer.calibration,
         )
         self.expect_drive(station.max_drive_s)
         limits = precision, station.max_drive_s

@@ -105,8 +105,10 @@ class PassChecker:
 
     def after_station(self) -> None:
         """Bring the job's results into line with each other."""
-        if (terms := self._watch.storing(self._writer.terms)).mixed:
-            self._run(partial(unify, self._path, self._writer.place.job, terms.settings.k_factor))
+        if (in_force := self._watch.storing(self._writer.k_in_force)).mixed:
+            self._run(
+                partial(unify, self._path, self._writer.place.job, in_force.settings.k_factor)
+            )
         if place := self._watch.storing(self._book.due_for_check):
             self._run(partial(check_pass, self._path, place), logging.DEBUG)
         self._check_owed()  # at once, so that a log that is shown as finished has been checked

@@ -9,10 +9,10 @@ from dsp.flags import Flag, ordered
 from dsp.resistivity import Resistivity
 from dsp.resistivity.crosstalk import Crosstalk
 from service.config.model import Config
+from service.daemon.k_in_force import KInForce, find_k_in_force
 from service.daemon.resumption import revised, same_agenda, take_up, with_limits
 from service.daemon.store_recovery import locked as locked
 from service.daemon.store_recovery import open_store
-from service.daemon.terms import Terms, terms_for
 from service.errors import InputError
 from service.kfactor import Solver
 from service.reprocess.stations import fits_of
@@ -42,7 +42,7 @@ class StoreWriter:
 
     def __init__(self, config: Config) -> None:
         self._written = config
-        self._solver: tuple[Terms, Solver] | None = None
+        self._solver: tuple[KInForce, Solver] | None = None
         self._open()
         start = take_up(config, self.store)
         as_before = start.unbroken and same_agenda(config, self.store)
@@ -87,7 +87,7 @@ class StoreWriter:
         self.run, self.place = run, place
         self.config = config
         """The file's, with what commands have changed."""
-        self._terms: tuple[object, Terms] | None = None
+        self._in_force: tuple[object, KInForce] | None = None
 
     def reopen(self) -> None:
         """Start again after the file was found damaged, salvaging it."""
@@ -134,12 +134,12 @@ class StoreWriter:
         if (config := with_limits(base, precision, max_drive_s)).station != self.config.station:
             self._begin_run(self.place, config)
 
-    def terms(self) -> Terms:
+    def k_in_force(self) -> KInForce:
         """How the next station is solved. Another program may have changed that at any time."""
         version = self.store.restorations, self.store.outside_version()
-        if self._terms is None or self._terms[0] != version:
-            self._terms = version, terms_for(self.store, self.run, self.place)
-        return self._terms[1]
+        if self._in_force is None or self._in_force[0] != version:
+            self._in_force = version, find_k_in_force(self.store, self.run, self.place)
+        return self._in_force[1]
 
     def worth_checking_again(self, finished: bool) -> bool:
         """Whether the pass in hand has been checked, and has since grown by enough for another."""
@@ -179,19 +179,19 @@ class StoreWriter:
         first, run = max(entry.id, self.store.next_station()), max(entry.run, self._opened_in)
         entry = replace(entry, run=run, zero_test=self.zero_test, set_down=first)
         entry = replace(entry, calibration=self.calibration.number if self.calibration else None)
-        raw, terms = raw or self.fit(recording), self.terms()
+        raw, in_force = raw or self.fit(recording), self.k_in_force()
         crosstalk = self.crosstalk(entry.started_unix_s + recording.duration_s / 2)
         detection = calibrated(without_crosstalk(raw, crosstalk, self.config), self.calibration)
         solutions: Sequence[Resistivity | None] = [None] * len(detection.depths)
         if detection.voltages:
-            solutions = self._solver_for(terms).solve_set_down(entry.depth_m, detection.voltages)
+            solutions = self._solver_for(in_force).solve_set_down(entry.depth_m, detection.voltages)
         stations = []
         for tap, solved in enumerate(solutions, 1):
             depth_m = tap_depth_m(self.config.tool, entry.depth_m, tap)
             own = replace(entry, id=first + tap - 1, tap=tap, depth_m=depth_m)
             result = with_solution(assemble(own, recording, detection, tap), solved)
-            stand_in = result.k_method == "self" and not terms.settings.k_factor.keep_self
-            if result.k_method and (terms.mixed or (terms.surveyed and stand_in)):
+            stand_in = result.k_method == "self" and not in_force.settings.k_factor.keep_self
+            if result.k_method and (in_force.mixed or (in_force.surveyed and stand_in)):
                 # Its neighbours have another K, until the next check gives them all one.
                 result = replace(result, flags=ordered([*result.flags, Flag.K_UNCERTAIN]))
             stations.append((own, result))
@@ -199,14 +199,14 @@ class StoreWriter:
             recording,
             stations,
             fits_of(detection, raw, entry.zero_test),
-            run if terms.run == self.run else terms.run,
+            run if in_force.run == self.run else in_force.run,
             [replace(request, station=first)] if request else [],
         )
         self.stations += len(stations)
         return [result for _, result in stations]
 
-    def _solver_for(self, terms: Terms) -> Solver:
+    def _solver_for(self, in_force: KInForce) -> Solver:
         """Kept from station to station, since a described well is slow to set up."""
-        if self._solver is None or self._solver[0].settings != terms.settings:
-            self._solver = terms, solver_for(terms.settings)
+        if self._solver is None or self._solver[0].settings != in_force.settings:
+            self._solver = in_force, solver_for(in_force.settings)
         return self._solver[1]

@@ -12,7 +12,7 @@ from service.store.runs import Place
 
 
 @dataclass(frozen=True)
-class Terms:
+class KInForce:
     """How a job's next station is to be solved."""
 
     settings: MeasurementSettings
@@ -24,7 +24,7 @@ class Terms:
     """Whether stored results rest on the whole survey, so that a new one alone would differ."""
 
 
-def terms_for(store: Ledger, run: int, place: Place) -> Terms:
+def find_k_in_force(store: Ledger, run: int, place: Place) -> KInForce:
     """The newer word decides: the last ``reprocess``, or the config's last change of K."""
     acquired = {each.id: each for each in store.acquisitions() if each.place.job == place.job}
     own = settings_of(store, run, run)
@@ -40,4 +40,4 @@ def terms_for(store: Ledger, run: int, place: Place) -> Terms:
     newest = max((n for n in used if n not in acquired and n > changed_at), default=None)
     settings, by = (used[newest], newest) if newest and used[newest] != own else (own, run)
     mixed = any(each.k_factor != settings.k_factor for each in used.values())
-    return Terms(settings, by, mixed, store.checked(place)[0] > 0)
+    return KInForce(settings, by, mixed, store.checked(place)[0] > 0)
