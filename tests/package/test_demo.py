@@ -77,6 +77,21 @@ def test_the_array_logs_ordinary_pipe_from_the_first_station_to_past_the_last(tm
     assert depths_m == [2000 + step / 2 for step in range(12)]
 
 
+def test_the_plain_demo_is_the_thesis_instrument_at_every_half_metre(tmp_path):
+    prepare(tmp_path, config_text(Choices())[0])
+    config = load_config(tmp_path / "config.yaml", physics=True)
+    assert (config.amplifier.part, config.tool.taps, len(config.plan.depths())) == ("ina101", 3, 49)
+
+
+def test_the_tutorials_files_never_replace_a_users_own(cli, tmp_path):
+    (tmp_path / "open-hole.csv").write_text("mine")
+    ran = cli("init", tmp_path, "--profile", "tutorial")
+    assert ran.code == 2 and "open-hole.csv already exists" in ran.err
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [
+        ("open-hole.csv", "mine")
+    ]
+
+
 def measured(row):
     solved = ("resistivity", "sigma", "lower_bound", "conductivity", "k_", "potential", "casing")
     later = (*solved, "total_", "next_correlation", "final", "flags")
@@ -85,14 +100,14 @@ def measured(row):
 
 @pytest.mark.slow
 def test_the_plain_demo_logs_draws_and_interprets_and_its_words_give_it_again(cli, tmp_path):
-    options = ("--out", tmp_path, "--seed", "7", "--json")
+    options = ("--out", tmp_path, "--seed", "7", "--step", "1", "--json")
     command = [sys.executable, "-m", "service", "demo", *options]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     stations = [json.loads(line) for line in done.stdout.splitlines()]
 
     log = lasio.read(tmp_path / "log.las")
-    assert len(stations) == len(log["DEPT"]) >= 40
+    assert len(stations) == len(log["DEPT"]) == 25
     assert {"RCH", "RCH_SD", "RCAS", "QC"} < set(log.keys())
     assert (log["RTRUE"].min(), log["RTRUE"].max()) == (1, 40)
     assert np.median(np.nan_to_num(np.abs(log["RCH"] / log["RTRUE"] - 1), nan=np.inf)) < 0.08
