@@ -104,7 +104,8 @@ def log(path: Path, settings: dict[str, Any], depth_m: Any, ohmm: Any, tally: Ta
     write_csv(rock, ({"depth_m": z, "rt_ohmm": r} for z, r in zip(depth_m, ohmm, strict=True)))
     settings["store"], settings["simulator"]["well"]["log"] = store.name, {"file": rock.name}
     path.write_text(yaml.safe_dump(settings))
-    run_daemon(path, lambda result, stations_left: None, links=False)
+    if left := run_daemon(path, lambda result, stations_left: None, links=False):
+        sys.exit(f"{path} stopped with {left} stations to go")
     command("finish", store)
     command("export", store, "--out", path.with_suffix(".las"))
     stations, config = read_survey(store).stations, load_config(path)
@@ -139,7 +140,7 @@ def job(folder: Path, number: int, make: Any, tally: Tally) -> str:
     tally.confidently_wrong += bool(answer["confident"] and tally.misses_m[-1] > 3)
     found = answer["contact_change"] if found_m is None else f"{found_m:.1f} m"
     tool = "{}, {} taps, {} A".format(*TOOLS[number % len(TOOLS)])
-    doubt = "" if answer["confident"] else f" (doubted: {' '.join(answer['doubts'])})"
+    doubt = "" if answer["confident"] else ", not confidently"
     return f"{tool}: {'; '.join(lines)}; a rise of {well.rise_m:.1f} m read {found}{doubt}"
 
 
