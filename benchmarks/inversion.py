@@ -1,6 +1,6 @@
 """The inversion's precision in pay, the honesty of its sigma in real rock, and its cost.
 
-Run: python -m benchmarks.inversion [pay|thin|array|cost] [TRIALS]
+Run: python -m benchmarks.inversion [pay|thin|array|logged|cost] [TRIALS]
      python -m benchmarks.inversion real TRIALS LOG...
 """
 
@@ -8,10 +8,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from os import wait4
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +43,7 @@ def layered(tops_m: Sequence[float], ohmm: Sequence[float]) -> Well:
 
 
 PAY = layered((*PAY_M, TOP_M + 18.05, TOP_M + 22.05), (3, PAY_OHMM, 1, 15, 3))
+THICK = layered(PAY_M, (2, 300, 2))
 THIN = layered(THIN_M, (2, 20, 2))
 
 
@@ -155,7 +158,7 @@ def thin(trials: int) -> Iterator[str]:
 
 def array(trials: int) -> Iterator[str]:
     """8 m of 300 ohm-m between 2 ohm-m shales, in 24 m of log with six taps."""
-    model, centres_m = NumericalModel(layered(PAY_M, (2, 300, 2)), ARRAY, 1.5), np.arange(12)
+    model, centres_m = NumericalModel(THICK, ARRAY, 1.5), np.arange(12)
     for noise_v, zero_v in ((0.24e-9, 0.12e-9), (0.4e-9, 0.12e-9), (0.4e-9, 0.4e-9)):
         logging, rows = Logging(noise_v=noise_v, algorithm="sum_of_fields"), []
         for seed in range(trials):
@@ -168,6 +171,30 @@ def array(trials: int) -> Iterator[str]:
             f"{np.sqrt(np.mean(errors**2)):.1%} (bias {errors.mean():+.1%}), median sigma "
             f"{np.median(sigmas):.1%}, inside the 95 % interval "
             f"{np.mean(abs(errors) < 1.96 * sigmas):.0%}"
+        )
+
+
+def logged(trials: int) -> Iterator[str]:
+    """The same pay through the daemon: field noise, 45 s of drive and a zero test of 500 s."""
+    import yaml
+
+    from benchmarks.taps import settings
+    from service.daemon import run_daemon
+    from service.modelling.inversion import invert_store
+
+    beds = [{"top_m": bed.top_m, "resistivity_ohmm": bed.resistivity_ohmm} for bed in THICK.beds]
+    for seed in range(trials):
+        keys: dict[str, Any] = settings(6, "7", Namespace(set_downs=0, algorithm=None, seed=seed))
+        keys["simulator"]["well"] = {"beds": beds}
+        keys["station"] |= {"min_drive_s": 45, "max_drive_s": 45}
+        keys["plan"] |= {"top_m": TOP_M + 1, "bottom_m": TOP_M + 17}
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "config.yaml").write_text(yaml.dump(keys))
+            run_daemon(Path(folder, "config.yaml"), lambda result, left: None, links=False)
+            bed = bed_at(invert_store(Path(folder, "log.sqlite")).inversion, float(np.mean(PAY_M)))
+        yield (
+            f"{bed.top_m:.2f} to {bed.bottom_m:.2f} m: {bed.resistivity_ohmm or 0:.0f} +/- "
+            f"{bed.sigma_ohmm or 0:.0f} ohm-m {' '.join(bed.flags)}"
         )
 
 
@@ -268,7 +295,14 @@ def cost(_: int) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {"pay": pays, "thin": thin, "array": array, "cost": cost, "real": real}
+    parts = {
+        "pay": pays,
+        "thin": thin,
+        "array": array,
+        "logged": logged,
+        "cost": cost,
+        "real": real,
+    }
     for name in sys.argv[1:2] or list(parts)[:-1]:
         for line in parts[name](int(sys.argv[2]) if sys.argv[2:] else 200):
             print(line, flush=True)

@@ -47,8 +47,11 @@ class Window:
         downward = _carriers(blocks[start:][::-1], links_s[start:][::-1])[::-1]
 
         # With the rows on both sides eliminated, each row's own block gives a source's field.
-        blocks[1 : last + 1] -= links_s[:last, :, None] * upward
-        blocks[start:-1] -= links_s[start:, :, None] * downward
+        for row in {start, *range(first, last + 1)}:
+            if row:
+                blocks[row] -= links_s[row - 1, :, None] * upward[row - 1]
+            if row < len(links_s):
+                blocks[row] -= links_s[row, :, None] * downward[row - start]
         unit = np.eye(blocks.shape[1])
         self._own = np.array([_solve(block, unit[0]) for block in blocks[first : last + 1]])
         self._returned = np.zeros((last + 1 - first, 2))

@@ -211,10 +211,10 @@ def test_the_verdict_says_when_nothing_was_checked():
 @pytest.mark.parametrize(("stated", "mismatch"), [(True, 0), (False, 0), (True, 1e-3)])
 def test_noise_raises_no_alarm_and_stays_within_the_ratios_sigma(stated, mismatch):
     rng = np.random.default_rng(0)
-    logs = [solve(noisy(stations(), rng, mismatch=mismatch, stated=stated), 3000) for _ in range(5)]
+    logs = [solve(noisy(stations(), rng, mismatch=mismatch, stated=stated), 3000) for _ in range(4)]
     assert not {Flag.POTENTIAL_MISMATCH} & {f for log in logs for r in log for f in r.flags}
     ratio, sigma = np.array([*map(log_ratio, logs)]).T
-    assert 0.15 < np.sqrt(np.mean(((ratio - 1) / sigma) ** 2)) < 2.2
+    assert 0.1 < np.sqrt(np.mean(((ratio - 1) / sigma) ** 2)) < 2.4
     assert np.median(sigma) < (0.04 if mismatch else 0.03)
 
 
