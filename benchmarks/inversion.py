@@ -198,7 +198,7 @@ def logged(trials: int) -> Iterator[str]:
         )
 
 
-def real_wells(paths: Sequence[str], count: int, seed: int = 4) -> Iterator[tuple[Well, float]]:
+def real_wells(paths: Sequence[str], count: int, seed: int = 5) -> Iterator[tuple[Well, float]]:
     """Wells whose rock is a real log's, with collars, and the top of 30 m that has no nulls."""
     logs = [read_resistivity(Path(path)) for path in paths]
     for trial in range(count):

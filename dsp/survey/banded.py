@@ -41,9 +41,9 @@ class Term:
         return 1 / self.covariance if single else np.asarray(np.linalg.inv(self.covariance), float)
 
     def left(self, local: Floats) -> Floats:
-        """What these values of the local unknowns, a column for each, leave of the sides."""
+        """What these values of the local unknowns, a column for each, leave of the last sides."""
         explained = self.weights @ local[self.unknowns]
-        return -explained if self.sides is None else self.sides - explained
+        return -explained if self.sides is None else self.sides[..., -local.shape[1] :] - explained
 
 
 class Solution:
@@ -62,42 +62,44 @@ class Solution:
         except ValueError:  # which a matrix that is not positive raises too
             raise DataError("no rock explains these stations") from None
 
-        answers = np.zeros((size, len(shared_sigma) + 1))
-        for _ in range(2):  # the second pass takes out the rounding errors of the first
-            right = np.zeros(answers.shape)
-            for term in terms:
-                pulls = _transposed(term.weights) @ (term.precision @ term.left(answers))
-                for side, pull in enumerate(pulls.reshape(-1, right.shape[1]).T):
-                    right[:, side] += np.bincount(term.unknowns.ravel(), pull, size)
-            answers = answers + self._solved(right)
+        def solved(pairs: Sequence[tuple[Term, Floats]]) -> Floats:
+            right = np.zeros((pairs[0][1].shape[2], size))
+            for term, sides in pairs:
+                pulls = _transposed(term.weights) @ (term.precision @ sides)
+                for row, pull in zip(right, pulls.reshape(-1, len(right)).T, strict=True):
+                    row += np.bincount(term.unknowns.ravel(), pull, size)
+            return self._solved(right.T)
+
+        answers = np.array(solved([(t, t.sides) for t in terms if t.sides is not None]), order="C")
+        # Once more for the values, whose long sums leave rounding errors as large as the noise.
+        answers[:, -1:] += solved([(term, term.left(answers[:, -1:])) for term in terms])
         self._answers, corner = answers, np.diag(np.r_[shared_sigma**-2.0, 0.0])
-        for term in terms:
-            left = term.left(answers)
+        self._left = {term: term.left(answers) for term in terms}
+        for term, left in self._left.items():
             corner += np.tensordot(left, term.precision @ left, ((0, 1), (0, 1)))
         self.shared_covariance = np.linalg.inv(corner[:-1, :-1])
         self.shared = self.shared_covariance @ corner[:-1, -1]
         self._mix = np.r_[-self.shared, 1.0]
         self.local: Floats = answers @ self._mix
         self.chi_squared = float(self._mix @ corner @ self._mix)
-        self._terms = terms
 
     @property
     def surprise(self) -> float:
         """Twice the negative log of the likelihood, with every unknown integrated out."""
-        errors = sum(np.linalg.slogdet(term.covariance)[1].sum() for term in self._terms)
+        errors = sum(np.linalg.slogdet(term.covariance)[1].sum() for term in self._left)
         unknowns = 2 * np.log(self._root[0]).sum() - np.linalg.slogdet(self.shared_covariance)[1]
         return float(self.chi_squared + errors + unknowns)
 
     def residuals(self, term: Term) -> tuple[Floats, Floats]:
         """Each group's residuals (group, row), and the covariance of its fitted values."""
-        left, row, column = (
-            term.left(self._answers),
-            *np.broadcast_arrays(term.unknowns[:, :, None], term.unknowns[:, None, :]),
-        )
+        left = self._left[term] if term in self._left else term.left(self._answers)
+        row, column = term.unknowns[:, :, None], term.unknowns[:, None, :]
         block, within = np.divmod(np.minimum(row, column), self._inverse.shape[2])
         local = self._inverse[block, within + np.abs(row - column), within]
         covariance = term.weights @ local @ _transposed(term.weights)
-        covariance += left[..., :-1] @ self.shared_covariance @ _transposed(left[..., :-1])
+        covariance += np.tensordot(left[..., :-1], self.shared_covariance, 1) @ _transposed(
+            left[..., :-1]
+        )
         return left @ self._mix, covariance
 
     def scores(self, term: Term) -> tuple[Floats, Floats]:

@@ -100,7 +100,8 @@ def _uneven(solved: Solved, loose: Solved) -> Bools:
     uneven = np.zeros(len(steps), dtype=bool)
     for count in (count for count in _PARTS if count <= len(steps)):
         starts = np.unique(np.r_[0 : len(steps) - count : count // 2, len(steps) - count])
-        parts, noise = starts[:, None] + np.arange(count), np.sqrt(loose.wandered(starts, count)[1])
+        parts, noise = starts[:, None] + np.arange(count), loose.wandered(starts, count)[1]
+        noise = np.sqrt(noise + solved.unmodelled[parts].sum(axis=1))
         # Most of its steps must show it, and their sum beyond any noise.
         typical = np.median((excess / size)[parts], axis=1) * size[parts].sum(axis=1)
         total = excess[parts].sum(axis=1)

@@ -31,7 +31,7 @@ _SEAM = 2e-4  # the step in the through share, from one of the model's windows t
 _LEAST = 1e-8  # of the current
 _STIFFEST = 1e-3  # of a segment's sigma: a tighter constraint would drown in rounding errors
 _SMOOTHED = 9  # set-downs
-_STRETCH_M, _MOST_STRETCHES = 100.0, 16  # each stretch of the log gets a ratio of its own
+_STRETCH_M, _MOST_STRETCHES = 100.0, 10  # each stretch of the log gets a ratio of its own
 # In chi-squared. Noise alone sets aside about one segment in 100,000.
 _ASIDE_PRICE, _COMMON_PRICE = 19.0, 15.0
 # A slip of the drift, as at an unseen collar, is likelier than a bad station unless it is long.
@@ -361,7 +361,8 @@ class Solved:
         self.moving = moving**2 * np.diff(stands_m)
         above, below = (np.floor((stands_m + m) / equations.window_m) for m in (-0.05, 0.05))
         seams = below[1:] > above[:-1]
-        return covariance, errors.wander**2 * self.moving + unseen + _SEAM**2 * seams + noise.slips
+        self.unmodelled = unseen + _SEAM**2 * seams
+        return covariance, errors.wander**2 * self.moving + self.unmodelled + noise.slips
 
     @cached_property
     def scores(self) -> tuple[Floats, Floats]:

@@ -47,7 +47,7 @@ _OTHER_K = 0.08
 _MISFIT = 0.2  # in log potential: beds between widely spaced stations can leave this much
 _STRAY = 0.025  # in potential, between a station and the log round it
 _USUAL_ERROR = 0.04  # of the potential, in a log that passes
-_K_SIGMA, _K_PER_RATIO = 0.027, 0.35  # what real rock beyond a log does to K
+_K_SIGMA, _K_PER_RATIO = 0.03, 0.35  # what real rock beyond a log does to K
 
 
 @dataclass(frozen=True)
