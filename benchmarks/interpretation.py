@@ -198,7 +198,12 @@ def volve_saturation(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["generated", "usual", "reservoirs", "cost", "archie"])
+    parser.add_argument(
+        "what",
+        nargs="?",
+        default="generated",
+        choices=["generated", "usual", "reservoirs", "cost", "archie"],
+    )
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--trials", type=int, default=24, help="floods in each well")
     parser.add_argument("--seed", type=int, default=2, help="the model was developed on 1")
