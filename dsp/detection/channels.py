@@ -18,6 +18,8 @@ from dsp.detection.record import Record, build_record, with_drives
 from dsp.detection.result import Amplitude
 from dsp.detection.screen import Faults, Screen
 
+_MEMORY_PERIODS = 1.4  # from here on, the whitening is true to 1 % at the drive
+
 
 @dataclass(frozen=True)
 class Screened:
@@ -117,6 +119,8 @@ class Channels:
         record = rule_out(self.timeline.holding(voltage_v, usable), 0.0, trims_s)
         for index, block in enumerate(record.blocks()):
             known = [faults for part in parts if (faults := part.blocks[index])]
-            screen = Screen(Design(block, self.corner_hz), MAINS_HZ, known, heard_hz)
+            screen = Screen(
+                Design(block, self.corner_hz, _MEMORY_PERIODS), MAINS_HZ, known, heard_hz
+            )
             screen.run()
             yield screen

@@ -120,6 +120,8 @@ class Design:
     block: Record
     corner_hz: float = BENCH_CORNER_HZ
     """Below this the noise is expected to rise as 1/f. The record may show otherwise."""
+    memory_periods: float = 0.7
+    """How far back the whitening looks. This is quick, but may leave sigma a few per cent low."""
 
     @cached_property
     def periods(self) -> float:

@@ -58,7 +58,8 @@ def _whitened(screen: Screen, columns: Floats, drives: Ints) -> tuple[Floats, No
     """The columns, with the voltage last, and the noise's power at each of the drives' columns."""
     block, words = screen.design.block, int(screen.good.sum())
     model = NoiseModel(block, screen.floor_v, screen.design.corner_hz)
-    order = min(max(round(1.4 * block.slowest.half_words), 20), 90)
+    half_words = min(max(block.slowest.half_words, 14), 64)
+    order = round(2 * screen.design.memory_periods * half_words)
     expected = None
     for _ in range(_MOST_PASSES):
         white = whiten(columns, screen.good, block.fresh, model.spectrum, order)
