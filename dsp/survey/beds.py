@@ -115,7 +115,7 @@ class Beds:
         # Behind a sheath, the halo of a boundary hangs on just how sharp that is.
         for _ in range(2 * bool(self.fit.earth.well.slices.sheath_ohmm.any())):
             positive = self.fit.positive(self._rock.values, self.solved.sigma_s_per_m)
-            self.fit.remodel(Profile(self._rock.edges_m, positive), False, self._advance)
+            self.fit.remodel(Profile(self._rock.edges_m, positive), self._advance)
             self._search(self.edges, EDGE_PRICE / 2)
         return self
 

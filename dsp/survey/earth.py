@@ -141,9 +141,12 @@ class Earth:
         return np.asarray(sheath_ohmm * apparent.values / USUAL_K)
 
     def model(
-        self, apparent: Profile, gain: float, coarse: bool, advance: Callable[[], None]
+        self, apparent: Profile, gain: float, sample: Run | None, advance: Callable[[], None]
     ) -> Modelled:
-        """The well with this rock, if the measured potential is ``gain`` times the true one."""
+        """The well with this rock, if the measured potential is ``gain`` times the true one.
+
+        A ``sample`` of the run is given a first look, on a coarse mesh.
+        """
         in_rock = 1 - self.sheath_share(apparent).clip(0.0, MOST_SHEATH)
         inside = self._inside(Profile(apparent.edges_m, in_rock / apparent.values))
         wanted = _halves(self._ends.shares, self._ends.potential_ohm / gain)
@@ -166,8 +169,8 @@ class Earth:
             if self.unsettled < 5 * SETTLED and not rough:
                 break
         well = self._with(inside, self._scales)
-        model = NumericalModel(well, self._run.tool, COARSE if coarse else self.refinement)
-        modelled = Modelled.of(model, self._run, advance)
+        model = NumericalModel(well, self._run.tool, COARSE if sample else self.refinement)
+        modelled = Modelled.of(model, sample or self._run, advance)
         self._fit_annulus(model)
         return modelled
 

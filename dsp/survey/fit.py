@@ -23,7 +23,7 @@ from dsp.resistivity import KFactor, Reading, Setup, self_k
 from dsp.resistivity.kfactor import EVEN_SPLIT, modelled_k
 from dsp.resistivity.transverse import FIRM_SIGMAS
 from dsp.survey.check import Check, Ratio, check_potential
-from dsp.survey.earth import SETTLED, Annulus, Earth, Modelled, Profile
+from dsp.survey.earth import SETTLED, USUAL_K, Annulus, Earth, Modelled, Profile
 from dsp.survey.equations import Equations, Noise, Prior, Solved
 from dsp.survey.pipe import Pipe
 from dsp.survey.readings import GAP_M, Run, SetDown, between, runs
@@ -34,7 +34,7 @@ _ROUNDS, _TURNS = 12, 8
 _STALLED = 0.8  # of what the round before left to do
 _SHARP = 0.7  # a change that is this rough is a step, and says nothing of the rock beside it
 _NOISE_PRICE = 12.0  # in chi-squared
-_LONG_M = 100.0  # a longer log is worth a first look on a coarse mesh
+_LONG_M, _SAMPLED = 100.0, 7  # a longer log is worth a first look at one set-down in so many
 _NEAR = np.array([0.5, 1.0, 1.0, 1.0, 0.5])  # the cells that say how rough the rock is at one
 _BELOW_OUTER_M = 2.0  # this close to an outer shoe, K hangs on that string's unknown details
 _BELOW_UNSEEN_OUTER_M = 10.0  # the same, if no station inside it has measured the annulus
@@ -118,14 +118,15 @@ class Fit:
     def settle(self, advance: Callable[[], None]) -> "Fit":
         if first := not hasattr(self, "solved"):
             self._solve(advance, 4)
+            if np.ptp(self.run.centre_m) > _LONG_M and self.run.stands[-1] > _SAMPLED**2:
+                self._first_look(advance)
         for number in range(_ROUNDS):
-            coarse = bool(first and number == 0 and np.ptp(self.run.centre_m) > _LONG_M)
             before, beyond = self.equations, self.earth.unsettled
-            self.remodel(self.rock, coarse, advance)
+            self.remodel(self.rock, advance)
             left = max(self._change_since(before), self.earth.unsettled)
             self._solve(advance, _TURNS)
             stalled = number > 1 and self.earth.unsettled > max(_STALLED * beyond, SETTLED)
-            if (left < SETTLED and not coarse) or stalled:
+            if left < SETTLED or stalled:
                 break
         if self.run.checkable:
             if first and self.noise.trusted:
@@ -146,9 +147,18 @@ class Fit:
         if gain + self.noise.price - noisy.noise.price > _NOISE_PRICE and not noisy.noise.slight:
             vars(self).update(vars(noisy))
 
-    def remodel(self, rock: Profile, coarse: bool, advance: Callable[[], None]) -> None:
+    def _first_look(self, advance: Callable[[], None]) -> None:
+        """K from a few set-downs, which spares a long log one model of them all."""
+        run, line, sample = self.run, self.equations, self.run[::_SAMPLED]
+        modelled = self.earth.model(self.rock, self.gain, sample, advance)
+        gain_ohm = Equations.about(sample, line.pipe, self.rock, modelled, self.gain).gain_ohm
+        per_k = np.interp(run.centre_m, sample.centre_m, gain_ohm / sample.potential_ohm)
+        self.equations = replace(line, gain_ohm=per_k * USUAL_K * line.gain_ohm)
+        self._solve(advance, 2)
+
+    def remodel(self, rock: Profile, advance: Callable[[], None]) -> None:
         """Take the equations about another rock."""
-        self.modelled = self.earth.model(rock, self.gain, coarse, advance)
+        self.modelled = self.earth.model(rock, self.gain, None, advance)
         self.equations = Equations.about(
             self.run, self.equations.pipe, rock, self.modelled, self.gain
         )
