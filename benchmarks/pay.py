@@ -55,6 +55,8 @@ def job(noise: str, seed: int) -> tuple[tuple[StationResult, ...], list[float]]:
         path.write_text(yaml.dump(settings))
         run_daemon(path, lambda result, stations_left: None, links=False)
         config, stations = load_config(path), read_survey(path.with_name("log.sqlite")).stations
+    if len(stations) < len(config.plan.depths()):  # the daemon took a signal for itself
+        sys.exit("stopped")
     words = (timing.word_rate_hz(config), timing.words_to_settle(config))
     spectrum = (config.noise.level_v_per_rthz, config.noise.corner_hz)
     # Two segments, with all of the drive on the measurement and a compensation that is exact.
