@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
-PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
+# One more than the cores, since many tests wait for a daemon that runs in real time.
+PARALLEL := --numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal
 
 # One thread for each process: the arrays are small, and the tests already run in parallel.
 export OMP_NUM_THREADS := 1

@@ -91,12 +91,13 @@ def test_each_default_pin_reaches_its_part():
 
 
 def test_the_pages_examples_pass_check(cli, tmp_path):
-    moved, cable = examples("hardware.md")
+    moved, cable, inner = examples("hardware.md")
     assert BoardSettings.model_validate(yaml.safe_load(moved)["board"]).wiring.heartbeat_pin == 21
     bench = examples("build.md")[0]
     six_amps = bench.replace("current_a: 2", "current_a: 6")
     for text, code in (
         (f"backend: board\n{cable}", 0),
+        (f"backend: board\namplifier: {{part: ad8428}}\ntool: {{taps: 8}}\n{inner}", 0),
         (bench, 0),
         (six_amps, 1),
         (six_amps.replace("supply_v: 24", "supply_v: 12"), 0),

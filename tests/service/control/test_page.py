@@ -76,6 +76,7 @@ def test_flags_bounds_and_faults_are_shown_and_text_stays_text(page, serve, comm
         expect(page.locator(where)).to_contain_text(MARKUP)
     expect(page.locator("#value")).to_have_text("\N{EN DASH}")
     expect(page.locator("#health li")).to_have_text([part.replace("_", "-") for part in Problem])
+    expect(page.locator("#health li").last).to_have_attribute("data-lit", "")  # it has no sensor
     assert page.locator("#injected").count() == 0
 
 

@@ -5,7 +5,7 @@ import { $, command, facts, fill, light, make, open, write } from "./dom.js";
 import * as format from "./format.js";
 import { inHand } from "./view.js";
 
-const PARTS = ["acquisition", "converter", "analog", "store", "timing", "clock", "link", "self_test"];
+const PARTS = ["acquisition", "converter", "analog", "store", "timing", "clock", "link", "self_test", "temperature"];
 const named = (part) => part.replace("_", "-");
 
 export const flagItems = (flags) => flags.map((flag) => make("li", {}, make("b", {}, format.words(flag)), format.FLAGS[flag] ?? ""));
@@ -25,10 +25,11 @@ export function showStatus(status) {
   const problems = Object.entries(status.problems);
   $("problems").hidden = !problems.length;
   fill("problems", problems.map(([part, why]) => make("li", {}, `${named(part).toUpperCase()}: ${why}`)));
-  const [tested] = testSummary(status.self_test);
+  // What has not been tested or read stays unlit.
+  const sound = { self_test: testSummary(status.self_test)[0], temperature: status.temperature_c == null ? "" : "good" };
   fill("health", PARTS.map((part) => {
     const lamp = make("li", { className: "lamp" }, named(part));
-    lamp.dataset.lit = part in status.problems ? "bad" : part === "self_test" ? tested : "good";
+    lamp.dataset.lit = part in status.problems ? "bad" : sound[part] ?? "good";
     return lamp;
   }));
   showSelfTest(status.self_test);
