@@ -53,7 +53,8 @@ def foot_of(post: Posterior, near_m: float, wet: Floats) -> tuple[Floats, Floats
     if len(log.depth_m) < 3:
         return np.array([near_m]), np.ones(1)
     log = log.select(np.diff(log.depth_m // (2 * CELL_M - 1e-3), prepend=-1) > 0)
-    readings = Readings.of(log, slip_sigma(log, log.depth_m, 2 * CELL_M, prior.edge_m / 2))
+    slip = slip_sigma(log, log.depth_m, 2 * CELL_M, prior.edge_m / 2)
+    readings = Readings.of(log, slip, prior.scatter)
     cell, feet_m = nearest(ground.depth_m, log.depth_m), near_m + _FEET_M
     # Axes: station, foot, shape, pay, shelf, leg, scatter.
     steps = _STEPS[:1] if log.conductivity_sigma.any() else _STEPS  # our own tool's blur is known

@@ -58,8 +58,9 @@ class Prior:
     shale_scatter: float = 0.55  # about the shale that a curve shows
     steady: float = 0.35  # the chance that a sample of shale, or of a flood, keeps its own level
     tight_steady: float = 0.2
-    shale_odds: float = 12.0  # that a metre of a shale curve gives, either way
+    shale_odds: float = 12.0  # that a metre of a high shale curve, or of low porosity, gives
     hot_odds: float = 2.5  # the same, where the rock is as porous as the sand
+    sand_odds: float = 150.0  # against shale if clean, and against tight rock if porous
     tight_porosity: float = 0.5  # of the good sand's
     # Change
     moved: float = 0.5  # the chance that a contact has risen
@@ -146,7 +147,8 @@ def ground_of(
     depth_m = _cells(first.depth_m, over_m)
     kept = np.isin(np.arange(len(first.depth_m)), nearest(first.depth_m, depth_m))
     log = first.select(kept)
-    readings = Readings.of(log, slip_sigma(first, log.depth_m, spacing_m, prior.edge_m))
+    slip = slip_sigma(first, log.depth_m, spacing_m, prior.edge_m)
+    readings = Readings.of(log, slip, prior.scatter)
     rock, own = rock.at(depth_m), nearest(depth_m, log.depth_m)
     leak = np.maximum(log.conductivity, log.conductivity_sigma).clip(1e-5)
 
@@ -212,19 +214,24 @@ def _cells(first_m: Floats, over_m: Floats) -> Floats:
 
 
 def _facies_odds(rock: Rock, volume: Floats, prior: Prior) -> Floats:
-    """What a metre of the rock's curves says for each facies, against sand."""
+    """What a metre of the rock's curves says for each facies, against sand.
+
+    The odds are uneven. Sand can be radioactive or poor, but shale is hardly ever clean, nor
+    tight rock porous.
+    """
     tight, porous = np.where(rock.tight, prior.shale_odds**2, 1.0), np.zeros(len(volume))
     if rock.knows_porosity and (rock.porosity[~rock.shale] > 0).any():
         good = min(float(np.nanquantile(rock.porosity[~rock.shale], 0.75)), 0.25)
         share = rock.porosity / max(good, 0.01)
         poor = np.nan_to_num(np.tanh((prior.tight_porosity - share) / 0.25))
-        tight = np.maximum(prior.shale_odds**poor, rock.tight * tight)
+        odds = np.where(poor > 0, prior.shale_odds, prior.sand_odds) ** poor
+        tight = np.maximum(odds, rock.tight * tight)
         porous = np.nan_to_num(expit((share - 0.8) / 0.05))
     shale = np.ones(len(volume))
     if rock.knows_shale:
         dirty = np.clip(np.nan_to_num(volume, nan=0.4 * (rock.shale_volume is not None)), 0, 0.4)
         hot = prior.shale_odds ** (1 - porous) * prior.hot_odds**porous
-        shale = np.where(rock.shale, hot * tight.clip(1), prior.shale_odds ** (dirty / 0.3 - 4 / 3))
+        shale = np.where(rock.shale, hot * tight.clip(1), prior.sand_odds ** (dirty / 0.4 - 1))
     return np.column_stack([np.ones(len(volume)), shale, tight])
 
 

@@ -14,6 +14,7 @@ from dsp.petro.resolution import resample
 _KNEE = 0.15  # the share of noise in a reading, above which it is compared by difference
 _LEAST_NOISE_S_PER_M = 1e-5
 _OUTLIER_SIGMAS = 3.0
+_SAMPLE_M = 0.5  # that the taps resolve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,17 +46,20 @@ class Readings:
     covariance: Floats
     """Of each station's error with that of the one above."""
     share: Floats
-    """Each station's share of an independent sample: an inverted bed is one, however thick."""
+    """Each station's share of an independent sample: the rows of an inverted bed share a noise."""
 
     @classmethod
-    def of(cls, log: Profile, other_sigma: Floats) -> "Readings":
-        """``other_sigma`` is the error of whatever the log will be compared with."""
+    def of(cls, log: Profile, other_sigma: Floats, scatter: float = 0.0) -> "Readings":
+        """What the log will be compared with errs by ``other_sigma``, and ``scatter`` nepers."""
         noise, count = log.conductivity_sigma, len(log.depth_m)
         sigma = np.sqrt(noise**2 + log.shared_sigma**2 + other_sigma**2) + _LEAST_NOISE_S_PER_M
         share = np.ones(count)
-        if log.bed is not None:
+        if log.bed is not None and count > 1:
             _, bed, size = np.unique(log.bed, return_inverse=True, return_counts=True)
-            share = np.maximum(1 / size[bed], 1 - (noise / sigma) ** 2)
+            # A bed is one sample if its noise is all the error, and many if that is a small part.
+            samples = (size[bed] * np.median(np.diff(log.depth_m)) / _SAMPLE_M).clip(1)
+            common = noise**2 / (sigma**2 + (scatter * log.conductivity) ** 2)
+            share = 1 / (1 + (samples - 1) * common)
         return cls(log.depth_m, log.conductivity, sigma, np.roll(log.next_covariance, 1), share)
 
     def select(self, keep: Bools) -> "Readings":
@@ -115,7 +119,7 @@ class Pair:
         wettest = (leak >= np.quantile(leak, 0.7)) & (leak > 0)
         gain = np.median(now.conductivity[wettest] / leak[wettest]) if wettest.any() else 1.0
         most = np.exp(2 * tolerance.level)
-        readings = Readings.of(now, before.conductivity_sigma)
+        readings = Readings.of(now, before.conductivity_sigma, tolerance.level)
         return cls(readings, leak * np.clip(gain, 1 / most, most), tolerance.level)
 
     def select(self, keep: Bools) -> "Pair":

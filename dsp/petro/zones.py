@@ -75,7 +75,8 @@ def find_zones(
     # The tool blurs a flood's edge into what looks like a thin margin of depleted rock.
     swept |= binary_dilation(swept, iterations=round(_THINNEST_M / CELL_M)) & oil & changed
     pay = oil & (saturation < PAY_SATURATION) & ~swept
-    pay &= within & (chance > _SURE_PAY)
+    # A bed must surely be pay, but its edges, which the tool blurs, need only be likely.
+    pay &= within & binary_dilation(chance > _SURE_PAY, iterations=2)
     kinds = (pay & changed, pay & ~changed & passed, pay & ~changed & ~passed)
     return Zones(
         spans(depth_m, swept, 2 * CELL_M), *(spans(depth_m, x, _THINNEST_M) for x in kinds)

@@ -117,7 +117,7 @@ def inverted(log: Log, name: str, spacing_m: float) -> Screened:
         bound = 1 / np.where(most > 0, most, np.nan)
         return Profile(depth_m[kept], ohmm, spread * ohmm**2, bound, mean, spread, bed[kept])
 
-    notes.append(f"{name}: inverted beds, each of which counts as one sample")
+    notes.append(f"{name}: inverted beds, in each of which all rows share one noise")
     return Screened(seen(barred), seen(~barred).select(barred[kept]), False, notes)
 
 

@@ -75,6 +75,15 @@ def test_oil_on_shale_is_a_column_with_no_water_leg():
     assert upper.bottom_m == pytest.approx(2016, abs=0.5)
 
 
+def test_a_thin_clean_porous_sand_between_shales_is_pay():
+    beds = [(2004, 40), (2013, 1.0), (2016, SHALE), (2018.75, 15), (2021.25, SHALE)]
+    blur = [0.25, 0.5, 0.25]  # of the rock's own logs
+    clay = np.convolve(np.pad(rock_of(beds).shale_volume, 1, "edge"), blur, "valid")
+    rock = Rock(0.26 - 0.22 * clay, clay > 0.4, clay < 0, clay)
+    *_, thin = compared(beds, flood(beds, 2010, 2013), rock).zones.remaining
+    assert (thin.top_m, thin.bottom_m) == pytest.approx((2018.75, 2021.25), abs=0.5)
+
+
 def test_a_front_that_a_shale_hides_is_not_told_with_confidence():
     beds = [(2004, 40), (2020, SHALE), (2027, 40), (2037, 0.8)]
     main = compared(beds, flood(beds, 2027, 2037), rock_of(beds)).main
