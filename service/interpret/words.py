@@ -1,7 +1,7 @@
 """An interpretation in the operator's words."""
 
 from dsp.petro import Interpretation
-from dsp.petro.columns import Change, Column, Contact, Doubt, Movement
+from dsp.petro.columns import CONFIDENT_SIGMA_M, Change, Column, Contact, Doubt, Movement
 from dsp.petro.intervals import Interval
 from dsp.petro.zones import Typical
 from service.formats.units import DepthScale
@@ -63,7 +63,8 @@ def headline(findings: Findings, scale: DepthScale) -> str:
         return f"Water has entered {thickness} of rock{still}."
     if answer.then:
         since = " since the last survey" if len(answer.entered) > 1 else ""
-        return f"No change beyond the noise{since}."
+        hidden = ", but a small rise could be hidden" if main and not main.confident else ""
+        return f"No change beyond the noise{since}{hidden}."
     if moved.now and moved.now.down_to:
         return f"Oil goes down to {_contact(moved.now, scale)}{where}, with no water leg."
     if moved.now:
@@ -78,6 +79,8 @@ def statements(findings: Findings, scale: DepthScale) -> dict[str, str]:
     if doubts:
         lines["Doubt"] = "; ".join(_DOUBTS[doubt][0] for doubt in doubts)
         lines["To settle it"] = _DOUBTS[doubts[0]][1]
+    elif answer.main and not answer.main.confident:
+        lines["Not confident"], lines["To settle it"] = _vagueness(answer, answer.main, scale)
     if not doubts or answer.movement.then:
         if answer.then or answer.movement.then:
             lines["Contact then"] = _contact(answer.movement.then, scale)
@@ -107,6 +110,28 @@ def statements(findings: Findings, scale: DepthScale) -> dict[str, str]:
     return lines
 
 
+def _vagueness(answer: Interpretation, column: Column, scale: DepthScale) -> tuple[str, str]:
+    """Why a move that is in no doubt has a large sigma, and how to lessen it."""
+    moved = column.movement
+    sigma, most = (
+        f"{x * scale.per_m:.2f} {scale.unit}" for x in (moved.sigma_m or 0, CONFIDENT_SIGMA_M)
+    )
+    then_m, now_m = (x.sigma_m if x else 0.0 for x in (moved.then, moved.now))
+    still = moved.change == Change.NONE
+    if answer.tolerance.depth_m > max(then_m, now_m):
+        cause, cure = "the two logs' depths are poorly matched", "match them, or give --shift"
+    elif then_m >= now_m and (not still or 2 * then_m > (moved.sigma_m or 0)):
+        cause = "the earlier contact is indistinct, as in a long transition zone or shaly rock"
+        cure = "give --original-contact, or shale and porosity curves if there are none"
+    elif still:
+        cause = "the rock over the contact would read much the same if it were swept"
+        cure = "log again later, against this survey"
+    else:
+        cause = "the front is indistinct, as in a shale or a long transition zone"
+        cure = "add stations around the front, or log again when it has moved on"
+    return f"the rise's sigma of {sigma} is over {most}, because {cause}", cure
+
+
 def _move(moved: Movement, scale: DepthScale) -> str:
     if moved.rise_m is None or moved.sigma_m is None:
         least_m = moved.least_rise_m
@@ -133,7 +158,7 @@ def _columns(answer: Interpretation, scale: DepthScale) -> dict[str, str]:
 
 
 def _column(column: Column, scale: DepthScale) -> str:
-    doubt = " (in doubt)" if column.doubts else ""
+    doubt = " (in doubt)" if column.doubts else "" if column.confident else " (poorly fixed)"
     return f"{scale.span(column.top_m, column.bottom_m)}: {_story(column.movement, scale)}{doubt}"
 
 

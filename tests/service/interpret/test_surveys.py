@@ -11,7 +11,7 @@ from service.daemon.store_writer import StoreWriter
 from service.export import export_survey
 from service.formats.las import Curve, write_las
 from service.interpret import Job, run_job
-from tests.dsp.petro.wells import reservoir, survey_of
+from tests.dsp.petro.wells import layers, reservoir, survey_of
 from tests.service.conftest import add_result
 
 pytestmark = pytest.mark.slow
@@ -29,8 +29,8 @@ def flagged(survey, flag, top_m, bottom_m):
 
 @pytest.fixture
 def against_then(cli, tmp_path):
-    def run(survey, *options):
-        export_survey(THEN, tmp_path / "then.las")
+    def run(survey, *options, then=THEN):
+        export_survey(then, tmp_path / "then.las")
         export_survey(survey, tmp_path / "now.las")
         return cli("interpret", tmp_path / "now.las", "--earlier", tmp_path / "then.las", *options)
 
@@ -76,6 +76,28 @@ def test_a_story_that_fails_has_no_confident_headline(against_then, tmp_path):
     (answer,) = against_then(NOW, "--original-contact", "6665ft", "--json").rows
     assert (answer["confident"], answer["contact_then_m"]) == (True, pytest.approx(2031.492))
     assert [column["main"] for column in answer["columns"]] == [True]
+
+
+def test_a_rise_that_is_only_poorly_fixed_says_why(against_then, tmp_path):
+    def well(lower_ohmm):
+        return layers((0, 2.5), (2004, 40), (2020, 2.5), (2027, lower_ohmm), (2037, 0.8))
+
+    depth_m, rock = np.arange(2000, 2042, 0.25), tmp_path / "rock.las"
+    write_las(rock, depth_m, [Curve("GR", "GAPI", "", 30.0 + 90 * (well(40)(depth_m) == 2.5))])
+    ran = against_then(survey_of(well(1.5), 1), "--rock", rock, then=survey_of(well(40)))
+    said = " ".join(ran.out.split())
+    assert "which is poorly fixed" in said
+    assert "is over 1.25 m, because the front is indistinct" in said
+    assert "Not confident" not in against_then(NOW).out
+
+
+@pytest.mark.parametrize("on_depth", [False, True])
+def test_a_survey_with_a_stored_match_is_not_shifted_again(against_then, on_depth):
+    deep = survey_of(reservoir(2025, 2.0), seed=1, error_m=1.0, on_depth=on_depth)
+    (answer,) = against_then(deep, "--json", then=replace(THEN, on_depth=True)).rows
+    shift_m = 0 if on_depth else 1
+    assert answer["depth_shift_m"] == pytest.approx(shift_m, abs=0.1)
+    assert answer["top_m"] == pytest.approx(2000 + shift_m, abs=0.1)
 
 
 @pytest.fixture(scope="module")
@@ -125,13 +147,14 @@ def test_a_job_is_not_compared_with_itself(cli, store):
         assert (ran.code, "compared with itself" in ran.err) == (2, True)
 
 
-def test_inverted_beds_show_the_rise(cli, tmp_path):
+@pytest.mark.parametrize("error", [0.01, 0.03])
+def test_inverted_beds_show_the_rise(cli, tmp_path, error):
     depth_m = np.arange(2000.05, 2042, 0.1)
     leak = 1 / reservoir(2025, 2.0)(depth_m)
     curves = [
         Curve("RINV", "OHMM", "", 1 / leak),
         Curve("CINV", "S/M", "", leak),
-        Curve("CINV_SD", "S/M", "", 0.002 + 0.01 * leak),
+        Curve("CINV_SD", "S/M", "", 0.002 + error * leak),
         Curve("BED", "", "", 1.0 + np.cumsum(np.diff(leak, prepend=leak[0]) != 0)),
     ]
     write_las(tmp_path / "beds.las", depth_m, curves)
