@@ -18,7 +18,8 @@ Stations = Annotated[list[int], typer.Option("--station", min=1, help="Can be re
 Reason = Annotated[str, option("Why, for the record.")]
 
 
-def _in_feet(store: Path, job: int | None) -> bool:
+def in_feet(store: Path, job: int | None) -> bool:
+    """Whether a job's depths are shown in feet."""
     from service.store import Reader
 
     with suppress(InputError), Reader(store) as reader:  # it may be the daemon's alone to read
@@ -42,7 +43,7 @@ def make_corrections(
         from service.daemon import offline
 
         made, found = offline.correct(store, asked)
-    job_in_feet = _in_feet(store, made[0].job)
+    job_in_feet = in_feet(store, made[0].job)
     for each in made:
         if as_json:
             print_json(asdict(each))
@@ -123,7 +124,7 @@ def corrections(
 
     with Reader(store) as reader:
         made = reader.corrections(job and reader.survey(job).job)
-    feet = {number: _in_feet(store, number) for number in {each.job for each in made}}
+    feet = {number: in_feet(store, number) for number in {each.job for each in made}}
     lines = (
         {
             "number": each.number,

@@ -5,10 +5,12 @@ from typing import Annotated
 
 import typer
 
+from service.cli.corrections import in_feet
 from service.cli.options import JsonFlag, StorePath
 from service.cli.output import print_json, print_rows, say
 from service.cli.status_text import date
 from service.formats.atomic import check_outputs
+from service.formats.units import FOOT_M
 
 
 def jobs(store: StorePath, as_json: JsonFlag = False) -> None:
@@ -21,7 +23,11 @@ def jobs(store: StorePath, as_json: JsonFlag = False) -> None:
         {"job": job.number, "well": job.well, "pass_number": row.pop("number")} | row
         for job, row in passes
     ]
+    feet = not as_json and bool(rows) and in_feet(store, rows[-1]["job"])
     for row in [] if as_json else rows:
+        for end in ("top", "bottom") if feet else ():
+            depth_m = row.pop(f"{end}_m")
+            row[f"{end}_ft"] = depth_m and round(depth_m / FOOT_M, 2)
         started_unix_s = row.pop("started_unix_s")
         row["started"] = started_unix_s and date(started_unix_s)
     print_rows(rows, as_json)

@@ -15,6 +15,7 @@ from service.config.measurement import MeasurementSettings
 from service.config.power import PowerSettings
 from service.config.well import WellDescription
 from service.config.wiring import misfits
+from service.formats.units import DepthScale
 
 Backend = Literal["sim", "board"]
 
@@ -103,7 +104,9 @@ class Config(MeasurementSettings):
         ):
             return None
         key = "plan.depths_m" if self.plan.depths_m else "plan.bottom_m"
-        return f"{key}: the plan reaches {deepest_m:g} m, below the casing's shoe at {shoe_m:g} m"
+        scale = DepthScale(self.well.depth_unit == "ft")
+        deepest, shoe = (f"{at_m * scale.per_m:g} {scale.unit}" for at_m in (deepest_m, shoe_m))
+        return f"{key}: the plan reaches {deepest}, below the casing's shoe at {shoe}"
 
     @field_validator("board", mode="before")
     @classmethod

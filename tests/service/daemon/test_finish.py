@@ -94,6 +94,7 @@ def test_depths_stay_in_feet(instrument, cli, unit, depth):
     instrument.end()
     ran = cli("correct", instrument.store, "--station", 1, "--depth", depth)
     assert ("1000.00 ft" in ran.err, "5200.00 ft" in ran.err) == (unit == "ft", True)
+    assert ("top_ft" in cli("jobs", instrument.store).out) == (unit == "ft")
 
 
 def test_the_real_daemon_finishes_and_shuts_down_for_good(daemon, cli, short_path):

@@ -50,3 +50,5 @@ def test_check_gives_the_supply_and_the_stations_left_and_minds_the_shoe(cli, tm
     config.write_text(text + "well: {shoe_depth_m: 80}\n")
     refused = cli("check", "--config", config)
     assert (refused.code, "below the casing's shoe" in refused.err) == (2, True)
+    config.write_text(text + "well: {shoe_depth_m: 250ft, depth_unit: ft}\n")
+    assert "shoe at 250 ft" in cli("check", "--config", config).err
