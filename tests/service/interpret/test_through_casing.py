@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
+from service.demo import CONFIG, STORE, Choices, config_text
 from service.formats.las import Curve, write_las
 from service.formats.logs import read_resistivity
 from tests.paths import PROJECT
@@ -43,9 +44,12 @@ def test_grane_through_casing_shows_its_contact_and_a_rise(cli, tmp_path, shared
     write_las(raised, depth_m, [Curve("RDEP", "OHMM", "", higher)])
     answers = []
     for earth, top_m in ((grane, 1780), (raised, 1777)):
-        out, interval = tmp_path / earth.stem, ("--top", top_m, "--bottom", 1790, "--step", 1)
-        casedhole("demo", "--out", out, "--earth", earth, "--curve", "RDEP", *interval)
-        answers += cli("interpret", out / "log.las", "--open-hole", grane, "--json").rows
+        out = tmp_path / earth.stem  # the demo's job, without the time that its pictures take
+        out.mkdir()
+        choices = Choices(earth=earth, curve="RDEP", top_m=top_m, bottom_m=1790, step_m=1)
+        (out / CONFIG).write_text(config_text(choices)[0])
+        casedhole("run", "--config", out / CONFIG)
+        answers += cli("interpret", out / STORE, "--open-hole", grane, "--json").rows
     same, risen = answers
     assert (same["contact_then_m"], same["contact_now_m"]) == pytest.approx((1786, 1786), abs=0.6)
     assert (same["changed"], same["contact_rise_m"]) == (False, 0)
