@@ -2,6 +2,7 @@
 
 It runs the simulator in real time with its usual links, for about two minutes. Memory is locked
 only if this user may lock it. With the argument `array`, it only measures, with eight taps.
+With `pass`, it logs and checks 500 stations in a described well, by the simulator's own clock.
 """
 
 import os
@@ -12,6 +13,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+from service.control import Client
 from tests.service.daemon.process import Daemon, until
 
 SETTINGS = {
@@ -129,10 +131,44 @@ def measuring(folder: Path, **tool: object) -> None:
         daemon.kill()
 
 
+def long_pass(folder: Path) -> None:
+    well = {"shoe_depth_m": 2600, "cement_resistivity_ohmm": 3, "hole_diameter_m": "8.5in"}
+    beds = [{"top_m": 1990 + 7 * n, "resistivity_ohmm": (2, 20, 5)[n % 3]} for n in range(40)]
+    daemon = fresh(
+        folder,
+        "pass",
+        casing={"size": "7in", "weight": "26lb/ft"},
+        well=well | {"return_distance_m": 0, "reference_distance_m": 300},
+        tool={"taps": 6},
+        amplifier={"part": "ad8428"},
+        station={"precision": None, "max_drive_s": 12},
+        plan={"top_m": 2000, "bottom_m": 2248},
+        simulator={"model": "numerical", "well": {"beds": beds, "shoe_depth_m": 2600}},
+    )
+    try:
+        start(daemon)
+        pids, peaks_mb, left = (daemon.process.pid, daemon.worker), [0.0, 0.0], 1
+        client = Client(daemon.store)
+        while left or not client.status()["final"]:
+            left = client.status()["stations_left"]
+            size_mb = sum(megabytes(pid, "Pss") for pid in pids)
+            peaks_mb[not left] = max(peaks_mb[not left], size_mb)
+            time.sleep(0.1)
+        print(
+            "500 stations: at most {:.0f} MB while logging, and {:.0f} MB in the check".format(
+                *peaks_mb
+            )
+        )
+    finally:
+        daemon.kill()
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory(prefix="casedhole-") as name:
         if sys.argv[1:] == ["array"]:
             measuring(Path(name), tool={"taps": 8}, amplifier={"part": "ad8428"})
+        elif sys.argv[1:] == ["pass"]:
+            long_pass(Path(name))
         else:
             for part in (starting, waiting, measuring):
                 part(Path(name))
