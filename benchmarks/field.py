@@ -47,10 +47,12 @@ def bench_for(seed: int) -> Bench:
     casing, ohmm = PIPES[seed % 4]
     current_a, quiet = float(rng.choice([2, 4, 6])) if casing else 2.0, seed % 3 == 2
     ohmm *= (current_a / 4) ** 1.9 * (30 if quiet else 1) * math.exp(rng.uniform(-1, 0.8))
+    both = seed % 7 == 6
+    trimmed = {"part": "ina101", "gain": 7000 if both else 10_000}  # two bridges' signals add
     return Bench(
         casing=casing,
-        amplifier={"part": "ad8428" if quiet else "ina101"},
-        board=TWO_BRIDGES if seed % 7 == 6 else {},
+        amplifier={"part": "ad8428"} if quiet else trimmed,
+        board=TWO_BRIDGES if both else {},
         drive={"current_a": current_a, "shunt_ohm": 0.1},
         station={
             "algorithm": ("compensated", "sum_of_fields")[seed // 4 % 2],
